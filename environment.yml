@@ -1,0 +1,12 @@
+# conda env create -f environment.yml
+# The dependencies are listed once, in pyproject.toml, and pinned in requirements.lock.
+name: ufls-core
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - make
+  - pip
+  - pip:
+      - --constraint requirements.lock
+      - --editable .[dev]

@@ -1,0 +1,1 @@
+"""Simulate, check and design under-frequency load shedding (UFLS) schemes."""

@@ -1,0 +1,32 @@
+"""The exceptions and the warning that the package raises on purpose."""
+
+
+class UflsError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class InputError(UflsError, ValueError):
+    """An input is malformed, inconsistent or past a stated limit."""
+
+
+class RecordError(InputError):
+    """One value of one record is wrong. A file reader turns the position into a file and row."""
+
+    def __init__(self, table: str, index: int, column: str, problem: str) -> None:
+        super().__init__(table, index, column, problem)
+        self.table, self.index, self.column, self.problem = table, index, column, problem
+
+    def __str__(self) -> str:
+        return f"{self.table}, entry {self.index + 1}, {self.column}: {self.problem}"
+
+
+class SolveError(UflsError, RuntimeError):
+    """The optimisation gave no plan."""
+
+
+class InfeasibleError(SolveError):
+    """No setting meets the limits."""
+
+
+class UflsWarning(UserWarning):
+    """An input was completed, approximated or partly ignored."""

@@ -1,0 +1,181 @@
+"""The closed loop of grid and relays, for every pair of an outage and a scheme at once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ufls_core.errors import InputError
+from ufls_core.physics.dynamics import Dynamics, assemble, exact_rule, trapezoidal_rule
+from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, RelayTimers
+from ufls_core.physics.steppers import LimitedTrapezoidalStepper, LinearStepper, ModalStepper, Stepper
+from ufls_core.records.grid import Floats, Grid, Indices
+from ufls_core.records.limits import MAX_HORIZON_S, MAX_TRACE_VALUES
+from ufls_core.records.outage import Outage, OutageModel
+from ufls_core.records.validation import require_choice, require_number
+
+# replay: continuous time. paper: eq. 14 and 17.
+Clock = Literal["replay", "paper"]
+CLOCK_STEP_S = {"replay": 0.01, "paper": 0.1}
+# Above this, the modal stepper is faster than one dense matrix.
+LARGEST_DENSE_MACHINES = 60
+LONGEST_BLOCK_STEPS = 100
+SHORTEST_STEP_S = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Results whose first two axes are (outages, schemes)."""
+
+    time_s: Floats  # (samples,)
+    lowest_hz: Floats  # (..., samples): over the buses
+    highest_hz: Floats
+    coi_hz: Floats  # (..., samples): centre of inertia
+    bus_deviation_hz: Floats  # (..., buses): the largest absolute deviation over time
+    bus_final_hz: Floats  # (..., buses): the signed deviation at the horizon
+    opens_at_s: Floats  # (..., relays): infinite if the load is still on at the horizon
+    shed_mw: Floats
+    net_shed_mw: Floats
+    bus_hz: Floats | None  # (..., samples, buses), on request
+
+
+def simulate_batch(
+    grid: Grid,
+    bank: RelayBank,
+    outages: Sequence[Outage],
+    *,
+    horizon_s: float = 20.0,
+    clock: Clock = "replay",
+    outage_model: OutageModel = "removed",
+    step_s: float | None = None,
+    keep_buses: bool = False,
+) -> Batch:
+    """Simulate each scheme under each outage. Memory grows with both, so callers pass them in pieces.
+
+    The grid advances in blocks that end before any undecided breaker could open. The relays then read
+    the whole block at once.
+    """
+    require_choice("clock", clock, CLOCK_STEP_S)
+    require_number("horizon", horizon_s, above=0, at_most=MAX_HORIZON_S)
+    models = [assemble(grid, outage, outage_model) for outage in outages]
+    time_s = _sample_times(grid, horizon_s, clock, step_s or CLOCK_STEP_S[clock])
+    step_s, shape = float(time_s[1]), (len(outages), len(bank.shed_mw))
+    runs, buses, divider = math.prod(shape), len(grid.buses), models[0].network.divider
+    if keep_buses and runs * buses * len(time_s) > MAX_TRACE_VALUES:
+        raise InputError(f"the traces would hold over {MAX_TRACE_VALUES:,} values; shorten the horizon")
+
+    stepper = _stepper(models, shape[1], step_s, clock)
+    timers = RelayTimers(bank, shape[0], step_s, sampled=clock == "paper")
+    # Eq. 14 averages the injections at both ends of a step, so an opening acts half a step early.
+    early_s = step_s / 2 if clock == "paper" else 0.0
+    injections = _Injections(models, shape, divider / grid.base_mva, step_s)
+    coi_weights = np.array([model.rotor_inertia_s / model.inertia_s.sum() for model in models])
+
+    lowest_hz, highest_hz, coi_hz = (np.empty((len(time_s), runs)) for _ in range(3))
+    deviation_hz = np.zeros((buses, runs))
+    kept_hz = np.empty((buses, len(time_s), runs)) if keep_buses else None
+    rotor_hz = np.zeros((1, *shape, divider.shape[1]))
+    done = 0
+    while done < len(time_s) - 1:
+        quiet_steps = (timers.quiet_until_s - early_s - time_s[done] + TIME_TOLERANCE_S) / step_s
+        steps = max(1, int(min(quiet_steps, LONGEST_BLOCK_STEPS, len(time_s) - 1 - done)))
+        block = slice(done, done + steps + 1)
+        speeds_pu = stepper.advance(injections.over(time_s[done], steps), steps)
+        rotor_hz = np.concatenate([rotor_hz[-1:], speeds_pu * grid.nominal_hz])
+        bus_hz = (divider @ rotor_hz.reshape(-1, divider.shape[1]).T).reshape(buses, steps + 1, runs)
+        bus_hz += grid.nominal_hz
+
+        bus_lowest_hz = bus_hz.min(axis=1)
+        relay, run = timers.observe(time_s[block], bus_hz, bus_lowest_hz)
+        injections.schedule(run, bank.bus[relay], timers.relief_mw[relay, run], timers.opens_at_s[relay, run] - early_s)
+
+        lowest_hz[block], highest_hz[block] = bus_hz.min(axis=0), bus_hz.max(axis=0)
+        coi_hz[block] = (rotor_hz @ coi_weights[:, :, None]).reshape(-1, runs) + grid.nominal_hz
+        np.maximum(deviation_hz, grid.nominal_hz - bus_lowest_hz, out=deviation_hz)
+        np.maximum(deviation_hz, bus_hz.max(axis=1) - grid.nominal_hz, out=deviation_hz)
+        if kept_hz is not None:
+            kept_hz[:, block] = bus_hz
+        done += steps
+
+    def by_run(values: Floats) -> Floats:
+        return values.T.reshape(*shape, *values.T.shape[1:])
+
+    opened = by_run(timers.opens_at_s) <= time_s[-1] + TIME_TOLERANCE_S
+    return Batch(
+        time_s=time_s,
+        lowest_hz=by_run(lowest_hz),
+        highest_hz=by_run(highest_hz),
+        coi_hz=by_run(coi_hz),
+        bus_deviation_hz=by_run(deviation_hz),
+        bus_final_hz=by_run(bus_hz[:, -1] - grid.nominal_hz),
+        opens_at_s=np.where(opened, by_run(timers.opens_at_s), np.inf),
+        shed_mw=(opened * bank.shed_mw).sum(axis=-1),
+        net_shed_mw=(opened * bank.relief_mw).sum(axis=-1),
+        bus_hz=None if kept_hz is None else by_run(kept_hz),
+    )
+
+
+def _sample_times(grid: Grid, horizon_s: float, clock: Clock, step_s: float) -> Floats:
+    require_number("step_s", step_s, at_least=SHORTEST_STEP_S)
+    if clock == "paper":
+        return np.arange(max(1, round(horizon_s / step_s)) + 1, dtype=float) * step_s
+    # A step must be short beside the time in which damping and governor alone would stop a rotor.
+    for unit in grid.machines:
+        prompt_share = min(1.0, unit.fast_fraction + step_s / unit.t_gov_s) if unit.t_gov_s else 1.0
+        braking_pu = unit.damping_pu + (prompt_share / unit.droop_pu if unit.droop_pu else 0.0)
+        longest_s = 0.5 * unit.h_s / braking_pu if braking_pu else math.inf
+        if longest_s < SHORTEST_STEP_S:
+            raise InputError(
+                f"unit {unit.name!r} has too little inertia (h_s = {unit.h_s:g}) for its damping and governor "
+                "to be simulated; check them, or set h_s to 0 to make it an inverter"
+            )
+        step_s /= max(1, math.ceil(step_s / longest_s))
+    return np.linspace(0, horizon_s, max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S)) + 1)
+
+
+def _stepper(models: Sequence[Dynamics], schemes: int, step_s: float, clock: Clock) -> Stepper:
+    limited = np.isfinite(models[0].headroom_pu).any()
+    if clock == "paper":
+        if limited:
+            return LimitedTrapezoidalStepper(models, schemes, step_s)
+        return LinearStepper(models, schemes, step_s, trapezoidal_rule)
+    if limited or len(models[0].inertia_s) > LARGEST_DENSE_MACHINES:
+        return ModalStepper(models, schemes, step_s)
+    return LinearStepper(models, schemes, step_s, exact_rule)
+
+
+class _Injections:
+    """Power at the rotor nodes: the outage, plus each breaker's relief from the moment it opens."""
+
+    def __init__(self, models: Sequence[Dynamics], shape: tuple[int, int], pu_per_mw: Floats, step_s: float) -> None:
+        self.shape, self.pu_per_mw, self.step_s = shape, pu_per_mw, step_s
+        self.power_pu = np.repeat([model.disturbance_pu for model in models], shape[1], axis=0)
+        self.pending = np.empty((4, 0))
+
+    def schedule(self, run: Indices, bus: Indices, relief_mw: Floats, at_s: Floats) -> None:
+        if len(run):
+            self.pending = np.hstack([self.pending, [run, bus, relief_mw, at_s]])
+
+    def over(self, start_s: float, steps: int) -> Floats:
+        """The mean power in each of the next steps; a single entry if it does not change."""
+        runs, rotors = self.power_pu.shape
+        due = self.pending[3] < start_s + steps * self.step_s
+        if not due.any():
+            return self.power_pu.reshape(1, *self.shape, rotors)
+        (run, bus, relief_mw, at_s), self.pending = self.pending[:, due], self.pending[:, ~due]
+        step, late_share = np.divmod(np.clip((at_s - start_s) / self.step_s, 0, steps - 1e-9), 1)
+        # A breaker that opens inside a step gives part of its relief then, and the rest from the next.
+        rows = np.concatenate([step * runs + run, (step + 1) * runs + run]).astype(np.intp)
+        rises_mw = csr_array(
+            (
+                np.r_[relief_mw * (1 - late_share), relief_mw * late_share],
+                (rows, np.tile(bus, 2).astype(np.intp)),
+            ),
+            shape=((steps + 1) * runs, len(self.pu_per_mw)),
+        )
+        power_pu: Floats = self.power_pu + (rises_mw @ self.pu_per_mw).reshape(-1, runs, rotors).cumsum(axis=0)
+        self.power_pu = power_pu[-1]
+        return power_pu[:-1].reshape(steps, *self.shape, rotors)

@@ -1,0 +1,106 @@
+"""Relay timers for a batch of simulations. Nothing here is shared with the MILP."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ufls_core.records.grid import Floats, Grid, Indices
+from ufls_core.records.settings import Settings
+
+TIME_TOLERANCE_S = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class RelayBank:
+    """Several schemes as arrays. `bus` is (relays,); the others broadcast to (schemes, relays).
+
+    A relay that sheds nothing is absent from that scheme.
+    """
+
+    bus: Indices
+    threshold_hz: Floats
+    shed_mw: Floats
+    relief_mw: Floats  # what the grid gains: shed_mw * (1 - beta), eq. 21
+    pickup_s: Floats
+    breaker_s: Floats
+
+    @classmethod
+    def from_settings(cls, grid: Grid, schemes: Sequence[Settings]) -> "RelayBank":
+        """The first scheme's relays keep their order. Later schemes reuse the columns at the same bus."""
+        columns: dict[tuple[str, int], int] = {}
+        entries = []
+        for row, settings in enumerate(schemes):
+            settings.require_fits(grid)
+            used: Counter[str] = Counter()
+            for relay in settings.relays:
+                used[relay.bus] += 1
+                column = columns.setdefault((relay.bus, used[relay.bus]), len(columns))
+                entries.append((row, column, (relay.threshold_hz, relay.shed_mw, relay.pickup_s, relay.breaker_s)))
+        values = np.zeros((4, len(schemes), len(columns)))
+        for row, column, numbers in entries:
+            values[:, row, column] = numbers
+        bus = np.array([grid.bus_index[name] for name, _ in columns], dtype=np.intp)
+        threshold_hz, shed_mw, pickup_s, breaker_s = values
+        return cls(bus, threshold_hz, shed_mw, shed_mw * (1 - grid.beta[bus]), pickup_s, breaker_s)
+
+
+class RelayTimers:
+    """The state of every relay in every run. Arrays are (relays, runs), with runs = outages x schemes.
+
+    A relay fires once its bus has been below the threshold, without a break, for the pickup time.
+    In continuous time, crossings are interpolated between samples. With `sampled`, as in eq. 17,
+    each sample below the threshold counts for one whole step, and times are rounded up to steps.
+    """
+
+    def __init__(self, bank: RelayBank, outages: int, step_s: float, *, sampled: bool) -> None:
+        def for_each_run(values: Floats) -> Floats:
+            return np.tile(np.broadcast_to(values, bank.shed_mw.shape).T, outages)
+
+        self.bus, self.step_s, self.sampled = bank.bus, step_s, sampled
+        self.relief_mw = for_each_run(bank.relief_mw)
+        self.pickup_s, self.breaker_s = for_each_run(bank.pickup_s), for_each_run(bank.breaker_s)
+        if sampled:
+            self.pickup_s = np.maximum(np.ceil(self.pickup_s / step_s - TIME_TOLERANCE_S), 1) * step_s
+            self.breaker_s = np.ceil(self.breaker_s / step_s - TIME_TOLERANCE_S) * step_s
+        present = for_each_run(bank.shed_mw) > 0
+        # An absent or fired relay gets a threshold that nothing falls below.
+        self.threshold_hz = np.where(present, for_each_run(bank.threshold_hz), -np.inf)
+        self.below_since_s = np.full(present.shape, -np.inf)
+        self.opens_at_s = np.full(present.shape, np.inf)
+        self._shortest_delay_s = float(np.min(self.pickup_s + self.breaker_s, where=present, initial=np.inf))
+        # No breaker opens before this, other than those that `observe` has reported.
+        self.quiet_until_s = self._shortest_delay_s
+
+    def observe(self, time_s: Floats, bus_hz: Floats, lowest_hz: Floats) -> tuple[Indices, Indices]:
+        """Run the timers over (buses, samples, runs), and return the relays and runs that fired.
+
+        The first sample repeats the last one of the call before. `lowest_hz` is the minimum over samples.
+        """
+        self.quiet_until_s = time_s[-1] + self._shortest_delay_s
+        relay, run = np.nonzero(lowest_hz[self.bus] < self.threshold_hz)
+        if not len(relay):
+            return relay, run
+        depth_hz = self.threshold_hz[relay, run][:, None] - bus_hz[self.bus[relay], :, run]
+        was_below, is_below = depth_hz[:, :-1] > 0, depth_hz[:, 1:] > 0
+        if self.sampled:
+            crossing_s = time_s[1:]
+            below_until_s = np.where(is_below, time_s[1:] + self.step_s, -np.inf)
+        else:
+            fall_hz = np.where(was_below != is_below, np.diff(depth_hz), 1.0)
+            crossing_s = time_s[1:] - self.step_s * depth_hz[:, 1:] / fall_hz
+            below_until_s = np.where(is_below, time_s[1:], np.where(was_below, crossing_s, -np.inf))
+        since_s = np.where(is_below & ~was_below, crossing_s, self.below_since_s[relay, run][:, None])
+        since_s = np.maximum.accumulate(since_s, axis=1)
+        fires_at_s = since_s + self.pickup_s[relay, run][:, None]
+        fires = (was_below | is_below) & (below_until_s >= fires_at_s - TIME_TOLERANCE_S)
+
+        self.below_since_s[relay, run] = since_s[:, -1]
+        fired, breaker_s = fires.any(axis=1), self.breaker_s[relay, run]
+        running = is_below[:, -1] & ~fired
+        self.quiet_until_s = np.min(fires_at_s[:, -1] + breaker_s, where=running, initial=self.quiet_until_s)
+        relay, run = relay[fired], run[fired]
+        self.opens_at_s[relay, run] = fires_at_s[fired, fires[fired].argmax(axis=1)] + breaker_s[fired]
+        self.threshold_hz[relay, run] = -np.inf
+        return relay, run

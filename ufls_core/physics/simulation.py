@@ -1,0 +1,100 @@
+"""One closed-loop simulation, with its traces, trips and metrics."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ufls_core.physics.batch import Clock, simulate_batch
+from ufls_core.physics.relays import RelayBank
+from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage
+from ufls_core.records.settings import Settings
+
+
+@dataclass(frozen=True)
+class Trip:
+    """A breaker that opened. `time_s` is when the load went."""
+
+    time_s: float
+    stage: str
+    bus: str
+    threshold_hz: float
+    shed_mw: float
+    net_shed_mw: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`bus_hz` is (samples, buses), in the order of `grid.buses`."""
+
+    grid: Grid
+    outage: Outage
+    time_s: Floats = field(repr=False)
+    bus_hz: Floats = field(repr=False)
+    coi_hz: Floats = field(repr=False)
+    trips: tuple[Trip, ...] = field(repr=False)
+
+    @property
+    def nadir_hz(self) -> float:
+        return float(self.bus_hz.min())
+
+    @property
+    def peak_hz(self) -> float:
+        return float(self.bus_hz.max())
+
+    @property
+    def df_ss_hz(self) -> float:
+        """The largest absolute deviation over the buses at the horizon."""
+        return float(np.abs(self.bus_hz[-1] - self.grid.nominal_hz).max())
+
+    @property
+    def shed_mw(self) -> float:
+        return float(sum(trip.shed_mw for trip in self.trips))
+
+    @property
+    def net_shed_mw(self) -> float:
+        return float(sum(trip.net_shed_mw for trip in self.trips))
+
+    @property
+    def tls_pct(self) -> float:
+        """Total load shed: gross load shed over total gross load."""
+        return 100 * self.shed_mw / self.grid.load_mw
+
+    def metrics(self) -> dict[str, float]:
+        names = ("nadir_hz", "peak_hz", "df_ss_hz", "shed_mw", "net_shed_mw", "tls_pct")
+        return {name: getattr(self, name) for name in names}
+
+
+def simulate(
+    grid: Grid,
+    settings: Settings,
+    outage: OutageLike,
+    *,
+    horizon_s: float = 20.0,
+    clock: Clock = "replay",
+    outage_model: OutageModel = "removed",
+    step_s: float | None = None,
+) -> Simulation:
+    """Lose the units of `outage` (such as `"33+39"`) at t = 0, with the relays in the loop.
+
+    `step_s` defaults to 10 ms on the replay clock and 0.1 s on the paper's.
+    """
+    units, bank = as_outage(grid, outage), RelayBank.from_settings(grid, [settings])
+    batch = simulate_batch(
+        grid,
+        bank,
+        [units],
+        horizon_s=horizon_s,
+        clock=clock,
+        outage_model=outage_model,
+        step_s=step_s,
+        keep_buses=True,
+    )
+    assert batch.bus_hz is not None
+    trips = [
+        Trip(float(time_s), relay.stage, relay.bus, relay.threshold_hz, relay.shed_mw, float(relief_mw))
+        for relay, time_s, relief_mw in zip(settings.relays, batch.opens_at_s[0, 0], bank.relief_mw[0], strict=True)
+        if np.isfinite(time_s)
+    ]
+    trips.sort(key=lambda trip: round(trip.time_s, 9))
+    return Simulation(grid, units, batch.time_s, batch.bus_hz[0, 0], batch.coi_hz[0, 0], tuple(trips))

@@ -1,0 +1,84 @@
+"""One look for every figure: sized for a two-column paper, and safe for colour-blind readers."""
+
+from collections.abc import Callable
+from functools import wraps
+from io import BytesIO
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+COLUMN_IN, PAGE_IN = 3.5, 7.16
+# The Okabe-Ito palette.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+# Colour, line style and marker all differ, so that a grey print still reads.
+METHOD_STYLE: dict[str, dict[str, Any]] = {
+    "ideal": {"label": "Ideal", "color": GREEN, "linestyle": "-.", "marker": "D"},
+    "aos": {"label": "AOS", "color": BLUE, "linestyle": "-", "marker": "o"},
+    "conventional": {"label": "Conventional", "color": VERMILION, "linestyle": "--", "marker": "s"},
+    "robust": {"label": "Robust", "color": PURPLE, "linestyle": (0, (5, 1)), "marker": "^"},
+}
+RC: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E4E4E4",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "ufls",
+}
+# Without dates and versions, the same figure gives the same bytes.
+METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+    "svg": {"Date": None, "Creator": None},
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in the project's style, and leave the caller's matplotlib settings alone."""
+
+    @wraps(draw)
+    def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(RC):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+def figure_bytes(figure: Figure, file_format: str = "png", dpi: int = 300) -> bytes:
+    """Render as png, pdf or svg."""
+    buffer = BytesIO()
+    with mpl.rc_context(RC):
+        figure.savefig(buffer, format=file_format, dpi=dpi, metadata=METADATA[file_format])
+    return buffer.getvalue()
+
+
+def plain(text: str) -> str:
+    """A user's name as a label: dollar signs must not start mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,233 @@
+"""A power system: buses, branches and generators. A `Grid` that exists is valid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ufls_core.errors import InputError, RecordError
+from ufls_core.records.limits import MAX_BUSES, MAX_MACHINES
+from ufls_core.records.validation import require_field, require_number, require_unique_names
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Bus:
+    """`load_mw` is gross: DER is not subtracted. `sheddable_mw` of None means all the load."""
+
+    name: str
+    load_mw: float = 0.0
+    der_mw: float = 0.0
+    sheddable_mw: float | None = None
+
+
+@dataclass(frozen=True)
+class Branch:
+    """`x_pu` is on the grid's `base_mva`, any tap included."""
+
+    from_bus: str
+    to_bus: str
+    x_pu: float
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Machine values are on the unit's own `mva`. With `h_s` = 0 it is an inverter, and only injects."""
+
+    name: str
+    bus: str
+    p_mw: float
+    mva: float
+    h_s: float
+    damping_pu: float = 0.0
+    droop_pu: float | None = None  # None: no governor
+    t_gov_s: float = 0.0
+    p_max_mw: float | None = None  # None: no limit
+    xd_prime_pu: float | None = None  # None or 0: the rotor is the bus, as in the paper
+    fast_fraction: float = 0.0  # the share of governor response that has no lag
+
+
+@dataclass(frozen=True, repr=False)
+class Grid:
+    """The array properties follow the order of `buses`."""
+
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    generators: tuple[Generator, ...]
+    name: str = "grid"
+    nominal_hz: float = 60.0
+    base_mva: float = 100.0
+
+    def __post_init__(self) -> None:
+        for table in ("buses", "branches", "generators"):
+            object.__setattr__(self, table, tuple(getattr(self, table)))
+        require_number("nominal_hz", self.nominal_hz, above=0)
+        require_number("base_mva", self.base_mva, above=0)
+        _check_buses(self)
+        _check_branches(self)
+        _check_generators(self)
+        _check_islands(self)
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.name!r}: {len(self.buses)} buses, {len(self.generators)} generators>"
+
+    @cached_property
+    def bus_index(self) -> Mapping[str, int]:
+        return {bus.name: index for index, bus in enumerate(self.buses)}
+
+    @cached_property
+    def generator_by_name(self) -> Mapping[str, Generator]:
+        return {unit.name: unit for unit in self.generators}
+
+    @cached_property
+    def machines(self) -> tuple[Generator, ...]:
+        """The generators that have inertia."""
+        return tuple(unit for unit in self.generators if unit.h_s > 0)
+
+    @cached_property
+    def sheddable_mw(self) -> Floats:
+        """Gross load behind each bus's relays. A negative load is never shed."""
+        return _read_only([max(b.load_mw, 0) if b.sheddable_mw is None else b.sheddable_mw for b in self.buses])
+
+    @cached_property
+    def beta(self) -> Floats:
+        """DER over gross load at each bus (eq. 20). Above 1, the bus feeds back."""
+        return _read_only([bus.der_mw / bus.load_mw if bus.load_mw > 0 else 0.0 for bus in self.buses])
+
+    @cached_property
+    def island(self) -> Indices:
+        """A label for each bus, shared by the buses that branches connect."""
+        ends = [(self.bus_index[b.from_bus], self.bus_index[b.to_bus]) for b in self.branches]
+        sources, sinks = np.array(ends, dtype=np.intp).reshape(-1, 2).T
+        graph = coo_array((np.ones(len(ends)), (sources, sinks)), shape=(len(self.buses),) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1], dtype=np.intp)
+
+    @cached_property
+    def load_mw(self) -> float:
+        """Total gross load."""
+        return float(sum(bus.load_mw for bus in self.buses))
+
+    @cached_property
+    def der_mw(self) -> float:
+        return float(sum(bus.der_mw for bus in self.buses))
+
+    @property
+    def net_load_mw(self) -> float:
+        return self.load_mw - self.der_mw
+
+    @property
+    def inertia_mws(self) -> float:
+        """Sum of H x MVA."""
+        return float(sum(unit.h_s * unit.mva for unit in self.generators))
+
+    def with_inertia_scaled(self, factor: float) -> "Grid":
+        require_number("inertia factor", factor, above=0)
+        return replace(self, generators=tuple(replace(g, h_s=g.h_s * factor) for g in self.generators))
+
+    def without_governor_limits(self) -> "Grid":
+        return replace(self, generators=tuple(replace(g, p_max_mw=None) for g in self.generators))
+
+    def with_demand(
+        self, *, load_mw: Mapping[str, float] | None = None, der_mw: Mapping[str, float] | None = None
+    ) -> "Grid":
+        """Set load or DER at the named buses, and scale every unit's output with the net load.
+
+        Each bus keeps its sheddable share of load.
+        """
+        load_mw, der_mw = load_mw or {}, der_mw or {}
+        for name in (*load_mw, *der_mw):
+            if name not in self.bus_index:
+                raise InputError(f"bus {name!r} is not in {self.name}")
+        buses = []
+        for bus in self.buses:
+            load, sheddable = load_mw.get(bus.name, bus.load_mw), bus.sheddable_mw
+            if sheddable:
+                sheddable = min(sheddable / bus.load_mw, 1.0) * max(load, 0.0)
+            buses.append(Bus(bus.name, load, der_mw.get(bus.name, bus.der_mw), sheddable))
+        changed = replace(self, buses=tuple(buses))
+        if min(changed.net_load_mw, self.net_load_mw) <= 0:
+            raise InputError("DER covers all the load, so there is no generation left to dispatch; lower it")
+        factor = changed.net_load_mw / self.net_load_mw
+        return replace(changed, generators=tuple(replace(g, p_mw=g.p_mw * factor) for g in self.generators))
+
+
+def _read_only(values: list[float]) -> Floats:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+def _require_bus(grid: Grid, table: str, index: int, column: str, name: str) -> None:
+    if name not in grid.bus_index:
+        raise RecordError(table, index, column, f"bus {name!r} is unknown; use a name from the bus table")
+
+
+def _check_buses(grid: Grid) -> None:
+    if not 0 < len(grid.buses) <= MAX_BUSES:
+        raise InputError(f"the grid has {len(grid.buses):,} buses; it needs from 1 to {MAX_BUSES:,}")
+    require_unique_names("buses", "bus", (bus.name for bus in grid.buses))
+    for index, bus in enumerate(grid.buses):
+        require_field("buses", index, bus, "load_mw")
+        require_field("buses", index, bus, "der_mw", at_least=0)
+        if bus.sheddable_mw is not None:
+            require_field("buses", index, bus, "sheddable_mw", at_least=0, at_most=max(bus.load_mw, 0))
+    if grid.load_mw <= 0:
+        raise InputError(f"the grid's total load_mw is {grid.load_mw:g}, so there is nothing to shed; add load")
+
+
+def _check_branches(grid: Grid) -> None:
+    for index, branch in enumerate(grid.branches):
+        _require_bus(grid, "branches", index, "from_bus", branch.from_bus)
+        _require_bus(grid, "branches", index, "to_bus", branch.to_bus)
+        require_field("branches", index, branch, "x_pu")
+        if branch.from_bus == branch.to_bus:
+            raise RecordError("branches", index, "to_bus", "both ends are the same bus; correct or remove it")
+
+
+def _check_generators(grid: Grid) -> None:
+    require_unique_names("generators", "generator", (unit.name for unit in grid.generators))
+    for index, unit in enumerate(grid.generators):
+        if "+" in unit.name:
+            raise RecordError("generators", index, "generator", "'+' joins the units of an outage; rename it")
+        _require_bus(grid, "generators", index, "bus", unit.bus)
+        require_field("generators", index, unit, "p_mw")
+        require_field("generators", index, unit, "mva", above=0)
+        require_field("generators", index, unit, "damping_pu")
+        if unit.damping_pu < 0:
+            raise RecordError(
+                "generators", index, "damping_pu", "negative damping makes the model unstable; give 0 or more"
+            )
+        require_field("generators", index, unit, "h_s", at_least=0)
+        require_field("generators", index, unit, "t_gov_s", at_least=0)
+        require_field("generators", index, unit, "fast_fraction", at_least=0, at_most=1)
+        if unit.droop_pu is not None:
+            require_field("generators", index, unit, "droop_pu", above=0)
+        if unit.p_max_mw is not None:
+            require_field("generators", index, unit, "p_max_mw")
+        if unit.xd_prime_pu is not None:
+            require_field("generators", index, unit, "xd_prime_pu", at_least=0)
+    if not 0 < len(grid.machines) <= MAX_MACHINES:
+        raise InputError(
+            f"the grid has {len(grid.machines):,} machines (units with h_s above 0); "
+            f"it needs from 1 to {MAX_MACHINES:,}"
+        )
+
+
+def _check_islands(grid: Grid) -> None:
+    powered = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines}
+    injecting = {unit.bus for unit in grid.generators}
+    for index, bus in enumerate(grid.buses):
+        if grid.island[index] not in powered and (bus.load_mw or bus.der_mw or bus.name in injecting):
+            raise RecordError(
+                "buses",
+                index,
+                "bus",
+                f"bus {bus.name!r} is in an island with load or injection and no machine; "
+                "connect it with a branch, or remove it",
+            )

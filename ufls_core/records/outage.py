@@ -1,0 +1,51 @@
+"""An outage: the set of units lost at t = 0."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from ufls_core.errors import InputError
+from ufls_core.records.grid import Grid
+
+Outage = tuple[str, ...]
+OutageLike = str | Iterable[str]
+# removed: the unit's power, inertia, damping and governor all go. paper: only its power goes.
+OutageModel = Literal["removed", "paper"]
+OUTAGE_MODELS = ("removed", "paper")
+
+
+def as_outage(grid: Grid, outage: OutageLike) -> Outage:
+    """Check `"A+B"` or a list of unit names against the grid."""
+    units = tuple(str(name).strip() for name in (outage.split("+") if isinstance(outage, str) else outage))
+    if not any(units):
+        raise InputError("the outage names no unit; write it as A or A+B")
+    for name in units:
+        if name not in grid.generator_by_name:
+            known = ", ".join(unit.name for unit in grid.generators[:12])
+            more = ", ..." if len(grid.generators) > 12 else ""
+            raise InputError(f"outage: unit {name!r} is not in {grid.name}; its units are {known}{more}")
+    if len(set(units)) < len(units):
+        raise InputError(f"outage {outage_label(units)} names a unit twice; name each once")
+    return units
+
+
+def outage_label(outage: Outage) -> str:
+    return "+".join(outage)
+
+
+def lost_mw(grid: Grid, outage: Outage) -> float:
+    return float(sum(grid.generator_by_name[name].p_mw for name in outage))
+
+
+def imbalance_pct(grid: Grid, outage: Outage) -> float:
+    """Lost power over total net load."""
+    if grid.net_load_mw <= 0:
+        raise InputError(f"DER covers all the load of {grid.name}, so an imbalance is undefined; lower der_mw")
+    return 100 * lost_mw(grid, outage) / grid.net_load_mw
+
+
+def leaves_no_machine(grid: Grid, outage: Outage) -> bool:
+    """Whether the outage takes every machine of the grid, or of one of its islands."""
+    lost = set(outage)
+    before = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines}
+    after = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines if unit.name not in lost}
+    return before != after

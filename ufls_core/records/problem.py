@@ -1,0 +1,94 @@
+"""The paper's design problem apart from the grid: its objective (eq. 15) and its limits (eq. 16-19)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ufls_core.errors import InputError
+from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.limits import MAX_HORIZON_S
+from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
+from ufls_core.records.validation import require_count, require_number
+
+MOST_STAGES = 20
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Eq. 15. Each term is a mean over buses, or a share of load, divided by a worst-case value."""
+
+    nadir_weight: float = 1.0  # gamma 1
+    shed_weight: float = 0.2  # gamma 2
+    settling_weight: float = 1.0  # gamma 3
+    worst_deviation_hz: float = 1.5
+    worst_shed_pct: float = 30.0
+    worst_settling_hz: float = 0.7
+    bus_cost: Mapping[str, float] = field(default_factory=dict, hash=False)  # multiplies gamma 2; 1 if not named
+
+    def __post_init__(self) -> None:
+        for name in ("nadir_weight", "shed_weight", "settling_weight"):
+            require_number(name, getattr(self, name), at_least=0)
+        for name in ("worst_deviation_hz", "worst_shed_pct", "worst_settling_hz"):
+            require_number(name, getattr(self, name), above=0)
+        for bus, cost in self.bus_cost.items():
+            require_number(f"cost of bus {bus!r}", cost, at_least=0)
+
+    def prices(self, grid: Grid) -> tuple[float, Floats, float]:
+        """The cost of 1 Hz of one bus's largest deviation, of 1 MW shed at each bus, and of 1 Hz at the end."""
+        for name in self.bus_cost:
+            if name not in grid.bus_index:
+                raise InputError(f"bus_cost: bus {name!r} is not in {grid.name}; use one of its bus names")
+        cost = np.array([self.bus_cost.get(bus.name, 1.0) for bus in grid.buses], dtype=float)
+        return (
+            self.nadir_weight / self.worst_deviation_hz / len(grid.buses),
+            cost * self.shed_weight / self.worst_shed_pct * 100 / grid.load_mw,
+            self.settling_weight / self.worst_settling_hz / len(grid.buses),
+        )
+
+    def value(self, grid: Grid, deviation_hz: Floats, shed_mw: Floats, final_hz: Floats) -> Floats:
+        """Eq. 15 from each bus's largest deviation, gross load shed and final deviation (last axis: buses)."""
+        per_deviation_hz, per_mw, per_final_hz = self.prices(grid)
+        frequency_cost = per_deviation_hz * deviation_hz + per_final_hz * np.abs(final_hz)
+        return np.asarray(frequency_cost.sum(axis=-1) + shed_mw @ per_mw)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The paper's limits. Frequencies are distances from nominal, so that they serve 50 Hz grids too."""
+
+    stages: int = 4
+    stage_cap_pct: float = 7.5  # of total gross load
+    first_drop_hz: float = 0.5  # the highest threshold is 59.5 Hz (eq. 19a)
+    gap_hz: float = 0.1  # eq. 19b
+    floor_drop_hz: float = 1.5  # frequency stays above 58.5 Hz
+    settling_band_hz: float = 0.7  # and ends within 59.3-60.7 Hz
+    fixed_thresholds_hz: tuple[float, ...] | None = None  # one a stage; they replace eq. 19
+    pickup_s: float = PICKUP_S
+    breaker_s: float = BREAKER_S
+    horizon_s: float = 20.0
+
+    def __post_init__(self) -> None:
+        require_count("stages", self.stages, at_most=MOST_STAGES)
+        require_number("stage_cap_pct", self.stage_cap_pct, above=0, at_most=100)
+        for name in ("first_drop_hz", "floor_drop_hz", "settling_band_hz"):
+            require_number(name, getattr(self, name), above=0)
+        for name in ("gap_hz", "pickup_s", "breaker_s"):
+            require_number(name, getattr(self, name), at_least=0)
+        require_number("horizon_s", self.horizon_s, above=0, at_most=MAX_HORIZON_S)
+        if self.fixed_thresholds_hz is not None:
+            fixed_hz = tuple(self.fixed_thresholds_hz)
+            object.__setattr__(self, "fixed_thresholds_hz", fixed_hz)
+            for threshold_hz in fixed_hz:
+                require_number("fixed_thresholds_hz", threshold_hz)
+            if len(fixed_hz) != self.stages or list(fixed_hz) != sorted(fixed_hz, reverse=True):
+                raise InputError(f"fixed_thresholds_hz needs {self.stages} values, one a stage, highest first")
+
+    def highest_thresholds_hz(self, grid: Grid) -> Floats:
+        """The highest threshold that each stage may have (eq. 19), or the fixed ones."""
+        free_hz = grid.nominal_hz - self.first_drop_hz - self.gap_hz * np.arange(self.stages)
+        highest_hz = np.round(self.fixed_thresholds_hz or free_hz, 9).astype(float)
+        for threshold_hz in highest_hz:
+            if problem := threshold_problem(threshold_hz, grid.nominal_hz):
+                raise InputError(f"thresholds: {problem}")
+        return highest_hz

@@ -1,0 +1,108 @@
+"""Relay settings: what a UFLS scheme is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ufls_core.errors import RecordError
+from ufls_core.records.grid import Grid
+from ufls_core.records.validation import require_field
+
+PICKUP_S = 0.3
+BREAKER_S = 0.1
+# A threshold further below nominal than this belongs to a grid of another frequency.
+LOWEST_THRESHOLD_PU = 0.85
+# A file that rounds its amounts to a kilowatt may overshoot a bus's load by this much a row.
+ROUNDING_MW = 1e-3
+
+
+@dataclass(frozen=True)
+class Relay:
+    """One stage at one bus. `shed_mw` is gross: the grid gains `shed_mw * (1 - beta)`."""
+
+    stage: str
+    threshold_hz: float
+    bus: str
+    shed_mw: float
+    pickup_s: float = PICKUP_S
+    breaker_s: float = BREAKER_S
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A UFLS scheme. With no relays, nothing is shed."""
+
+    relays: tuple[Relay, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "relays", tuple(self.relays))
+        seen: set[tuple[str, str]] = set()
+        for index, relay in enumerate(self.relays):
+            require_field("settings", index, relay, "threshold_hz", above=0)
+            for column in ("shed_mw", "pickup_s", "breaker_s"):
+                require_field("settings", index, relay, column, at_least=0)
+            if (relay.stage, relay.bus) in seen:
+                problem = f"stage {relay.stage} at bus {relay.bus!r} is a duplicate; merge or rename one"
+                raise RecordError("settings", index, "stage", problem)
+            seen.add((relay.stage, relay.bus))
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """Stage labels, in order of first appearance."""
+        return tuple(dict.fromkeys(relay.stage for relay in self.relays))
+
+    def require_fits(self, grid: Grid) -> None:
+        """Refuse settings that name an unknown bus, suit another frequency, or shed more than a bus has."""
+        left_mw = grid.sheddable_mw.copy()
+        for index, relay in enumerate(self.relays):
+            if relay.bus not in grid.bus_index:
+                problem = f"bus {relay.bus!r} is not in {grid.name}; use one of its bus names"
+                raise RecordError("settings", index, "bus", problem)
+            if problem_text := threshold_problem(relay.threshold_hz, grid.nominal_hz):
+                raise RecordError("settings", index, "threshold_hz", problem_text)
+            bus = grid.bus_index[relay.bus]
+            left_mw[bus] -= relay.shed_mw - ROUNDING_MW
+            if left_mw[bus] < 0:
+                total_mw = sum(other.shed_mw for other in self.relays if other.bus == relay.bus)
+                problem = (
+                    f"the stages at bus {relay.bus!r} shed {total_mw:g} MW, more than its sheddable load of "
+                    f"{grid.sheddable_mw[bus]:g} MW; lower them"
+                )
+                raise RecordError("settings", index, "shed_mw", problem)
+
+
+def threshold_problem(threshold_hz: float, nominal_hz: float) -> str | None:
+    """Say why a threshold cannot belong to a grid of this frequency, or None if it can."""
+    if threshold_hz >= nominal_hz:
+        return f"{threshold_hz:g} Hz is not below the grid's nominal {nominal_hz:g} Hz; give a lower threshold"
+    if threshold_hz < LOWEST_THRESHOLD_PU * nominal_hz:
+        return (
+            f"{threshold_hz:g} Hz is too far below the grid's nominal {nominal_hz:g} Hz "
+            f"(a 50 Hz table on a 60 Hz grid?); give {LOWEST_THRESHOLD_PU * nominal_hz:g} Hz or more"
+        )
+    return None
+
+
+def staged_settings(
+    grid: Grid,
+    thresholds_hz: Sequence[float] | np.ndarray,
+    shed_mw: np.ndarray,
+    *,
+    pickup_s: float = PICKUP_S,
+    breaker_s: float = BREAKER_S,
+) -> Settings:
+    """Settings from a threshold for each stage and a stages x buses array of gross amounts."""
+    return Settings(
+        tuple(
+            Relay(
+                str(stage + 1),
+                float(thresholds_hz[stage]),
+                grid.buses[bus].name,
+                float(shed_mw[stage, bus]),
+                pickup_s,
+                breaker_s,
+            )
+            for stage, bus in zip(*np.nonzero(shed_mw), strict=True)
+        )
+    )
