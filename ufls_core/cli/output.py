@@ -1,0 +1,94 @@
+"""What a command hands back, and how it reaches the terminal."""
+
+import json
+import math
+import os
+import re
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TextIO
+
+from ufls_core.errors import InputError, UflsWarning
+
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`summary` is printed with --json, and `lines` without. `files` go to the output folder, all or none."""
+
+    summary: Mapping[str, object]
+    lines: Sequence[str]
+    files: Mapping[str, str | bytes] = field(default_factory=dict)
+    passed: bool = True
+
+
+class Notes:
+    """Collects each `UflsWarning` once. They are held back, so that bad input ends with a single message."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+        self._shown = 0
+        self._catcher = warnings.catch_warnings()
+
+    def __enter__(self) -> Self:
+        self._catcher.__enter__()
+        warnings.simplefilter("always", UflsWarning)
+        show_other = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, UflsWarning):
+                show_other(message, category, *where, **more)
+            elif str(message) not in self.messages:
+                self.messages.append(str(message))
+
+        warnings.showwarning = collect
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._catcher.__exit__(*error)
+
+    def show(self) -> None:
+        """Print the new ones. A long command calls this as soon as its inputs are accepted."""
+        for message in self.messages[self._shown :]:
+            say(f"ufls: warning: {message}", sys.stderr)
+        self._shown = len(self.messages)
+
+
+def say(text: str, stream: TextIO | None) -> None:
+    """Print users' names as text on any terminal. A reader that has left, such as `head`, is no error."""
+    if stream is None:
+        return
+    text = CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
+    encoding = stream.encoding or "utf-8"
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError as error:
+        # Python flushes the stream again at exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def json_text(summary: Mapping[str, object]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def strict(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, Mapping):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        if isinstance(value, float):
+            return round(value, 9) + 0.0 if math.isfinite(value) else None
+        return value
+
+    return json.dumps(strict(summary), indent=2, allow_nan=False)
+
+
+def aligned(facts: Sequence[tuple[str, str]]) -> list[str]:
+    """Indented label and value lines."""
+    width = max((len(label) for label, _ in facts), default=0)
+    return [f"  {label:<{width}}  {value}" for label, value in facts]
