@@ -16,7 +16,8 @@ TIME_TOLERANCE_S = 1e-9
 class RelayBank:
     """Several schemes as arrays. `bus` is (relays,); the others broadcast to (schemes, relays).
 
-    A relay that sheds nothing is absent from that scheme.
+    A relay that sheds nothing is absent from that scheme. Except for `shed_mw`, they may also
+    differ by outage, as (outages, schemes, relays).
     """
 
     bus: Indices
@@ -56,7 +57,8 @@ class RelayTimers:
 
     def __init__(self, bank: RelayBank, outages: int, step_s: float, *, sampled: bool) -> None:
         def for_each_run(values: Floats) -> Floats:
-            return np.tile(np.broadcast_to(values, bank.shed_mw.shape).T, outages)
+            by_outage = np.broadcast_to(values, (outages, *bank.shed_mw.shape))
+            return by_outage.reshape(outages * len(bank.shed_mw), len(bank.bus)).T.copy()
 
         self.bus, self.step_s, self.sampled = bank.bus, step_s, sampled
         self.relief_mw = for_each_run(bank.relief_mw)
