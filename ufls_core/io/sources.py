@@ -1,25 +1,67 @@
-"""Open a grid by name or path."""
+"""Open a grid or settings from whatever names them: a built-in name, a folder or a file."""
 
-import csv
 from pathlib import Path
 
-from ufls_core.records.grid import Branch, Bus, Generator, Grid
+from ufls_core.errors import InputError
+from ufls_core.io.grid_folder import read_grid
+from ufls_core.io.settings_file import read_settings
+from ufls_core.records.grid import Grid
+from ufls_core.records.presets import PRESETS, preset_settings
+from ufls_core.records.settings import Settings
 
 DATA_FOLDER = Path(__file__).parent.parent / "data"
+CASE_SUFFIXES = (".m", ".raw")
 
 
-def load_grid(source: str | Path) -> Grid:
-    """A built-in grid."""
+def built_in_grids() -> tuple[str, ...]:
+    return tuple(sorted(path.parent.name for path in DATA_FOLDER.glob("*/buses.csv")))
 
-    def rows(table: str) -> list[dict[str, str]]:
-        return list(csv.DictReader((DATA_FOLDER / source / f"{table}.csv").read_text().splitlines()))
 
-    return Grid(
-        tuple(Bus(row["bus"], float(row["load_mw"])) for row in rows("buses")),
-        tuple(Branch(row["from_bus"], row["to_bus"], float(row["x_pu"])) for row in rows("branches")),
-        tuple(
-            Generator(row.pop("generator"), row.pop("bus"), **{key: float(text) for key, text in row.items()})
-            for row in rows("generators")
-        ),
-        name=str(source),
+def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
+    """A built-in grid by name, a grid folder, a MATPOWER `.m` file or a PSS/E `.raw` file.
+
+    `dynamics` is a PSS/E `.dyr` file (for a `.m` or `.raw`) or a generators table. Whatever is assumed,
+    approximated or ignored is reported as a `UflsWarning`. A built-in name wins over a folder of that
+    name: write `./ieee39`, or pass a `Path`, for the folder.
+    """
+    dynamics = None if dynamics is None else _path(dynamics)
+    is_built_in = isinstance(source, str) and source.lower() in built_in_grids()
+    path = DATA_FOLDER / str(source).lower() if is_built_in else _path(source)
+    if path.is_dir():
+        if dynamics and dynamics.suffix.lower() == ".dyr":
+            raise InputError(
+                f"{dynamics}: a .dyr file goes with a .raw or .m file; for {source}, give a generators CSV"
+            )
+        return read_grid(path, generators=dynamics)
+    if path.suffix.lower() in CASE_SUFFIXES:
+        from ufls_core.io.case_grid import read_case
+
+        return read_case(path, dynamics)
+    problem = "this kind of file is not a grid" if path.exists() else "there is no such grid"
+    raise InputError(
+        f"{source}: {problem}; give a grid folder, a MATPOWER .m file, a PSS/E .raw file "
+        f"or one of {', '.join(built_in_grids())}"
     )
+
+
+def load_settings(source: str | Path, grid: Grid) -> Settings:
+    """Settings that fit `grid`, from a file, a preset's name or `"none"`. A name wins over a file of that name."""
+    if isinstance(source, str) and source.lower() == "none":
+        return Settings()
+    if isinstance(source, str) and source.lower() in PRESETS:
+        return preset_settings(grid, source.lower())
+    path = _path(source)
+    if not path.exists():
+        raise InputError(f"{source}: there is no such settings file; give a file, none, or one of {', '.join(PRESETS)}")
+    return read_settings(path, grid)
+
+
+def _path(source: str | Path) -> Path:
+    if source == "":
+        raise InputError("a file name is empty; give a name or a path")
+    try:
+        path = Path(source).expanduser()
+        path.exists()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{source}: this path cannot be opened ({error}); check it") from None
+    return path

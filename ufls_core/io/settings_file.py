@@ -1,0 +1,45 @@
+"""Relay settings as a table (docs/formats/settings.md)."""
+
+from dataclasses import astuple
+from pathlib import Path
+
+from ufls_core.io.output import write_folder
+from ufls_core.io.spelling import Names
+from ufls_core.io.tables import csv_text, located, read_table
+from ufls_core.records.grid import Grid
+from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
+
+REQUIRED = ("stage", "threshold_hz", "bus", "shed_mw")
+OPTIONAL = ("pickup_s", "breaker_s")
+
+
+def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
+    """One relay stage a row. With `grid`, they must also fit it."""
+    table = read_table(path, REQUIRED, OPTIONAL, labels=("stage", "bus"))
+    buses = Names(grid.bus_index) if grid else None
+    relays = tuple(
+        Relay(
+            row.label("stage"),
+            row.number("threshold_hz"),
+            row.label("bus", buses),
+            row.number("shed_mw"),
+            row.number("pickup_s", PICKUP_S),
+            row.number("breaker_s", BREAKER_S),
+        )
+        for row in table.rows
+    )
+    with located(path, settings=table):
+        settings = Settings(relays)
+        if grid:
+            settings.require_fits(grid)
+    return settings
+
+
+def settings_csv(settings: Settings) -> str:
+    """The text of a settings file, which reads back to the same record."""
+    return csv_text((*REQUIRED, *OPTIONAL), map(astuple, settings.relays))
+
+
+def write_settings(settings: Settings, path: str | Path) -> None:
+    """Write a settings file, whole or not at all."""
+    write_folder(Path(path).parent, {Path(path).name: settings_csv(settings)})

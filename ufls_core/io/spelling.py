@@ -1,0 +1,85 @@
+"""How people and spreadsheets spell headings, labels and numbers."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# A spreadsheet runs a cell that starts with one of these. "#" would start a comment.
+SPECIAL_STARTS = ("=", "+", "-", "@", "#")
+PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# For each decimal mark, the numbers that use it, with or without thousands separators.
+NUMBER_WITH_MARK = {
+    mark: re.compile(
+        rf"[+-]?(?=\{mark}?[0-9])([0-9]*|[1-9][0-9]{{0,2}}([{other} '\u2019][0-9]{{3}})+)"
+        rf"(\{mark}[0-9]*)?([eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def heading(text: object) -> str:
+    """`Load (MW)` and ` LOAD_MW` are both `load_mw`."""
+    return re.sub(r"[\W_]+", "_", str(text).translate(INVISIBLE).casefold()).strip("_")
+
+
+def likely_meant(word: str, known: Iterable[str]) -> str | None:
+    """The known name that `word` misspells, or that it gives without its unit."""
+    known = list(known)
+    unitless = [name for name in known if name.rpartition("_")[0] in (word, word.rpartition("_")[0] or word)]
+    return next(iter(difflib.get_close_matches(word, known, n=1, cutoff=0.8) + unitless), None)
+
+
+def trimmed(text: str) -> str:
+    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(INVISIBLE)).strip()
+
+
+def _tidy_label(text: str) -> str:
+    text = trimmed(text)
+    whole_number = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
+    return whole_number[1] if whole_number else text
+
+
+def _needs_apostrophe(text: str) -> bool:
+    text = text.lstrip("'")
+    return (text.startswith(SPECIAL_STARTS) and not PLAIN_NUMBER.fullmatch(text)) or _tidy_label(text) != text
+
+
+def label_as_cell(label: str) -> str:
+    """Put an apostrophe before a label that a spreadsheet would run, or that reading would tidy."""
+    return f"'{label}" if _needs_apostrophe(label) else label
+
+
+def cell_as_label(cell: str) -> str:
+    """The inverse of `label_as_cell`. Stray spaces go, and 1.0 is the label 1."""
+    return cell[1:] if cell.startswith("'") and _needs_apostrophe(cell) else _tidy_label(cell)
+
+
+def number_readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that it allows: `1,234` has two, and `abc` none."""
+    text = unicodedata.normalize("NFKC", text.translate(INVISIBLE)).strip().replace("\u2212", "-")
+    return {
+        mark: float(re.sub(rf"[^0-9eE+\-{mark}]", "", text).replace(",", "."))
+        for mark, pattern in NUMBER_WITH_MARK.items()
+        if pattern.fullmatch(text)
+    }
+
+
+class Names:
+    """Finds the name that a label refers to, even if it differs in letter case or has lost leading zeros."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._exact = set(names)
+        self._loose: dict[str, str | None] = {}
+        for name in self._exact:
+            key = self._key(name)
+            self._loose[key] = None if key in self._loose else name
+
+    def find(self, label: str) -> str:
+        """The one name that fits. If there is none, the label itself, for its record to refuse."""
+        return label if label in self._exact else self._loose.get(self._key(label)) or label
+
+    @staticmethod
+    def _key(label: str) -> str:
+        return label.lstrip("0") if label.isdecimal() else label.casefold()

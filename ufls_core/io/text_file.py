@@ -1,0 +1,59 @@
+"""The one place where a user's file is opened and decoded."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from ufls_core.errors import InputError
+from ufls_core.records.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+MARKED_ENCODINGS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+DOS_END_OF_FILE = "\x1a"
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of an ordinary file within the size limit."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: this is a folder or a device; name a file")
+        if status.st_size > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path}: the file is over the limit of {MAX_FILE_BYTES // 2**20} MB; check that it is the right one"
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
+
+
+def decode(path: Path, content: bytes) -> str:
+    """Text in the encoding that the file marks; unmarked, in UTF-16, UTF-8 or Windows-1252."""
+    encodings = [name for mark, name in MARKED_ENCODINGS.items() if content.startswith(mark)][:1]
+    if not encodings:
+        even_zeros, odd_zeros = content[:400:2].count(0), content[1:400:2].count(0)
+        if 4 * max(even_zeros, odd_zeros) > len(content[:400]):
+            encodings = ["utf-16-be" if even_zeros > odd_zeros else "utf-16-le"]
+        else:
+            encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.lstrip("\ufeff").rstrip(DOS_END_OF_FILE)
+    raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with every kind of line end as a line feed."""
+    return decode(path, read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
