@@ -14,8 +14,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from pathlib import Path
-
     from ufls_core.design.check import check
     from ufls_core.io.sources import load_settings
     from ufls_core.records.presets import PRESETS
@@ -29,7 +27,7 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         grid, settings, outages, criteria=criteria, outage_model=options.outage_model, jobs=options.jobs, progress=True
     )
     preset = PRESETS.get(options.settings.lower())
-    scheme = [("Settings", f"{options.settings}: {preset.source}" if preset else Path(options.settings).name)]
+    scheme = [("Settings", f"{options.settings}: {preset.source}" if preset else options.settings.path.name)]
     sample = "" if outages.exhaustive else f"; sampled with seed {options.seed}"
     limit = [("Imbalance limit", f"{options.max_imbalance:g} % of net load{sample}")]
     files = check_files(result, notes=notes.messages, facts=scheme + limit) if options.out else {}

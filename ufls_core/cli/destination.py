@@ -52,7 +52,7 @@ def _require_spares_inputs(options: Namespace, names: Iterable[str]) -> None:
 
 
 def _inputs(options: Namespace) -> Iterator[Path]:
-    for path in (Path(value) for value in vars(options).values() if isinstance(value, InputPath)):
+    for path in (value.path for value in vars(options).values() if isinstance(value, InputPath)):
         yield path
         if path.is_dir():  # its tables may be links to files elsewhere
             yield from (file for file in path.iterdir() if file.stem.lower() in GRID_FILE_STEMS and file.is_file())

@@ -12,8 +12,12 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_core.io.grid_folder import grid_files
+    from ufls_core.io.grid_folder import write_grid
     from ufls_core.report.grid_facts import grid_facts, grid_summary
 
     grid = grid_from(options)
-    return Outcome(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))], grid_files(grid) if options.out else {})
+    outcome = Outcome(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))])
+    if options.out is None:
+        return outcome
+    write_grid(grid, options.out)
+    return Outcome(outcome.summary, [*outcome.lines, f"Wrote a grid folder in {options.out}"])

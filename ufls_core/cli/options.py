@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +22,11 @@ class InputPath(str):
     def __init__(self, text: str) -> None:
         if not text.strip():  # an unset shell variable must not mean the working folder
             raise ArgumentTypeError("it is empty; give a name")
+
+    @property
+    def path(self) -> Path:
+        """A shell leaves the ~ of --out=~/report alone."""
+        return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
 
 def add_grid(parser: ArgumentParser) -> None:
@@ -97,7 +103,7 @@ def criteria_from(options: Namespace, grid: Grid) -> Criteria:
         return criteria_for(grid)
     from ufls_core.io.criteria_file import read_criteria
 
-    return criteria_for(grid, read_criteria(Path(options.criteria)))
+    return criteria_for(grid, read_criteria(options.criteria.path))
 
 
 def outages_from(options: Namespace, grid: Grid) -> OutageSet:
@@ -107,7 +113,7 @@ def outages_from(options: Namespace, grid: Grid) -> OutageSet:
 
 
 def _folder(text: str) -> Path:
-    return Path(InputPath(text))
+    return InputPath(text).path
 
 
 def _percent(text: str) -> float:
