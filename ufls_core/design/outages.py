@@ -1,6 +1,7 @@
 """Which outages to try: all of them up to an imbalance, or the extremes and a seeded sample."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,6 +16,7 @@ EXHAUSTIVE_UP_TO = 1000
 SAMPLE_SIZE = 200
 MOST_OUTAGES = 100_000
 SIZE_BANDS = 10
+KNAPSACK_STEPS = 20_000
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,24 @@ def _fill(preferred_first: Iterable[Generator], room_mw: float) -> Outage:
     return _names(chosen)
 
 
+def _most(value: Callable[[Generator], float], units: Sequence[Generator], limit_mw: float) -> Outage:
+    """The outage that loses the most of `value`: a knapsack, with outputs rounded up to whole steps."""
+    sizes = [min(math.ceil(unit.p_mw / limit_mw * KNAPSACK_STEPS), KNAPSACK_STEPS) for unit in units]
+    best, taken = np.zeros(KNAPSACK_STEPS + 1), np.zeros((len(units), KNAPSACK_STEPS + 1), dtype=bool)
+    for row, unit, size in zip(taken, units, sizes, strict=True):
+        with_unit = best[:-size] + value(unit)
+        row[size:] = with_unit > best[size:]
+        best[row] = with_unit[row[size:]]
+    chosen, room = [], KNAPSACK_STEPS
+    for row, unit, size in zip(taken[::-1], units[::-1], sizes[::-1], strict=True):
+        if row[room]:
+            chosen.append(unit)
+            room -= size
+    return _fill(dict.fromkeys((*chosen, *units[::-1])), limit_mw)
+
+
 def _sample(units: Sequence[Generator], limit_mw: float, count: int, seed: int, spares: list[Outage]) -> list[Outage]:
-    rng, p_mw = np.random.default_rng(seed), {unit.name: unit.p_mw for unit in units}
+    rng = np.random.default_rng(seed)
 
     def drawn(room_mw: float) -> Outage:
         return _fill((units[index] for index in rng.permutation(len(units))), room_mw)
@@ -91,21 +109,16 @@ def _sample(units: Sequence[Generator], limit_mw: float, count: int, seed: int, 
     def response_mw_per_pu(unit: Generator) -> float:
         return unit.mva / unit.droop_pu if unit.droop_pu and unit.h_s else 0.0
 
-    # Greedy orders: the largest units, and the most inertia or governor response for each MW lost.
-    orders = [
-        sorted(units, key=lambda unit: -unit.p_mw),
-        sorted(units, key=lambda unit: -unit.h_s * unit.mva / unit.p_mw),
-        sorted(units, key=lambda unit: -unit.h_s * unit.mva),
-        sorted(units, key=lambda unit: -response_mw_per_pu(unit) / unit.p_mw),
-    ]
-    largest = max((drawn(limit_mw) for _ in range(200)), key=lambda outage: sum(map(p_mw.__getitem__, outage)))
+    most_inertia_per_mw = sorted(units, key=lambda unit: -unit.h_s * unit.mva / unit.p_mw)
     bands_mw = limit_mw * np.arange(SIZE_BANDS, 0, -1) / SIZE_BANDS
 
     def candidates() -> Iterator[Outage]:
-        yield largest
-        yield from (_fill(order, limit_mw) for order in orders)
+        yield _most(lambda unit: unit.p_mw, units, limit_mw)
+        yield _most(lambda unit: unit.h_s * unit.mva, units, limit_mw)
+        yield _most(response_mw_per_pu, units, limit_mw)
+        yield _fill(units[::-1], limit_mw)  # the largest units
         yield from ((units[-1].name,), (units[0].name,))
-        yield from (_fill(orders[1], band_mw) for band_mw in bands_mw)
+        yield from (_fill(most_inertia_per_mw, band_mw) for band_mw in bands_mw)
         for draw in range(20 * count):
             yield drawn(bands_mw[draw % SIZE_BANDS] - rng.random() * limit_mw / SIZE_BANDS)
         yield from spares  # a small grid may not give enough distinct draws
