@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from ufls_core.cli.options import add_grid, add_out, grid_from
 from ufls_core.cli.output import Notes, Outcome, aligned
+from ufls_core.errors import InputError
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -16,6 +17,13 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     from ufls_core.report.grid_facts import grid_facts, grid_summary
 
     grid = grid_from(options)
+    if any(branch.x_pu < 0 for branch in grid.branches):
+        from ufls_core.physics.network import reduce_network
+
+        try:
+            reduce_network(grid)
+        except InputError as error:  # only a warning here: an export is how a case file's reactances get mended
+            notes.messages.append(str(error))
     outcome = Outcome(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))])
     if options.out is None:
         return outcome

@@ -39,7 +39,9 @@ def verdict(check: Check) -> str:
 
 def verdict_facts(check: Check) -> list[Fact]:
     """The criteria, the least margin to each limit, and the load shed."""
-    facts = [("Criteria", check.criteria.name)]
+    sizes_pct = [result.imbalance_pct for result in check.results]
+    tried = f"{len(sizes_pct):,}, from {min(sizes_pct):.1f} to {max(sizes_pct):.1f} % of net load"
+    facts = [("Criteria", check.criteria.name), ("Outages tried", tried)]
     broken = [limit for result in check.failures for limit in broken_limits(result)]
     for limit, result in worst_by_limit(check).items():
         where = f"outage {shortened(result.outage)}, {result.imbalance_pct:.1f} %"
