@@ -17,6 +17,8 @@ from ufls_core.io.grid_folder import write_grid
 from ufls_core.io.sources import built_in_grids, load_grid, load_settings
 from ufls_core.physics.simulation import simulate
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
+from ufls_core.records.settings import Settings
+from ufls_core.report.simulation_report import frequency_csv
 
 
 def package_folder(name):
@@ -65,11 +67,16 @@ def test_simulate_writes_what_the_python_call_gives(tmp_path, model):
 
 @pytest.mark.parametrize(("bus", "column"), [("=A1", "'=A1"), ('a,"b"', 'a,"b"'), ("time_s", "bus_time_s")])
 def test_a_bus_name_stays_one_text_column(tmp_path, bus, column):
-    from ufls_core.records.settings import Settings
-    from ufls_core.report.simulation_report import frequency_csv
-
     (tmp_path / "f.csv").write_bytes(frequency_csv(simulate(one_machine(bus), Settings(), "PV", horizon_s=0.1)))
     assert list(pd.read_csv(tmp_path / "f.csv")) == ["time_s", "coi_hz", "plant", column]
+
+
+def test_frequencies_of_every_width_are_written_right():
+    result = simulate(one_machine(), Settings(), "PV", horizon_s=2)
+    sweep_hz = np.linspace(-20, 120, len(result.time_s))
+    result = replace(result, coi_hz=sweep_hz, bus_hz=np.c_[sweep_hz + 0.0012345, np.full_like(sweep_hz, 59.9999996)])
+    written = [line.split(",")[1:] for line in frequency_csv(result).decode().splitlines()[1:]]
+    assert np.array(written, dtype=float) == pytest.approx(np.c_[result.coi_hz, result.bus_hz], abs=5.1e-7)
 
 
 @pytest.mark.parametrize(("settings", "status"), [("conventional", 0), ("none", 1)])

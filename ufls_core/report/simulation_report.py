@@ -6,10 +6,13 @@ import numpy as np
 
 from ufls_core.io.tables import csv_text
 from ufls_core.physics.simulation import Simulation, Trip
+from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw, outage_label
 from ufls_core.report.wording import Fact, counted, shortened
 
 FIXED_COLUMNS = ("time_s", "coi_hz")
+CELL = np.dtype([("whole", "S4"), ("milli", "S3"), ("micro", "S3")])
+WHOLE_PARTS, THREE_DIGITS = np.array([b",%02d." % n for n in range(100)]), np.array([b"%03d" % n for n in range(1000)])
 
 
 def simulation_summary(result: Simulation) -> dict[str, object]:
@@ -54,7 +57,7 @@ def simulation_files(result: Simulation) -> dict[str, str | bytes]:
 
 
 def frequency_csv(result: Simulation) -> bytes:
-    """A row a sample and a column a bus. Millions of cells: one format a row is far faster than a CSV writer."""
+    """A row a sample and a column a bus. A bus that is named like a fixed column gets a prefix."""
     taken = {*FIXED_COLUMNS, *result.grid.bus_index}
     header = list(FIXED_COLUMNS)
     for name in result.grid.bus_index:
@@ -62,11 +65,21 @@ def frequency_csv(result: Simulation) -> bytes:
             while name in taken:
                 name = f"bus_{name}"
         header.append(name)
-    row_format = b"%.9g" + b",%.6f" * (len(header) - 1) + b"\n"
     lines = [csv_text(header, []).encode()]
     for time_s, coi_hz, bus_hz in zip(result.time_s, result.coi_hz, result.bus_hz, strict=True):
-        lines.append(row_format % (time_s, coi_hz, *bus_hz.tolist()))
+        lines.append(b"%.9g%b\n" % (time_s, _cells(np.append(coi_hz, bus_hz))))
     return b"".join(lines)
+
+
+def _cells(values_hz: Floats) -> bytes:
+    """A comma and six decimals for each value. A large grid has millions, so those of the usual width are looked up in tables."""
+    if not 10 <= values_hz.min() <= values_hz.max() <= 99:
+        return b",%.6f" * len(values_hz) % tuple(values_hz.tolist())
+    micro_hz = np.rint(values_hz * 1e6).astype(np.int32)
+    cells = np.empty(len(values_hz), dtype=CELL)
+    cells["whole"] = WHOLE_PARTS[micro_hz // 1_000_000]
+    cells["milli"], cells["micro"] = THREE_DIGITS[micro_hz // 1000 % 1000], THREE_DIGITS[micro_hz % 1000]
+    return cells.tobytes()
 
 
 def trips_csv(result: Simulation) -> str:
