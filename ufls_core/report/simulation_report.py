@@ -72,7 +72,7 @@ def frequency_csv(result: Simulation) -> bytes:
 
 
 def _cells(values_hz: Floats) -> bytes:
-    """A comma and six decimals for each value. A large grid has millions, so those of the usual width are looked up in tables."""
+    """A comma and six decimals for each value. A large grid has millions, so digits come from tables."""
     if not 10 <= values_hz.min() <= values_hz.max() <= 99:
         return b",%.6f" * len(values_hz) % tuple(values_hz.tolist())
     micro_hz = np.rint(values_hz * 1e6).astype(np.int32)
