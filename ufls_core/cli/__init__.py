@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ufls_core.cli import check, info, presets, simulate
+from ufls_core.cli import check, design, info, presets, simulate
 from ufls_core.cli.destination import require_writable, write_files
 from ufls_core.cli.output import Notes, json_text, say
 from ufls_core.errors import SolveError, UflsError
@@ -19,6 +19,7 @@ COMMANDS = {
     "info": info,
     "simulate": simulate,
     "check": check,
+    "design": design,
     "presets": presets,
 }
 PASSED, NOT_MET, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
