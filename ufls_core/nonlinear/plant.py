@@ -14,7 +14,8 @@ LOAD_MODELS = ("constant_power", "impedance")
 # Voltages jump at a switching and states do not: a step this short solves for the jump alone.
 SWITCHING_STEP_S = 1e-5
 STEP_HALVINGS = 4
-NEWTON_ITERATIONS = 30
+# The tolerance is on the last correction, which is applied, so the error left is far smaller.
+NEWTON_ITERATIONS, NEWTON_TOLERANCE = 30, 1e-3
 
 
 class Plant:
@@ -22,7 +23,7 @@ class Plant:
 
     def __init__(self, grid: Grid, network: AcNetwork, loads: LoadModel) -> None:
         self._grid, self._system = grid, steady_system(grid, network)
-        self._system.TDS.config.max_iter = NEWTON_ITERATIONS
+        self._system.TDS.config.update(max_iter=NEWTON_ITERATIONS, tol=NEWTON_TOLERANCE)
         self._system.PQ.config.update(p2p=1, p2z=1, q2q=1, q2z=1)
         self._system.PQ.get_inputs(refresh=True)
         self._online = np.ones(len(grid.generators), dtype=bool)
