@@ -20,13 +20,12 @@ assert replay_nonlinear(load_grid("ieee39"), Settings(), "39").collapsed
 """
 
 
-@pytest.mark.parametrize("processes", [1, pytest.param(2, marks=pytest.mark.slow)])
-def test_first_run_is_silent_and_leaves_only_its_code(tmp_path, processes):
+def test_two_first_runs_at_once_are_silent_and_leave_only_their_code(tmp_path):
     pytest.importorskip("andes")
     folders = dict.fromkeys(("HOME", "USERPROFILE", "TMPDIR"), str(tmp_path))
     options = {"env": os.environ | folders, "cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    started = [subprocess.Popen([sys.executable, "-c", SCRIPT], **options) for _ in range(processes)]
-    assert [(process.communicate()[0], process.returncode) for process in started] == [(b"", 0)] * processes
+    started = [subprocess.Popen([sys.executable, "-c", SCRIPT], **options) for _ in range(2)]
+    assert [(process.communicate()[0], process.returncode) for process in started] == [(b"", 0)] * 2
     assert [path.name for path in tmp_path.iterdir()] == [".andes"]
     assert [path.name[:5] for path in (tmp_path / ".andes").iterdir()] == ["ufls-"]
 
