@@ -10,6 +10,7 @@ import pytest
 
 from ufls_core.io.grid_folder import write_grid
 from ufls_core.io.sources import load_grid
+from ufls_core.parallel import parallel_map
 
 UFLS = (sys.executable, "-m", "ufls_core")
 
@@ -57,3 +58,13 @@ def test_ctrl_c_leaves_no_traceback_and_no_output(tmp_path, jobs):
     assert b"Traceback" not in err, err.decode()
     assert err.endswith(b"interrupted\n")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signal masks")
+def test_only_the_main_process_hears_ctrl_c():
+    def deaf(_):
+        return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+    before = deaf(None)
+    assert list(parallel_map(deaf, range(4), jobs=2)) == [True] * 4
+    assert deaf(None) == before

@@ -1,11 +1,14 @@
 """Running independent pieces of work on several cores or a Dask cluster, with progress on standard error."""
 
 import operator
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -74,13 +77,30 @@ def _on_local_cores(
     for _ in range(1 + MOST_RESTARTS):
         tasks = [delayed(_on_one_thread)(function, *numbered) for numbered in left.items()]
         try:
-            for index, result in Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)(tasks):
-                del left[index]
-                yield index, result
+            with Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1) as pool:
+                with _ctrl_c_held():
+                    finished = pool(tasks)
+                for index, result in finished:
+                    del left[index]
+                    yield index, result
         except BrokenProcessPool:
             continue
         return
     raise InputError(KEEPS_DYING)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Workers started here never see Ctrl-C, and so print no tracebacks: this process gets it, and stops them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its first start would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _on_cluster(
