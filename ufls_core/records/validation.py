@@ -14,9 +14,12 @@ def number_problem(
     value: object, *, above: float | None = None, at_least: float | None = None, at_most: float | None = None
 ) -> str | None:
     """Say what is wrong with a number, or None if nothing is."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
         return f"{value!r} is not a finite number; give a number"
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:  # a whole number of hundreds of digits
+        number = math.inf
     if abs(number) > LARGEST_MAGNITUDE:
         return f"{number:g} is too large to be meant; check its unit"
     if above is not None and number <= above:
