@@ -11,6 +11,7 @@ from ufls_core.io.spelling import Names
 from ufls_core.io.tables import Table, csv_text, located, read_table
 from ufls_core.io.toml_file import FORMAT_VERSION, read_toml, toml_string
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
+from ufls_core.records.limits import MAX_BUSES
 from ufls_core.records.validation import require_number
 
 # Required and optional columns, in the order of each record's fields.
@@ -34,6 +35,8 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
         Bus(row.label("bus"), row.number("load_mw"), row.number("der_mw", 0.0), row.optional_number("sheddable_mw"))
         for row in bus_table.rows
     )
+    if not 0 < len(buses) <= MAX_BUSES:
+        raise InputError(f"{bus_table.source}: the table has {len(buses):,} buses; give from 1 to {MAX_BUSES:,}")
     names = Names(bus.name for bus in buses)
     branches = tuple(
         Branch(row.label("from_bus", names), row.label("to_bus", names), row.number("x_pu"))
@@ -67,6 +70,8 @@ def read_generators(path: str | Path, buses: Names) -> tuple[tuple[Generator, ..
                 row.number("fast_fraction", 0.0),
             )
         )
+    if not any(unit.h_s for unit in units):
+        raise InputError(f"{table.source}, column h_s: no unit has inertia; give at least one an h_s above 0")
     return tuple(units), table
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats
+from ufls_core.records.limits import MAX_BUSES
 
 NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 # What MATPOWER's index functions return, in order: each name with its column, counted from 1.
@@ -153,6 +154,8 @@ class CaseScript:
                             f"{len(rows[0])}; make them equal, and write numbers with a decimal point"
                         )
             line += 1 + text.count(CONTINUED)
+            if name == "bus" and len(rows) > MAX_BUSES:
+                raise InputError(f"{self.path}: the case is over the limit of {MAX_BUSES:,} buses; reduce it")
         return np.array(rows, dtype=float, ndmin=2) if rows else np.zeros((0, 0)), lines
 
     def _cell(self, where: str, column: int, cell: str) -> float:

@@ -13,7 +13,6 @@ from ufls_core.errors import InputError
 from ufls_core.io.matlab_code import CaseScript
 from ufls_core.io.power_flow_case import Case, case_from_network, note
 from ufls_core.io.text_file import read_text
-from ufls_core.records.limits import MAX_BUSES
 from ufls_core.records.validation import LARGEST_MAGNITUDE, require_number
 
 # Each matrix's least width, and the columns that are used, counted from 0.
@@ -58,10 +57,6 @@ def _check(script: CaseScript) -> None:
             raise InputError(f"{path}: mpc.{name} is missing or empty; give a MATPOWER case file of version 2")
     base_mva = fields["baseMVA"].item() if fields["baseMVA"].size == 1 else "a matrix"
     require_number(f"{path}, line {script.lines['baseMVA'][0]}, baseMVA", base_mva, above=0)
-    if len(fields["bus"]) > MAX_BUSES:
-        raise InputError(
-            f"{path}: the case has {len(fields['bus']):,} buses, over the limit of {MAX_BUSES:,}; reduce it"
-        )
     if script.fuels and len(script.fuels) != len(fields["gen"]):
         raise InputError(f"{path}: mpc.genfuel and mpc.gen differ in length; give one fuel for each generator")
 

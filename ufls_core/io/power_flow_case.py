@@ -12,6 +12,7 @@ from typing import Any
 from ufls_core.errors import UflsWarning
 from ufls_core.records.grid import Branch, Bus
 
+RENEWABLE_MODES = dict.fromkeys("123", "wind")  # PSS/E's WMOD
 FILLERS_MW = (9_999, 99_999, 999_999)
 
 
@@ -68,7 +69,8 @@ def case_from_network(
     gross_mw: dict[str, float] = defaultdict(float)
     bus_der_mw: dict[str, float] = defaultdict(float)
     for index, load in enumerate(network.loads):
-        if load["in_service"]:
+        # powerio marks the load of an isolated MATPOWER bus as out of service. It is counted, to be reported.
+        if load["in_service"] or network.source_format == "matpower":
             der = max(der_mw[index], 0.0) if der_mw else 0.0
             gross_mw[str(load["bus"])] += load["p"] + der
             bus_der_mw[str(load["bus"])] += der
@@ -144,7 +146,7 @@ def _units(network: Any, names: Sequence[str], fuels: Sequence[str]) -> Iterator
                 generator["mbase"] if generator["mbase"] > 0 else network.base_mva,
                 _limit(generator["pmax"]),
                 _limit(generator["qmax"]),
-                fuels[index] if fuels else "",
+                fuels[index] if fuels else RENEWABLE_MODES.get(stated.get("psse_wmod", ""), ""),
                 float(stated.get("psse_zx", 1.0)),
                 float(stated.get("psse_xt", 0.0)),
             )

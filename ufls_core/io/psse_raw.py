@@ -12,12 +12,14 @@ import powerio
 from ufls_core.errors import InputError
 from ufls_core.io.power_flow_case import Case, case_from_network, note, unit_name
 from ufls_core.io.text_file import read_text
+from ufls_core.records.limits import MAX_BUSES
 
 FIELD = re.compile(r"""\s*('[^']*'|"[^"]*"|/.*|[^\s,/]*)\s*,?""")
 # Sections that cannot bear on frequency, so that leaving them out needs no mention.
 HARMLESS_SECTIONS = ("OWNER", "ZONE", "AREA", "MULTI-SECTION", "SUBSTATION", "SYSTEM-WIDE")
 GENERATORS, TRANSFORMERS = 3, 5  # the places of sections, counted from the buses at 0
 HEADER_LINES = 3
+LONGEST_RECORD = 5  # lines, of a three-winding transformer
 
 Section = list[tuple[int, str]]  # each line's number and text
 
@@ -38,8 +40,10 @@ def read_raw(path: Path) -> Case:
             f"{path}, line {start + 1}, REV: the header does not give revision 32, 33, 34 or 35; "
             "save the case from PSS/E as one of those"
         )
-    module = _parse(path, lines, start)
     sections = _sections(lines, start)
+    if sections and len(sections[0]) > MAX_BUSES:
+        raise InputError(f"{path}: the case is over the limit of {MAX_BUSES:,} buses; reduce it")
+    module = _parse(path, lines, start)
     if len(sections) <= TRANSFORMERS:
         raise InputError(f"{path}, line {len(lines)}: the file stops before its transformer data end; export it again")
     names = _unit_names(path, sections[GENERATORS], module.value)
@@ -49,7 +53,7 @@ def read_raw(path: Path) -> Case:
         if section := re.match(r"PSS/E (.*) section", diagnostic.message):
             if not any(name in section[1] for name in HARMLESS_SECTIONS):
                 note(path, f"ignored the {section[1].lower()} data")
-        elif diagnostic.severity in ("warning", "error"):
+        elif diagnostic.severity in ("warning", "error") and "system wide" not in diagnostic.message:
             note(path, diagnostic.message)
     network = module.value
     der_mw = _der_mw(module) if float(header[2]) >= 34 else []
@@ -105,8 +109,14 @@ def _parse(path: Path, lines: list[str], start: int) -> Any:
     result = _attempt(lines[start:])
     if not isinstance(result, str):
         return result
+
+    def complains_by(end: int) -> bool:
+        # A start that ends inside a record of several lines draws another complaint; step back to a whole one.
+        attempts = (_attempt(lines[start:each]) for each in range(end, max(end - LONGEST_RECORD, start), -1))
+        return any(attempt == result for attempt in takewhile(lambda attempt: isinstance(attempt, str), attempts))
+
     # powerio names no line: it is the last of the shortest start of the file that draws the same complaint.
-    line = bisect_left(range(len(lines)), True, lo=start + 1, key=lambda end: _attempt(lines[start:end]) == result)
+    line = bisect_left(range(len(lines)), True, lo=start + 1, key=complains_by)
     problem = re.sub(r"`?field (\d+)`?", lambda found: f"column {int(found[1]) + 1}", result)
     raise InputError(f"{path}, line {line}: {problem}; correct the record, or export the case again")
 

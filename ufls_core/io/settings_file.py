@@ -1,8 +1,10 @@
 """Relay settings as a table (docs/formats/settings.md)."""
 
+import warnings
 from dataclasses import astuple
 from pathlib import Path
 
+from ufls_core.errors import UflsWarning
 from ufls_core.io.output import write_folder
 from ufls_core.io.spelling import Names
 from ufls_core.io.tables import csv_text, located, read_table
@@ -16,6 +18,8 @@ OPTIONAL = ("pickup_s", "breaker_s")
 def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
     """One relay stage a row. With `grid`, they must also fit it."""
     table = read_table(path, REQUIRED, OPTIONAL, labels=("stage", "bus"))
+    if not table.rows:
+        warnings.warn(f"{path}: the table has no rows, so nothing is shed", UflsWarning, stacklevel=2)
     buses = Names(grid.bus_index) if grid else None
     relays = tuple(
         Relay(

@@ -1,8 +1,9 @@
 """Open a grid or settings from whatever names them: a built-in name, a folder or a file."""
 
+import warnings
 from pathlib import Path
 
-from ufls_core.errors import InputError
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.io.grid_folder import read_grid
 from ufls_core.io.settings_file import read_settings
 from ufls_core.records.grid import Grid
@@ -27,6 +28,9 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
     dynamics = None if dynamics is None else _path(dynamics)
     is_built_in = isinstance(source, str) and source.lower() in built_in_grids()
     path = DATA_FOLDER / str(source).lower() if is_built_in else _path(source)
+    if is_built_in and Path(source).is_dir():
+        message = f"{source} is the built-in grid; write ./{source} for the folder of that name"
+        warnings.warn(message, UflsWarning, stacklevel=2)
     if path.is_dir():
         if dynamics and dynamics.suffix.lower() == ".dyr":
             raise InputError(

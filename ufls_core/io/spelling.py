@@ -27,7 +27,8 @@ def heading(text: object) -> str:
 def likely_meant(word: str, known: Iterable[str]) -> str | None:
     """The known name that `word` misspells, or that it gives without its unit."""
     known = list(known)
-    unitless = [name for name in known if name.rpartition("_")[0] in (word, word.rpartition("_")[0] or word)]
+    stems = {stem.replace("_", "") for stem in (word, word.rpartition("_")[0])} - {""}
+    unitless = [name for name in known if name.rpartition("_")[0].replace("_", "") in stems]
     return next(iter(difflib.get_close_matches(word, known, n=1, cutoff=0.8) + unitless), None)
 
 
@@ -37,7 +38,7 @@ def trimmed(text: str) -> str:
 
 def _tidy_label(text: str) -> str:
     text = trimmed(text)
-    whole_number = re.fullmatch(r"(-?[0-9]+)[.,]0{1,2}", text)
+    whole_number = re.fullmatch(r"(-?[0-9]+)[.,](?!000$)0+", text)  # 1.000 may be a thousand
     return whole_number[1] if whole_number else text
 
 

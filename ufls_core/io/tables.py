@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import islice, starmap
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ DELIMITERS = ",;\t|"
 MAX_ROWS_ABOVE_HEADER = 50
 MAX_ROWS = 1_000_000
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+TOTAL_WORDS = ("total", "totals", "grand_total", "sum")
 END_MARK = "\0"  # decoded text never holds it
 
 
@@ -56,11 +57,9 @@ class Row:
                 raise self.error(column, "the cell is empty; give a number")
             return default
         cell = self.cells[column]
-        readings = number_readings(cell) if isinstance(cell, str) else {}
-        if isinstance(cell, int | float) and not isinstance(cell, bool):
-            readings = {".": float(str(cell))}
+        readings = _readings(cell, column)
         if not readings or not all(map(math.isfinite, readings.values())):
-            raise self.error(column, f"{_quoted(cell)} is not a finite number; give a number, without its unit")
+            raise self.error(column, f"{_quoted(cell)} is not a finite number; give a number")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         if mark := self.table.decimal_mark("." if "." in cell else ","):
@@ -96,8 +95,8 @@ class Table:
     @cached_property
     def _marks_in_use(self) -> set[str]:
         numeric = [column for column in self.columns if column not in self.labels]
-        texts = {cell for row in self.rows for column in numeric if isinstance(cell := row.cells[column], str)}
-        return {next(iter(readings)) for readings in map(number_readings, texts) if len(readings) == 1}
+        texts = {(cell, name) for row in self.rows for name in numeric if isinstance(cell := row.cells[name], str)}
+        return {next(iter(readings)) for readings in starmap(_readings, texts) if len(readings) == 1}
 
 
 def read_table(
@@ -145,6 +144,11 @@ def read_table(
                 )
         padded = cells + [""] * (len(names) - len(cells))
         table.rows.append(Row(table, position, {name: padded[place] for name, place in places.items()}))
+    if table.rows and _is_units(table.rows[0]):
+        del table.rows[0]
+    if len(table.rows) > 2 and _is_total(table):
+        message = f"{source}, row {table.rows.pop().position}: ignored, as it is the total of the rows above"
+        warnings.warn(message, UflsWarning, stacklevel=2)
     return table
 
 
@@ -183,7 +187,34 @@ def _is_blank(cell: object) -> bool:
 
 def _is_comment(cells: list[Any]) -> bool:
     first = str(cells[0]).lstrip()
-    return first.startswith("#") and all(map(_is_blank, cells[1:]))
+    return first.startswith(("#", "```")) and all(map(_is_blank, cells[1:]))
+
+
+def _unit(column: str) -> str:
+    return column.rpartition("_")[2]
+
+
+def _readings(cell: object, column: str) -> dict[str, float]:
+    """As `number_readings`, for any cell. The column's own unit may follow the number."""
+    if isinstance(cell, str):
+        return number_readings(trimmed(cell).lower().removesuffix(_unit(column)))
+    return {".": float(str(cell))} if isinstance(cell, int | float) and not isinstance(cell, bool) else {}
+
+
+def _is_units(row: Row) -> bool:
+    written = {column: heading(cell).replace("_", "") for column, cell in row.cells.items()}
+    return all(text in ("", _unit(column)) for column, text in written.items())
+
+
+def _is_total(table: Table) -> bool:
+    *rows, last = table.rows
+    if not any(heading(cell) in TOTAL_WORDS for cell in last.cells.values()):
+        return False
+    totalled = [c for c in table.columns if c not in table.labels and _readings(last.cells[c], c)]
+    return bool(totalled) and all(
+        math.isclose(last.number(column), sum(row.number(column, 0.0) for row in rows), rel_tol=1e-3)
+        for column in totalled
+    )
 
 
 def _quoted(cell: object) -> str:

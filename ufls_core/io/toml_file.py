@@ -11,13 +11,15 @@ from ufls_core.io.text_file import read_text
 from ufls_core.records.validation import require_count
 
 FORMAT_VERSION = 1
+NO_BREAK_SPACE = "\xa0"  # comes with text that is copied from a web page
 
 
 def read_toml(path: str | Path, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
     """The file's keys, checked by `known_keys`. Any file may also state its `format_version`."""
+    text = read_text(Path(path)).replace(NO_BREAK_SPACE, " ")
     try:
-        values = tomllib.loads(read_text(Path(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path}: this is not valid TOML: {error}; write key = value, with text in "straight quotes" '
             "and a decimal point in numbers"
@@ -57,4 +59,4 @@ def known_keys(where: str, table: object, required: Iterable[str] = (), optional
 
 def toml_string(text: str) -> str:
     """`text` as a TOML basic string."""
-    return '"' + "".join(f"\\u{ord(c):04x}" if c in '"\\\x7f' or c < " " else c for c in text) + '"'
+    return '"' + "".join(f"\\u{ord(c):04x}" if c in '"\\\x7f\xa0' or c < " " else c for c in text) + '"'
