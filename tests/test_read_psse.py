@@ -116,6 +116,11 @@ def test_ids_bases_and_status(load):
     assert [g.h_s for g in load(wind).generators] == [4, 4, 0]
 
 
+def test_a_comment_may_touch_the_last_value(load):
+    raw = edited(edited(RAW, "60.00       /", "60.00/"), "0 / END OF LOAD", "0/END OF LOAD")
+    assert load(edited(raw, "'Bus1        '", "'400/230 kV'")) == load()
+
+
 def test_equipment_that_is_left_out_is_reported(load):
     facts = "'F',5,0,1,0,0,1,9999,9999,.9,1.1,1,0,.05,100,1,0,0,0\n"
     with pytest.warns(UflsWarning, match="ignored the facts"):

@@ -28,7 +28,8 @@ def read_raw(path: Path) -> Case:
     """Read the file with powerio, and refuse what that would take without a word."""
     # A minus sign on a branch's second bus only marks the metered end, and powerio refuses it.
     text = re.sub(r"(?m)^([ \t]*\d+[ \t]*,[ \t]*)-(?=\d+[ \t]*,[ \t]*['\"])", r"\1", read_text(path))
-    lines = text.split("\n")
+    # It also needs a space before the slash that starts a comment.
+    lines = re.sub(r"""('[^'\n]*'|"[^"\n]*")|(/.*)""", lambda found: found[1] or f" {found[2]}", text).split("\n")
     start = next((k for k, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("@!")), None)
     if start is None:
         raise InputError(f"{path}: the file is empty; give a PSS/E .raw file")
