@@ -1,0 +1,88 @@
+"""Solving one of the paper's cases into its files, and reading those files back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ufls_core.design.aos import solve_aos
+from ufls_core.io.grid_folder import write_grid
+from ufls_core.io.settings_file import write_settings
+from ufls_core.io.sources import load_grid, load_settings
+from ufls_core.physics.batch import Clock
+from ufls_core.records.outage import as_outage, imbalance_pct, outage_label
+from ufls_core.records.presets import preset_settings
+from ufls_core.records.problem import Limits, Objective
+from ufls_core.study.cases import Case
+from ufls_core.study.tables import Scheme, worst_row
+from ufls_core.study.workspace import Workspace
+
+METHODS = ("ideal", "aos", "conventional")
+SOLVE_COLUMNS = ("solver", "status", "objective", "simulated_objective", "lower_bound", "variables", "constraints")
+
+
+@dataclass(frozen=True, eq=False)
+class ExportedCase:
+    """A case as its files hold it, so that tables and figures show what a reader would get from them."""
+
+    case: Case
+    schemes: Mapping[str, Scheme]  # METHODS, and "minimum" and "maximum"
+    solves: pd.DataFrame
+    objective: Objective
+
+    def table(self, clock: Clock = "paper", methods: tuple[str, ...] = METHODS) -> pd.DataFrame:
+        return pd.DataFrame(worst_row(self.case, name, self.schemes[name], clock, self.objective) for name in methods)
+
+
+def solve_case(
+    workspace: Workspace, case: Case, objective: Objective | None = None, *, effort: float = 1.0
+) -> ExportedCase:
+    """Run the paper's method, and write results/CASE/: the grid, the scenarios, the settings and the solves."""
+    aos = solve_aos(
+        case.grid,
+        list(case.scenarios.values()),
+        limits=case.limits,
+        objective=objective,
+        solver=workspace.solver,
+        effort=effort,
+        store=workspace.store,
+        progress=True,
+    )
+    ideal, folder = dict(zip(case.scenarios, aos.ideal, strict=True)), workspace.results / case.name
+    write_grid(case.grid, folder / "grid")
+    files = {
+        "aos": aos.mean,
+        "minimum": aos.minimum,
+        "maximum": aos.maximum,
+        "conventional": preset_settings(case.grid),
+    }
+    for name, settings in (files | {f"ideal_{name}": solution.settings for name, solution in ideal.items()}).items():
+        write_settings(settings, folder / "settings" / f"{name}.csv")
+    workspace.csv(f"{case.name}/scenarios", scenario_table(case))
+    solves = (
+        {"scenario": name, **{column: getattr(s, column) for column in SOLVE_COLUMNS}, "gap_pct": round(100 * s.gap, 2)}
+        for name, s in ideal.items()
+    )
+    workspace.csv(f"{case.name}/solves", pd.DataFrame(solves), decimals=6)
+    return read_case(folder, case.limits, objective)
+
+
+def scenario_table(case: Case) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"scenario": name, "outage": outage_label(outage), "imbalance_pct": round(imbalance_pct(case.grid, outage), 2)}
+        for name, outage in case.scenarios.items()
+    )
+
+
+def read_case(folder: Path, limits: Limits | None = None, objective: Objective | None = None) -> ExportedCase:
+    """Read a folder that `solve_case` wrote."""
+    grid, listed = load_grid(folder / "grid"), pd.read_csv(folder / "scenarios.csv", dtype=str)
+    scenarios = {name: as_outage(grid, text) for name, text in zip(listed["scenario"], listed["outage"], strict=True)}
+    schemes: dict[str, Scheme] = {
+        name: load_settings(folder / "settings" / f"{name}.csv", grid)
+        for name in ("aos", "conventional", "minimum", "maximum")
+    }
+    schemes["ideal"] = {name: load_settings(folder / "settings" / f"ideal_{name}.csv", grid) for name in scenarios}
+    case = Case(folder.name, grid, scenarios, limits or Limits())
+    return ExportedCase(case, schemes, pd.read_csv(folder / "solves.csv"), objective or Objective())
