@@ -26,7 +26,7 @@ def results_html(playground: Playground) -> str:
 def solution_html(playground: Playground) -> str:
     """What the last solve was for, and how good it is known to be."""
     solution, choices = playground.solution, playground.optimised_for
-    if choices is None:
+    if solution is None or choices is None:
         return ""
     return escape(
         f"Optimised on the paper's clock for outage {choices.outage}, inertia x {choices.inertia_factor:g} and "

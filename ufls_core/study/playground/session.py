@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ufls_core.design.ideal import Solution, solve_ideal
 from ufls_core.errors import InputError
 from ufls_core.io.sources import load_grid
 from ufls_core.physics.batch import Clock
@@ -49,7 +50,7 @@ class Playground:
         case2 = with_random_der(self.base_grid)
         self._der_mw_per_pct = {bus.name: bus.der_mw / case2.der_mw * case2.load_mw / 100 for bus in case2.buses}
         self._plot = LivePlot()
-        self.solution: Any = None  # the last result of `optimise`
+        self.solution: Solution | None = None  # the last result of `optimise`
         self.optimised_for: Choices | None = None
         self.redraw(**choices)
 
@@ -71,8 +72,6 @@ class Playground:
 
     def optimise(self, *, keep_thresholds: bool = False) -> bytes:
         """Solve the paper's problem for these choices, on its clock. The result stays through later changes."""
-        from ufls_core.design.ideal import solve_ideal
-
         choices = self.choices
         fixed_hz = tuple(sorted(choices.thresholds_hz, reverse=True)) if keep_thresholds else None
         limits = Limits(stages=len(choices.thresholds_hz), fixed_thresholds_hz=fixed_hz)
