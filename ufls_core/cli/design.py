@@ -21,7 +21,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_core.design.robust import design
+    from ufls_core.design.robust import design_robust
     from ufls_core.report.design_report import design_facts, design_files, design_summary, error_text
     from ufls_core.report.verdict import verdict, verdict_facts
 
@@ -29,7 +29,7 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     chosen, criteria = design_options_from(options, grid), criteria_from(options, grid)
     outages = outages_from(options, grid)
     notes.show()
-    result = design(
+    result = design_robust(
         grid,
         outages,
         options=chosen,

@@ -25,7 +25,7 @@ from ufls_core.records.presets import PRESETS, preset_settings
 from ufls_core.records.settings import Settings
 from ufls_core.records.validation import require_choice
 
-__all__ = ["Design", "DesignOptions", "ErrorTrials", "Obstacle", "design", "mean_shed_mw"]
+__all__ = ["Design", "DesignOptions", "ErrorTrials", "Obstacle", "design_robust", "mean_shed_mw"]
 
 MOST_ROUNDS = 5
 HOPELESS_HZ = 0.3  # a shortfall that more rounds will not mend
@@ -65,7 +65,7 @@ def mean_shed_mw(check: Check) -> float:
     return float(np.mean(shed_mw)) if shed_mw else 0.0
 
 
-def design(
+def design_robust(
     grid: Grid,
     outages: OutageSet | Sequence[OutageLike] | None = None,
     *,
@@ -217,7 +217,7 @@ def _search(
     search.propose()
     for done in range(1, rounds + 1):
         search.refine()
-        if done >= (2 if problem.options.objective == "paper" else 1) and confirmed():
+        if done >= (2 if problem.options.objective == "paper" else 1) and (search.settled or done == rounds) and confirmed():
             break
         if done >= 2 and search.best.score.shortfall_hz > HOPELESS_HZ:
             break

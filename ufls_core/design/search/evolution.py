@@ -35,6 +35,7 @@ class Score:
     shortfall_hz: float
     plain_shortfall_hz: float  # without errors
     hardest: Sequence[Sequence[int]]  # the trials to add to the working set
+    margin_hz: Sequence[float]  # each outage's least
 
     @property
     def rank(self) -> tuple[bool, bool, float, float]:
@@ -67,6 +68,7 @@ def assess(model: Model, scheme: Schemes) -> Score:
         float(_shortfall_hz(margin_hz.min(axis=1), SPARE_HZ) + _shortfall_hz(margin_hz[:, 0], SPARE_HZ)),
         float(_shortfall_hz(margin_hz[:, 0], 0)),
         hardest,
+        margin_hz.min(axis=1).round(6).tolist(),
     )
 
 

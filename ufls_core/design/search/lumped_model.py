@@ -16,9 +16,13 @@ SWING_HZ = 0.05
 
 
 class LumpedModel:
-    """The centre of inertia after each outage, in MW, Hz and s. Arrays are (outages,) or (groups, outages)."""
+    """The centre of inertia after each outage, in MW, Hz and s. Arrays are (outages,) or (groups, outages).
 
-    def __init__(self, problem: Problem) -> None:
+    `optimism_hz` is taken off each outage's margin: what the full model has shown this one to overrate.
+    """
+
+    def __init__(self, problem: Problem, optimism_hz: Floats | None = None) -> None:
+        self.optimism_hz = np.zeros(len(problem.outages)) if optimism_hz is None else optimism_hz
         grid, self.problem = problem.grid, problem
         units, removed = grid.machines, problem.outage_model == "removed"
         online = np.array([[u.name not in lost for u in units] for lost in map(set, problem.outages)]) | (not removed)
@@ -83,7 +87,7 @@ class LumpedModel:
         above = (_packed(criteria.upper_hz(time_s) - grid.nominal_hz)[:, None, None] - path_hz).min(axis=0)
         final_hz = grid.nominal_hz + path_hz[-1].astype(float)
         settling_hz = np.minimum(final_hz - criteria.settle_low_hz, criteria.settle_high_hz - final_hz)
-        margin_hz = np.minimum(np.minimum(below, above) - SWING_HZ, settling_hz)
+        margin_hz = np.minimum(np.minimum(below, above) - SWING_HZ, settling_hz) - self.optimism_hz[outages, None]
         if not self._paper:
             opened = opens_at_s <= criteria.horizon_s
             return margin_hz, (opened * by_stage(schemes.shed_mw @ problem.price)).sum(axis=0, dtype=float)

@@ -131,12 +131,14 @@ class Problem:
             return "the stage count, the breaker time or the fixed thresholds"
         used = scheme.shed_mw[0].any(axis=1)
         hz, pickup_s, shed_mw = scheme.threshold_hz[0, used], scheme.pickup_s[0, used], scheme.shed_mw[0]
+        # A table that takes its share of every load does not count the negative ones.
+        cap_mw = sum(max(bus.load_mw, 0) for bus in self.grid.buses) * limits.stage_cap_pct / 100
         free = limits.fixed_thresholds_hz is None
         broken = {
             "the highest threshold": free and (hz > self.grid.nominal_hz - limits.first_drop_hz + tolerance).any(),
             "the gap": free and (-np.diff(hz) < limits.gap_hz - tolerance).any(),
             "the pickup time": ((pickup_s < limits.pickup_s) | (pickup_s > self.options.slowest_pickup_s)).any(),
-            "the stage cap": (shed_mw.sum(axis=1) > self.stage_cap_mw * (1 + tolerance)).any(),
+            "the stage cap": (shed_mw.sum(axis=1) > cap_mw * (1 + tolerance)).any(),
             "protected load": (shed_mw.sum(axis=0) > self.options.available_mw(self.grid) + 1e-3).any(),
         }
         return next((option for option, is_broken in broken.items() if is_broken), None)

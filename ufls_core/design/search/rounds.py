@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ufls_core.design.search.evolution import PRICE_PER_HZ, Budget, Score, Trial, assess, evolve, merged
+from ufls_core.design.search.evolution import PRICE_PER_HZ, SPARE_HZ, Budget, Score, Trial, assess, evolve, merged
 from ufls_core.design.search.full_model import LARGE_GRID_COST, FullModel, run_cost
 from ufls_core.design.search.lumped_model import LumpedModel
 from ufls_core.design.search.pieces import Runner
@@ -17,7 +17,8 @@ from ufls_core.records.grid import Floats
 WIDE, NARROW, SIZES_ONLY = (0.3, 0.3, 0.3, 0.0), (0.08, 0.1, 0.08, 0.0), (0.0, 0.0, 0.15, 0.0)
 REPAIR, RELOCATE = (0.03, 0.04, 0.04, 0.15), (0.15, 0.1, 0.1, 0.8)
 LUMPED_BUDGET, WARM_BUDGET = Budget(32, 48, 24, 16), Budget(16, 40, 24, 16)
-STARTS, LINES = 4, 2
+STARTS, LINES, CORRECTIONS = 4, 2, 3
+NEAR_HZ = 0.02  # a shortfall that the full model mends faster
 # A changed setting must save this share of the cost: for new amounts, and for new thresholds or timers too.
 WORTH_NEW_AMOUNTS, WORTH_NEW_RELAY_SETTINGS = 0.04, 0.10
 
@@ -47,7 +48,7 @@ class Search:
         self.problem, self.runner, self.space = problem, runner, Space(problem)
         self.candidates: list[Candidate] = []
         self.working: list[Trial] = []
-        self._rounds = 0
+        self.lumped, self._optimism_hz, self._rounds = LumpedModel(problem), np.zeros(len(problem.outages)), 0
 
     @property
     def best(self) -> Candidate:
@@ -60,49 +61,62 @@ class Search:
             self._add(Candidate(scheme, Score(*score), self._genes_near(scheme)))
 
     def propose(self, starts: int = STARTS) -> None:
-        """Search the lumped model from closed-form estimates."""
-        tasks = [(None, WIDE, number) for number in range(starts * self.problem.options.effort)]
-        for genes, score in self.runner.map("proposing schemes", _propose, self.problem, tasks):
-            self._add(self._decoded(genes, score))
+        """Search the lumped model from closed-form estimates, and correct it while the full model disagrees."""
+        tasks = [(number, None) for number in range(starts * self.problem.options.effort)]
+        for correction in range(1 + CORRECTIONS):
+            found = [self._decoded(*each) for each in self.runner.map("proposing schemes", _propose, self.problem, tasks)]
+            self._add(*found)
+            nearest = min(found, key=lambda candidate: candidate.score.shortfall_hz)
+            error_hz = np.subtract(assess(self.lumped, nearest.scheme).margin_hz, nearest.score.margin_hz)
+            if nearest.score.shortfall_hz < NEAR_HZ or (error_hz - self._optimism_hz).max() < SPARE_HZ:
+                return
+            self._optimism_hz = np.maximum(self._optimism_hz, error_hz + 2 * SPARE_HZ)
+            # Swings between buses reset a slow stage's timer, so every second search now has none.
+            tasks = [(4 * (correction + 1 + n // 2) + 2 * (n % 2), self._optimism_hz) for n in range(self._lines)]
 
     def propose_near(self, scheme: Schemes) -> None:
         """Search the lumped model close to a scheme, at a handicap that grows with what may change."""
-        tasks = [(self._genes_near(scheme), spread, number) for number, spread in enumerate((SIZES_ONLY, NARROW))]
-        found = self.runner.map("adapting the scheme", _propose, self.problem, tasks)
+        tasks = [(self._genes_near(scheme), spreads) for spreads in (SIZES_ONLY, NARROW)]
+        found = self.runner.map("adapting the scheme", _adapt, self.problem, tasks)
         for (genes, score), handicap in zip(found, (WORTH_NEW_AMOUNTS, WORTH_NEW_RELAY_SETTINGS), strict=True):
             self._add(self._decoded(genes, score, handicap))
 
     def refine(self) -> None:
         """One round on the full model, from the candidates that promise most."""
         self._rounds += 1
-        typical = max(self.best.cost, 1e-9)
-        promising = sorted(self.candidates, key=lambda c: c.cost / typical + PRICE_PER_HZ * c.score.shortfall_hz)
+        promising = sorted(self.candidates, key=self._promise)
         lines = [self.best, *(candidate for candidate in promising if candidate is not self.best)]
         lines = (lines * LINES)[:LINES] * self.problem.options.effort
         tasks = [
-            (
-                line.genes,
-                line.handicap == WORTH_NEW_AMOUNTS,
-                merged(self.working, line.score.hardest),
-                self._rounds,
-                number,
-            )
-            for number, line in enumerate(lines)
+            (line.genes, line.handicap == WORTH_NEW_AMOUNTS, merged(self.working, line.score.hardest), self._rounds, n)
+            for n, line in enumerate(lines)
         ]
         found = self.runner.map(f"refining, round {self._rounds}", _refine, self.problem, tasks)
         for line, (genes, score) in zip(lines, found, strict=True):
             self._add(self._decoded(genes, score, line.handicap))
 
+    @property
+    def settled(self) -> bool:
+        """Whether the best candidate passes, and no failing one promises to be much cheaper once mended."""
+        return not self.best.score.shortfall_hz and min(map(self._promise, self.candidates)) > self._promise(self.best) - 0.05
+
     def demote(self, candidate: Candidate, shortfall_hz: float, plain: bool, failing: Sequence[Trial]) -> None:
         """Record failures that the finer replay found. `plain`: some need no error."""
         self.candidates.remove(candidate)
-        plain_hz = max(candidate.score.plain_shortfall_hz, shortfall_hz * plain)
-        score = Score(candidate.score.cost, max(candidate.score.shortfall_hz, shortfall_hz), plain_hz, failing)
+        score = replace(candidate.score, shortfall_hz=shortfall_hz, plain_shortfall_hz=shortfall_hz * plain, hardest=failing)
         self._add(replace(candidate, score=score))
 
-    def _add(self, candidate: Candidate) -> None:
-        self.candidates.append(candidate)
-        self.working = merged(self.working, candidate.score.hardest)
+    @property
+    def _lines(self) -> int:
+        return LINES * self.problem.options.effort
+
+    def _promise(self, candidate: Candidate) -> float:
+        return candidate.cost / max(self.best.cost, 1e-9) + PRICE_PER_HZ * candidate.score.shortfall_hz
+
+    def _add(self, *candidates: Candidate) -> None:
+        for candidate in candidates:
+            self.candidates.append(candidate)
+            self.working = merged(self.working, candidate.score.hardest)
 
     def _decoded(self, genes: list[list[float]], score: list[object], handicap: float = 0.0) -> Candidate:
         return Candidate(self.space.decode(np.array([genes])), Score(*score), np.array(genes), handicap)  # type: ignore[arg-type]
@@ -115,15 +129,21 @@ def _assess(problem: Problem, scheme: Schemes) -> object:
     return astuple(assess(FullModel(problem), scheme))
 
 
-def _propose(problem: Problem, start: Floats | None, spread: Sequence[float], number: int) -> object:
-    space, model, rng = Space(problem), LumpedModel(problem), np.random.default_rng([problem.options.seed, 0, number])
-    if start is None:
-        wide = evolve(model, space, _estimate(model, space, number), spread, [], LUMPED_BUDGET, rng)
-        found = [wide, evolve(model, space, wide[0], NARROW, wide[1].hardest, LUMPED_BUDGET, rng)]
-    else:
-        working = assess(model, space.decode(start[None])).hardest
-        found = [evolve(model, space, start, spread, working, WARM_BUDGET, rng)]
-    genes = min(found, key=lambda entry: entry[1].rank)[0]
+def _propose(problem: Problem, number: int, optimism_hz: Floats | None) -> object:
+    space, model = Space(problem), LumpedModel(problem, optimism_hz)
+    rng = np.random.default_rng([problem.options.seed, 0, number])
+    if optimism_hz is not None and number % 4 == 2:
+        space.high[Space.PICKUP] = 0
+    wide = evolve(model, space, _estimate(model, space, number), WIDE, [], LUMPED_BUDGET, rng)
+    narrow = evolve(model, space, wide[0], NARROW, wide[1].hardest, LUMPED_BUDGET, rng)
+    genes = np.clip(min(wide, narrow, key=lambda entry: entry[1].rank)[0], space.low, space.high)
+    return genes.tolist(), _assess(problem, space.decode(genes[None]))
+
+
+def _adapt(problem: Problem, start: Floats, spreads: Sequence[float]) -> object:
+    space, model, rng = Space(problem), LumpedModel(problem), np.random.default_rng(problem.options.seed)
+    working = assess(model, space.decode(start[None])).hardest
+    genes = evolve(model, space, start, spreads, working, WARM_BUDGET, rng)[0]
     return genes.tolist(), _assess(problem, space.decode(genes[None]))
 
 
