@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ufls_core.cli import check, design, info, presets, simulate
+from ufls_core.cli import check, day_ahead, design, info, presets, simulate
 from ufls_core.cli.destination import require_writable, write_files
 from ufls_core.cli.output import Notes, json_text, say
 from ufls_core.errors import SolveError, UflsError
@@ -20,6 +20,7 @@ COMMANDS = {
     "simulate": simulate,
     "check": check,
     "design": design,
+    "day-ahead": day_ahead,
     "presets": presets,
 }
 PASSED, NOT_MET, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
