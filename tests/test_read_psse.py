@@ -174,6 +174,12 @@ def test_machine_models(load, record):
         ("'IEEEG1' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0", 0.05, 7, 0.3, 250, 1),
         # With no water column, HYGOV is (1 + s Tr) / (1 + s Tr (1 + r / R)).
         ("'HYGOV' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1", 0.04, 25, 0.2, 281.25, 1 + 0.5 * (163 / 312.5 + 0.1)),
+        # The deadband variants end in dbH, dbL and Trate. The machine has 250 MVA, and Trate = 0 stands for that.
+        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 200", 0.0625, 0.4, 0, 180, 1.4),
+        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 0", 0.05, 0.4, 0, 225, 1.5),
+        ("'IEESGOD' 1 0 0 0 0 7 0 25 0.7 0.4 0.95 0 0.001 -0.002 200", 0.05, 7, 0.3, 190, 1),
+        ("'IEEEG1D' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0 0.001 -0.002 200", 0.0625, 7, 0.3, 200, 1),
+        ("'HYGOVD' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1 0.001 -0.002 200", 0.05, 25, 0.2, 225, 1 + 0.4 * 0.752),
     ],
 )
 def test_governors_of_first_order_are_exact(load, record, droop_pu, t_gov_s, fast_fraction, p_max_mw, damping_pu):
