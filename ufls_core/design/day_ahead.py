@@ -115,7 +115,9 @@ def schedule_day(
     static = default_static(grid) if static is None else static
     statics = [_static_at(static, grid, now) for now in grids]
     chosen = as_outage_set(grid, outages)
-    runner = Runner(jobs, scheduler, None if store is None else Store(Path(store)), progress)
+    # A bar under a bar moves the cursor, which would litter a log or a notebook.
+    inner_progress = progress and sys.stderr is not None and sys.stderr.isatty()
+    runner = Runner(jobs, scheduler, None if store is None else Store(Path(store)), inner_progress)
 
     designs: list[Design] = []
     static_checks: list[Check] = []
@@ -133,7 +135,7 @@ def schedule_day(
                 jobs=jobs,
                 scheduler=scheduler,
                 store=store,
-                progress=progress,
+                progress=inner_progress,
             )
             designs.append(design)
             static_checks.append(_static_check(design, static_now, chosen, runner))

@@ -1,11 +1,26 @@
 """The day-ahead study: a synthetic day for a whole grid, and a schedule that is stored and then judged afresh."""
 
-import numpy as np
+import warnings
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+import pandas as pd
+
+from ufls_core.design.changes import carried, changes_over
+from ufls_core.design.check import Check, check
+from ufls_core.design.day_ahead import day_mean_shed_mw, least_margin_hz, schedule_day
+from ufls_core.design.options import DesignOptions
+from ufls_core.design.robust import mean_shed_mw
+from ufls_core.errors import UflsWarning
+from ufls_core.io.atomic import write_atomically
+from ufls_core.io.profiles_file import profiles_csv
+from ufls_core.io.settings_file import read_settings, settings_csv
 from ufls_core.records.grid import Grid
-from ufls_core.records.profiles import MAX_INTERVALS, Interval
+from ufls_core.records.profiles import MAX_INTERVALS, Commitment, Interval
+from ufls_core.records.settings import Settings
 from ufls_core.records.validation import require_count, require_number
 from ufls_core.study.profiles import synthetic_day
+from ufls_core.study.workspace import Workspace
 
 # The year of the paper, as for Case II.
 SOLAR_SEED = 2024
@@ -36,4 +51,67 @@ def synthetic_intervals(
         for start, length, load, der in zip(
             minutes, np.diff(minutes, append=1440), *synthetic_day(minutes / 60), strict=True
         )
+    )
+
+
+def checked_schedule(
+    workspace: Workspace, grid: Grid, intervals: Sequence[Interval], commitment: Commitment, options: DesignOptions
+) -> list[Check]:
+    """Design the day or reuse the stored one, export its settings, and check what the files hold."""
+
+    def designed() -> object:
+        schedule = schedule_day(grid, intervals, commitment=commitment, options=options, progress=True)
+        return [settings_csv(step.settings) for step in schedule.steps]
+
+    texts = workspace.stored(
+        "day-ahead", [grid, intervals, commitment, options], designed, code=schedule_day.__module__
+    )
+    folder, checks = workspace.results / "day_ahead", []
+    write_atomically(folder / "profiles.csv", profiles_csv(intervals))
+    for interval, text in zip(intervals, texts, strict=True):
+        path, now = folder / "settings" / f"{interval.time.replace(':', '')}.csv", interval.applied_to(grid, commitment)
+        write_atomically(path, text)
+        with warnings.catch_warnings(action="ignore", category=UflsWarning):  # an empty setting is a result here
+            checks.append(check(now, read_settings(path, now)))
+    return checks
+
+
+def held_all_day(settings: Settings, grid: Grid, schedule: Sequence[Check]) -> list[Check]:
+    """Check settings that were made for `grid`, untouched, in each interval of a schedule."""
+    return [
+        each if (held := carried(settings, grid, each.grid)) == each.settings else check(each.grid, held)
+        for each in schedule
+    ]
+
+
+def interval_table(intervals: Sequence[Interval], schedule: Sequence[Check]) -> pd.DataFrame:
+    """One row an interval."""
+    return pd.DataFrame(
+        {
+            "time": interval.time,
+            "load_mw": each.grid.load_mw,
+            "der_mw": each.grid.der_mw,
+            "failed_outages": len(each.failures),
+            "margin_hz": least_margin_hz(each),
+            "mean_shed_mw": mean_shed_mw(each),
+            "relays": len(each.settings.relays),
+            "relays_retuned": changes.retuned,
+            "relays_resized": changes.resized,
+        }
+        for interval, each, changes in zip(intervals, schedule, changes_over(schedule), strict=True)
+    )
+
+
+def scheme_table(intervals: Sequence[Interval], day: Mapping[str, Sequence[Check]]) -> pd.DataFrame:
+    """One row a scheme, over the whole day."""
+    return pd.DataFrame(
+        {
+            "scheme": name,
+            "failed_intervals": sum(not each.passed for each in checks),
+            "failed_outages": sum(len(each.failures) for each in checks),
+            "margin_hz": min(map(least_margin_hz, checks)),
+            "mean_shed_mw": day_mean_shed_mw(intervals, checks),
+            "relay_changes": sum(changes.relays for changes in changes_over(checks)),
+        }
+        for name, checks in day.items()
     )
