@@ -32,9 +32,10 @@ def lower_bound(instance: Instance, windows: Mask, lp_solves: int) -> tuple[floa
         # Other buses could shed too, so only the time before any load can go is certain.
         first = int((instance.free_hz.min(axis=1) <= instance.highest_hz[0]).argmax())
         early_hz = instance.deviation_before_hz(first + instance.delay_steps)
-        return instance.deviation_price * early_hz @ instance.signal_buses[instance.costed], []
+        return float(instance.deviation_price * early_hz @ instance.signal_buses[instance.costed]), []
     nothing_shed = instance.empty_plan()
-    bound, leads = nothing_shed.objective if instance.within_limits(nothing_shed, 0) else np.inf, []
+    bound = nothing_shed.objective if instance.within_limits(nothing_shed, 0) else np.inf
+    leads: list[Lead] = []
     if windows.any():
         relaxation = Relaxation(instance, windows)
         if relaxation.unavoidable_hz.max() <= limits.floor_drop_hz:

@@ -25,7 +25,7 @@ class CompactModel:
 
 
 def build_compact(instance: Instance, trips: Trips, lowest_hz: Floats, watched: Mask) -> CompactModel:
-    """`watched` (below or above, samples, buses) selects the rows of the infinity norm; `lowest_hz` bounds the thresholds."""
+    """`watched` (below or above, samples, buses) selects the rows of the infinity norm."""
     limits, (samples, buses) = instance.limits, instance.free_hz.shape
     stages, sites = np.arange(limits.stages), np.arange(len(instance.site_bus))
     model = Builder()
@@ -35,14 +35,15 @@ def build_compact(instance: Instance, trips: Trips, lowest_hz: Floats, watched: 
     deviation = model.columns(buses, high=limits.floor_drop_hz - MARGIN_HZ, cost=instance.deviation_price)
     final = model.columns(buses, high=limits.settling_band_hz - MARGIN_HZ, cost=instance.final_price)
 
-    def at_least_frequency(size: Indices, sample: Indices, bus: Indices, sign: Floats | int) -> None:
+    def at_least_frequency(size: Indices, sample: Indices, bus: Indices, sign: int) -> None:
         """size[bus] >= sign * frequency[sample, bus]; eq. 14 and 21 are inside the responses."""
-        response_hz = np.reshape(sign, (-1, 1)) * instance.response_hz(sample, bus, trips)
+        response_hz = sign * instance.response_hz(sample, bus, trips)
         picks = bus[:, None] == np.arange(buses)
         model.products((picks, size), (-response_hz, amount), low=sign * instance.free_hz[sample, bus])
 
     for side, sign in zip(watched, (-1, 1), strict=True):  # eq. 15
-        at_least_frequency(deviation, *np.nonzero(side), sign)
+        sample, bus = np.nonzero(side)
+        at_least_frequency(deviation, sample, bus, sign)
         at_least_frequency(final, np.full(buses, samples - 1), np.arange(buses), sign)
     model.rows((1, amount), (-instance.site_capacity[trips.site].clip(max=1), happens), high=0)  # eq. 17a
     model.products((stages[:, None] == trips.stage, amount), high=1)  # the stage cap

@@ -99,11 +99,11 @@ class Instance:
 
     def response_hz(self, samples: Indices, signals: Indices, trips: Trips) -> Floats:
         """(rows, trips): what each trip adds to the frequency of each (sample, signal) pair."""
-        return self.step_hz[trips.site, np.maximum(samples[:, None] - trips.start, 0), signals[:, None]]
+        return np.asarray(self.step_hz[trips.site, np.maximum(samples[:, None] - trips.start, 0), signals[:, None]])
 
     def frequency_hz(self, trips: Trips, amounts: Floats) -> Floats:
         """(samples, signals)."""
-        total_hz = self.free_hz.copy()
+        total_hz: Floats = self.free_hz.copy()
         for index in np.flatnonzero(amounts):
             start = trips.start[index]
             total_hz[start:] += amounts[index] * self.step_hz[trips.site[index], : len(total_hz) - start]

@@ -61,7 +61,7 @@ class GrowingLp:
     @property
     def duals(self) -> Floats:
         """One for each row, never negative."""
-        return np.maximum(self._highs.getSolution().row_dual, 0.0)
+        return np.array(self._highs.getSolution().row_dual, dtype=float).clip(0)
 
 
 def _compressed(matrix: Floats) -> tuple[int, Indices, Indices, Floats]:

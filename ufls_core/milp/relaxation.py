@@ -126,7 +126,8 @@ class Relaxation:
 
     def _free_part(self, multipliers: Multipliers, shifts: Indices) -> Floats:
         samples = (multipliers.samples + shifts[:, None]).clip(0, self.last)
-        return multipliers.constant + self.instance.free_hz[samples, multipliers.signals] @ multipliers.weights
+        free_hz: Floats = self.instance.free_hz[samples, multipliers.signals]
+        return multipliers.constant + free_hz @ multipliers.weights
 
     def _lag_cost(self, multipliers: Multipliers, first: int, count: int) -> Floats:
         """(count, sites): the weighted frequency that a trip adds, for each start from `first` on."""
@@ -184,7 +185,7 @@ class Relaxation:
         if site is not None and start > 0:
             before_hz = frequency_hz[:start, self.instance.site_signal[site]]
             if before_hz.min() < x[THRESHOLD] - x[SLACK] - ROW_TOLERANCE_HZ:
-                self._add_timing(before_hz.argmin(keepdims=True), site, 1)
+                self._add_timing(np.array([before_hz.argmin()]), site, 1)
 
     def _add_deviations(self, samples: Indices, groups: Indices) -> None:
         self._add_rows(samples, self.instance.costed[groups], 1, DEVIATION + groups, 1)
