@@ -33,7 +33,7 @@ lab: $(READY) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
 test: $(READY) ## Run pytest, and nbval on the notebooks
-	$(BIN)/python -m pytest -n 2 --dist loadfile --nbval --nbval-current-env tests notebooks/[0-9][0-9]_*.ipynb
+	UFLS_SOLVER="$$SOLVER" $(BIN)/python -m pytest -n 2 --dist loadfile --nbval --nbval-current-env tests notebooks/[0-9][0-9]_*.ipynb
 
 test-slow: $(READY) ## Run the long sweeps: every MATPOWER case, large designs, ANDES on large grids
 	$(BIN)/python -m pytest -m slow
@@ -44,7 +44,7 @@ test-browser: $(READY) ## Drive the playground in JupyterLab (needs chromium on 
 test-install: $(READY) ## Install a wheel and a git URL into empty environments, and use them
 	$(BIN)/python -m pytest -m install
 
-lint: $(READY) ## Run ruff on all code and strict mypy on the package
+lint: $(READY) ## Run ruff on all code and strict mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

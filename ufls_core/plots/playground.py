@@ -58,7 +58,7 @@ class LivePlot:
     def _draw(self, label: str, result: Simulation, colour: str, linestyle: str) -> Line2D:
         time_s, bus_hz = result.time_s, result.bus_hz
         self.frequency.fill_between(time_s, bus_hz.min(axis=1), bus_hz.max(axis=1), color=colour, alpha=0.2, lw=0)
-        (line,) = self.frequency.plot(time_s, result.coi_hz, color=colour, ls=linestyle, label=label)
+        line: Line2D = self.frequency.plot(time_s, result.coi_hz, color=colour, ls=linestyle, label=label)[0]
         opened_s = [trip.time_s for trip in result.trips]
         opened_hz = [np.interp(t.time_s, time_s, bus_hz[:, result.grid.bus_index[t.bus]]) for t in result.trips]
         self.frequency.plot(opened_s, opened_hz, "v", color=colour, mfc="white", mew=0.7)

@@ -1,5 +1,6 @@
 """Solving one of the paper's cases into its files, and reading those files back."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,15 +8,19 @@ from pathlib import Path
 import pandas as pd
 
 from ufls_core.design.aos import solve_aos
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.io.grid_folder import write_grid
 from ufls_core.io.settings_file import write_settings
 from ufls_core.io.sources import load_grid, load_settings
 from ufls_core.physics.batch import Clock
+from ufls_core.physics.simulation import Simulation
 from ufls_core.records.outage import as_outage, imbalance_pct, outage_label
 from ufls_core.records.presets import preset_settings
 from ufls_core.records.problem import Limits, Objective
+from ufls_core.records.settings import Settings
+from ufls_core.records.validation import require_choice
 from ufls_core.study.cases import Case
-from ufls_core.study.tables import Scheme, worst_row
+from ufls_core.study.tables import CLOCKS, Scheme, simulate_scenario, worst_row
 from ufls_core.study.workspace import Workspace
 
 METHODS = ("ideal", "aos", "conventional")
@@ -33,6 +38,21 @@ class ExportedCase:
 
     def table(self, clock: Clock = "paper", methods: tuple[str, ...] = METHODS) -> pd.DataFrame:
         return pd.DataFrame(worst_row(self.case, name, self.schemes[name], clock, self.objective) for name in methods)
+
+    def runs(self, scenario: str) -> dict[str, dict[str, Simulation]]:
+        """One outage's simulations, by clock and then by method."""
+        require_choice("scenario", scenario, self.case.scenarios)
+        return {
+            clock: {name: simulate_scenario(self.case, self.schemes[name], scenario, clock) for name in METHODS}
+            for clock in CLOCKS
+        }
+
+    def setting(self, method: str) -> Settings:
+        """A method's one setting for all outages."""
+        scheme = self.schemes[method]
+        if not isinstance(scheme, Settings):
+            raise InputError(f"{method} has a setting for each scenario; use schemes[{method!r}][scenario]")
+        return scheme
 
 
 def solve_case(
@@ -79,10 +99,13 @@ def read_case(folder: Path, limits: Limits | None = None, objective: Objective |
     """Read a folder that `solve_case` wrote."""
     grid, listed = load_grid(folder / "grid"), pd.read_csv(folder / "scenarios.csv", dtype=str)
     scenarios = {name: as_outage(grid, text) for name, text in zip(listed["scenario"], listed["outage"], strict=True)}
-    schemes: dict[str, Scheme] = {
-        name: load_settings(folder / "settings" / f"{name}.csv", grid)
-        for name in ("aos", "conventional", "minimum", "maximum")
-    }
-    schemes["ideal"] = {name: load_settings(folder / "settings" / f"ideal_{name}.csv", grid) for name in scenarios}
+    combined = ("aos", "conventional", "minimum", "maximum")
+    names = (*combined, *(f"ideal_{name}" for name in scenarios))
+    with warnings.catch_warnings():
+        # The minimum is empty when no relay is in every Ideal setting.
+        warnings.filterwarnings("ignore", ".*has no rows", UflsWarning)
+        settings = {name: load_settings(folder / "settings" / f"{name}.csv", grid) for name in names}
+    schemes: dict[str, Scheme] = {name: settings[name] for name in combined}
+    schemes["ideal"] = {name: settings[f"ideal_{name}"] for name in scenarios}
     case = Case(folder.name, grid, scenarios, limits or Limits())
     return ExportedCase(case, schemes, pd.read_csv(folder / "solves.csv"), objective or Objective())

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def nearest_outages(grid: Grid, imbalance: float = 25.0, count: int = 6) -> dict
 def with_random_der(grid: Grid, seed: int = BETA_SEED, back_feeding: int = 3) -> Grid:
     """Case II's draw: beta in [1.1, 1.3] at a few load buses, and in [0, 0.15] at the rest."""
     loads = [bus for bus in grid.buses if bus.load_mw > 0]
+    require_count("seed", seed, at_least=0)
     require_count("back_feeding", back_feeding, at_least=0, at_most=len(loads))
     rng = np.random.default_rng(seed)
     beta = rng.uniform(0, 0.15, len(loads))
@@ -48,8 +50,8 @@ def with_random_der(grid: Grid, seed: int = BETA_SEED, back_feeding: int = 3) ->
     )
 
 
-def paper_case(name: str, *, beta_seed: int = BETA_SEED, inertia_factor: float = 0.5) -> Case:
-    """One of `CASE_NAMES`. `inertia_factor` applies to Case III."""
+def paper_case(name: str, *, beta_seed: int = BETA_SEED, inertia_factor: float = 0.5, **limits: Any) -> Case:
+    """One of `CASE_NAMES`. `inertia_factor` applies to Case III, and `limits` are fields of `Limits`."""
     require_choice("case", name, CASE_NAMES)
     grid = load_grid("ieee39")
     scenarios = nearest_outages(grid)
@@ -58,4 +60,4 @@ def paper_case(name: str, *, beta_seed: int = BETA_SEED, inertia_factor: float =
     if name == "case3":
         grid = grid.with_inertia_scaled(inertia_factor)
     fixed_hz = CONVENTIONAL_THRESHOLDS_HZ if name.startswith("case4") else None
-    return Case(name, grid, scenarios, Limits(fixed_thresholds_hz=fixed_hz))
+    return Case(name, grid, scenarios, Limits(**{"fixed_thresholds_hz": fixed_hz} | limits))

@@ -1,18 +1,24 @@
 """The rows of the paper's Tables II-V, from simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import pandas as pd
 
 from ufls_core.design.ideal import simulated_objective
-from ufls_core.physics.batch import Clock
+from ufls_core.physics.batch import Clock, simulate_batch
+from ufls_core.physics.relays import RelayBank
 from ufls_core.physics.simulation import Simulation, simulate
+from ufls_core.records.grid import Grid
+from ufls_core.records.outage import Outage
+from ufls_core.records.presets import preset_settings
 from ufls_core.records.problem import Objective
-from ufls_core.records.settings import Settings
+from ufls_core.records.settings import Relay, Settings
 from ufls_core.study.cases import Case
 
 # One setting for all outages, or (Ideal) one for each scenario.
 Scheme = Settings | Mapping[str, Settings]
+CLOCKS: tuple[Clock, ...] = ("paper", "replay")
 
 
 def simulate_scenario(case: Case, scheme: Scheme, scenario: str, clock: Clock) -> Simulation:
@@ -43,3 +49,22 @@ def worst_row(
     rows = scenario_rows(case, scheme, clock, objective)
     largest = {name: float(rows[name].max()) for name in ("tls_pct", "df_ss_hz", "tls_net_pct", "objective")}
     return {"method": method, "nadir_hz": float(rows["nadir_hz"].min()), **largest}
+
+
+def stage_table(settings: Settings) -> pd.DataFrame:
+    """Each stage's threshold, load and buses."""
+    relays = pd.DataFrame(settings.relays, columns=[field.name for field in fields(Relay)])
+    stages = relays.groupby(["stage", "threshold_hz"], sort=False, as_index=False)
+    return stages.agg(shed_mw=("shed_mw", "sum"), buses=("bus", " ".join)).round(2)
+
+
+def conventional_row(grid: Grid, outages: Sequence[Outage]) -> dict[str, float]:
+    """The conventional scheme's `worst_row` on the paper's clock, in one batch, for scans over many grids."""
+    bank = RelayBank.from_settings(grid, [preset_settings(grid)])
+    batch = simulate_batch(grid, bank, outages, clock="paper", outage_model="paper")
+    return {
+        "nadir_hz": float(batch.lowest_hz.min()),
+        "tls_pct": float(100 * batch.shed_mw.max() / grid.load_mw),
+        "df_ss_hz": float(abs(batch.bus_final_hz).max()),
+        "tls_net_pct": float(100 * batch.shed_mw.max() / grid.net_load_mw),
+    }

@@ -55,6 +55,10 @@ class Workspace:
         write_atomically(self.results / f"{name}.csv", rounded.to_csv(index=False, lineterminator="\n"))
         return rounded
 
+    def page(self, name: str, text: str) -> None:
+        """Write results/NAME.md."""
+        write_atomically(self.results / f"{name}.md", text)
+
     def table(self, name: str, frame: pd.DataFrame) -> pd.DataFrame:
         """Write results/tables/NAME.csv and .tex, and return the frame for display."""
         write_atomically(self.results / "tables" / f"{name}.tex", latex_table(frame))

@@ -1,0 +1,19 @@
+"""Under nbval, each notebook writes to an empty folder, so that it reads only the published results."""
+
+import os
+import tempfile
+
+import pytest
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    # A notebook's kernel starts with its first cell, and inherits the environment then.
+    if item.cell_num == 0:
+        folder = tempfile.TemporaryDirectory()
+        item.config.add_cleanup(folder.cleanup)
+        os.environ["UFLS_OUTPUT"] = folder.name
+    try:
+        return (yield)
+    finally:
+        os.environ.pop("UFLS_OUTPUT", None)
