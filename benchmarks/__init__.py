@@ -1,0 +1,1 @@
+"""Speed and memory, for docs/performance.md. Run them with `make bench` on an idle machine."""

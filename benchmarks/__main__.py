@@ -1,0 +1,40 @@
+"""Run the named benchmarks, or all of them, and print each as a Markdown table."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+
+import pandas as pd
+
+from benchmarks import commands, replay, solves
+from ufls_core.study.summary import markdown_table
+
+BENCHMARKS = {
+    "solves": solves.case_solves,
+    "untuned": solves.against_untuned,
+    "printed": solves.against_printed,
+    "replay": replay.against_andes,
+    "cli": commands.small_grid,
+    "day-ahead": commands.day_ahead,
+    "reproduce": commands.reproduce,
+    "buses": commands.growth_with_buses,
+    "outages": commands.growth_with_outages,
+    "design": commands.design_with_buses,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "highspy", "andes"))
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}")
+    for name in names:
+        rows = pd.DataFrame(BENCHMARKS[name]())
+        print(f"\n## {name}\n\n{markdown_table(rows)}", flush=True)
+
+
+main()

@@ -1,0 +1,42 @@
+"""Wall time and peak memory."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+import psutil
+
+Result = TypeVar("Result")
+Rows = Iterator[dict[str, object]]
+POLL_S = 0.1
+
+
+def timed(function: Callable[[], Result]) -> tuple[float, Result]:
+    start_s = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start_s, result
+
+
+def run_python(*arguments: object) -> dict[str, object]:
+    """A new process, start-up included. Memory is the peak resident total of it and its workers."""
+    peak_bytes, start_s = 0, time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
+        while process.returncode is None:
+            with suppress(psutil.NoSuchProcess):
+                parent = psutil.Process(process.pid)
+                family = (parent, *parent.children(recursive=True))
+                peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(POLL_S)
+        seconds = time.perf_counter() - start_s
+        log.seek(0)
+        printed = log.read()
+    # Status 1 is also a verdict of `ufls`: the criteria are not met.
+    if process.returncode not in (0, 1) or "Traceback" in printed:
+        raise RuntimeError(f"{arguments} failed:\n{printed[-2000:]}")
+    return {"seconds": seconds, "megabytes": round(peak_bytes / 1e6), "exit_status": process.returncode}

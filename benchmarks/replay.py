@@ -1,0 +1,27 @@
+"""The closed-loop replay beside ANDES, with the same grid, relays, horizon and step."""
+
+from functools import partial
+from statistics import median
+
+from benchmarks.measure import Rows, timed
+from ufls_core import load_grid, preset_settings, simulate
+from ufls_core.nonlinear import replay_nonlinear
+
+OUTAGE, STEP_S, REPEATS = "33+39", 0.01, 15
+
+
+def against_andes() -> Rows:
+    """Impedance loads, so that ANDES reaches the horizon. Its set-up is not counted; ours is."""
+    for name in ("ieee39", "ieee39_textbook"):
+        grid = load_grid(name)
+        settings = preset_settings(grid)
+        andes = replay_nonlinear(grid, settings, OUTAGE, loads="impedance", step_s=STEP_S)
+        if andes.collapsed or not andes.trips:
+            raise RuntimeError(f"{name} needs an outage that ANDES survives, and in which relays trip")
+        ours_s = median(timed(partial(simulate, grid, settings, OUTAGE, step_s=STEP_S))[0] for _ in range(REPEATS))
+        yield {
+            "grid": name,
+            "andes_s": andes.integration_s,
+            "ours_ms": 1000 * ours_s,
+            "times_faster": round(andes.integration_s / ours_s),
+        }
