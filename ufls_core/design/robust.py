@@ -1,7 +1,7 @@
 """One setting for a whole set of outages, with margins for error. Only the replay judges it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +9,19 @@ import numpy as np
 from ufls_core.design.check import Check, as_outage_set
 from ufls_core.design.options import DesignOptions
 from ufls_core.design.outages import OutageSet
-from ufls_core.design.search.diagnosis import NO_ERRORS, Obstacle, relaxed_obstacles, steady_state_obstacles
-from ufls_core.design.search.evolution import overall_cost
-from ufls_core.design.search.full_model import FullModel
+from ufls_core.design.search.averaged import averaged_setting
+from ufls_core.design.search.diagnosis import Obstacle
 from ufls_core.design.search.lumped_model import LumpedModel
 from ufls_core.design.search.pieces import Runner
-from ufls_core.design.search.problem import Problem, Schemes
-from ufls_core.design.search.rounds import Candidate, Search
-from ufls_core.design.search.verdict import ErrorTrials, checked, fresh_sample, stated_margins_hz, summarised
+from ufls_core.design.search.problem import Problem
+from ufls_core.design.search.strategy import best_setting, no_worse_than
+from ufls_core.design.search.verdict import (
+    ErrorTrials,
+    Judge,
+    Verdict,
+    checked,
+    fresh_sample,
+)
 from ufls_core.io.store import Store
 from ufls_core.records.criteria import Criteria, criteria_for
 from ufls_core.records.grid import Grid
@@ -26,10 +31,6 @@ from ufls_core.records.settings import Settings
 from ufls_core.records.validation import require_choice
 
 __all__ = ["Design", "DesignOptions", "ErrorTrials", "Obstacle", "design_robust", "mean_shed_mw"]
-
-MOST_ROUNDS = 5
-HOPELESS_HZ = 0.3  # a shortfall that more rounds will not mend
-AOS_OUTAGES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,17 +95,17 @@ def design_robust(
     for settings in (*rivals, previous or Settings()):
         settings.require_fits(grid)
     runner = Runner(jobs, scheduler, None if store is None else Store(Path(store)), progress)
-    judge = _Judge(problem, chosen, runner)
+    judge = Judge(problem, chosen, runner)
 
     table = preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
     conventional = None if table is None else checked(problem, table, chosen, runner)
     if not live:
         found, obstacles = judge(Settings()), []
     elif options.method == "aos":
-        found, obstacles = judge(_averaged(problem, solver, runner)), []
+        found, obstacles = judge(averaged_setting(problem, solver, runner)), []
     else:
-        found, obstacles = _searched(judge, [*([table] if table else []), *rivals], previous)
-        found = _no_worse_than(conventional, found, judge)
+        found, obstacles = best_setting(judge, [*([table] if table else []), *rivals], previous)
+        found = no_worse_than(conventional, found, judge)
     if dead := [outage for outage in chosen.outages if leaves_no_machine(grid, outage)]:
         evidence = f"outage {outage_label(dead[0])} leaves an island with no machine, which no shedding can save"
         obstacles.insert(0, Obstacle("the imbalance limit", evidence))
@@ -126,158 +127,7 @@ def design_robust(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Verdict:
-    scheme: Schemes
-    check: Check
-    stated_hz: np.ndarray  # (outages, stated patterns)
-    with_errors: ErrorTrials
-
-    @property
-    def plain_margin_hz(self) -> float:
-        """Over the outages that a scheme could save."""
-        return min((r.margin_hz for r in self.check.results if not np.isnan(r.margin_hz)), default=0.0)
-
-    @property
-    def passed(self) -> bool:
-        return self.plain_margin_hz >= 0 and self.with_errors.passed
-
-
-@dataclass(frozen=True)
-class _Judge:
-    problem: Problem
-    outages: OutageSet
-    runner: Runner
-
-    def __call__(self, settings: Settings) -> _Verdict:
-        scheme = self.problem.as_scheme(settings)
-        assert scheme is not None
-        check = checked(self.problem, settings, self.outages, self.runner)
-        stated_hz = stated_margins_hz(self.problem, scheme, self.runner)
-        return _Verdict(scheme, check, stated_hz, summarised(self.problem, stated_hz))
-
-
-def _searched(judge: _Judge, rivals: Sequence[Settings], previous: Settings | None) -> tuple[_Verdict, list[Obstacle]]:
-    """The best setting, and what is in the way if it does not pass."""
-    problem, runner = judge.problem, judge.runner
-    bound = steady_state_obstacles(problem)
-    found = _search(problem, judge, rivals, previous, 1 if bound else MOST_ROUNDS)
-    if found.passed or bound:
-        return found, bound
-    exact = replace(problem, options=replace(problem.options, **NO_ERRORS))
-    if found.plain_margin_hz < 0 and problem.error_sizes.any():
-        settings = _search(exact, replace(judge, problem=exact), [found.check.settings], None, 2).check.settings
-        found = max(found, judge(settings), key=lambda verdict: verdict.plain_margin_hz >= 0)
-    if found.passed:
-        return found, []
-    if found.plain_margin_hz < 0:
-        return found, relaxed_obstacles(exact, runner)
-    errors = Obstacle("the stated errors", "the setting passes every outage without them")
-    return found, [errors, *relaxed_obstacles(problem, runner)]
-
-
-def _search(
-    problem: Problem, judge: _Judge, rivals: Sequence[Settings], previous: Settings | None, rounds: int
-) -> _Verdict:
-    search = Search(problem, judge.runner)
-    verdicts: dict[Settings, _Verdict] = {}
-
-    def permitted(schemes: Sequence[Settings]) -> list[Schemes]:
-        rounded = (problem.as_scheme(settings) for settings in schemes)
-        return [scheme for scheme in rounded if scheme and not problem.broken_option(problem.as_settings(scheme))]
-
-    def verdict_on(candidate: Candidate) -> _Verdict:
-        settings = problem.as_settings(candidate.scheme)
-        if settings not in verdicts:
-            verdicts[settings] = judge(settings)
-        return verdicts[settings]
-
-    def confirmed() -> bool:
-        """Whether the best candidate passes the replay. One that does not is demoted, and its failures kept."""
-        for _ in range(2):
-            if (best := search.best).score.shortfall_hz:
-                break
-            if (verdict := verdict_on(best)).passed:
-                return True
-            search.demote(best, *_failures(problem, verdict))
-        return False
-
-    if problem.options.objective == "least-shed" and (LumpedModel(problem).needed_mw <= 0).all():
-        search.consider(permitted([Settings()]))
-        if confirmed():
-            return verdict_on(search.best)
-    if previous and previous.relays and (start := problem.as_scheme(previous)):
-        search.consider(permitted([previous]))
-        search.propose_near(start)
-        if search.best.score.shortfall_hz:
-            search.refine()
-        if confirmed():
-            return verdict_on(search.best)
-    search.consider(permitted(rivals))
-    search.propose()
-    for done in range(1, rounds + 1):
-        search.refine()
-        if done >= (2 if problem.options.objective == "paper" else 1) and (search.settled or done == rounds) and confirmed():
-            break
-        if done >= 2 and search.best.score.shortfall_hz > HOPELESS_HZ:
-            break
-    return verdict_on(search.best)
-
-
-def _failures(problem: Problem, verdict: _Verdict) -> tuple[float, bool, list[tuple[int, int]]]:
-    """The shortfall, whether it needs no error, and the worst trials."""
-    plain_hz = {result.outage: result.margin_hz for result in verdict.check.results}
-    margin_hz = np.column_stack([[plain_hz[outage] for outage in problem.outages], verdict.stated_hz])
-    patterns = np.r_[0, problem.stated_patterns][margin_hz.argmin(axis=1)]
-    worst = [index for index in np.argsort(margin_hz.min(axis=1), kind="stable")[:4] if margin_hz[index].min() < 0]
-    return -float(margin_hz.min()), verdict.plain_margin_hz < 0, [(int(i), int(patterns[i])) for i in worst]
-
-
-def _no_worse_than(conventional: Check | None, found: _Verdict, judge: _Judge) -> _Verdict:
-    """The conventional scheme, if it is permitted, passes, and is no less safe for a lower cost."""
-    problem = judge.problem
-    if conventional is None or not conventional.passed or problem.broken_option(conventional.settings):
-        return found
-    scheme = problem.as_scheme(conventional.settings)
-    assert scheme is not None
-    if found.check.passed and _cost(problem, found.scheme) <= _cost(problem, scheme):
-        return found
-    other = judge(conventional.settings)
-    return other if other.passed or not found.passed else found
-
-
-def _cost(problem: Problem, scheme: Schemes) -> float:
-    no_errors = problem.errors(np.zeros((1, 1), dtype=np.intp))
-    return float(
-        overall_cost(problem, FullModel(problem).run(np.arange(len(problem.outages)), scheme, no_errors)[1])[0]
-    )
-
-
-def _averaged(problem: Problem, solver: str, runner: Runner) -> Settings:
-    """The paper's method on the largest outages, rounded to what a relay accepts."""
-    from ufls_core.design.aos import solve_aos
-
-    solved = solve_aos(
-        problem.options.protected(problem.grid),
-        problem.outages[-AOS_OUTAGES:],
-        limits=problem.limits,
-        objective=problem.options.eq15,
-        outage_model=problem.outage_model,
-        solver=solver,
-        jobs=runner.jobs,
-        store=runner.store,
-        progress=runner.progress,
-    )
-    # Rounding every threshold down keeps both the gaps and the highest threshold.
-    return Settings(
-        tuple(
-            replace(relay, threshold_hz=float(np.floor(relay.threshold_hz * 100 + 1e-4) / 100))
-            for relay in solved.mean.relays
-        )
-    )
-
-
-def _notes(problem: Problem, found: _Verdict, conventional: Check | None) -> list[str]:
+def _notes(problem: Problem, found: Verdict, conventional: Check | None) -> list[str]:
     notes = []
     if not found.check.settings.relays and found.check.passed:
         notes.append("Every outage meets the criteria with no shedding, so the setting is empty.")

@@ -19,6 +19,7 @@ def design_summary(design: Design) -> dict[str, object]:
     rival = design.conventional
     return {
         **check_summary(design.check),
+        "passed_with_errors": design.passed and design.with_errors.passed,
         "method": design.options.method,
         "objective": "paper" if design.options.method == "aos" else design.options.objective,
         "stages": len(design.settings.stages),

@@ -15,6 +15,8 @@ Trial = tuple[int, int]  # an outage and an error pattern, by number
 SPARE_HZ = 0.004
 # Penalties, as shares of a typical cost.
 PRICE_PER_HZ, PRICE_OF_FAILING = 2.0, 0.05
+# They rise by this factor while the checks fail: where shedding is rare, a safe scheme costs several times the typical.
+PRICE_RISE = 3.0
 ADDED_TRIALS = 3
 GENERATIONS_BETWEEN_CHECKS = 4
 
@@ -22,6 +24,10 @@ GENERATIONS_BETWEEN_CHECKS = 4
 class Model(Protocol):
     @property
     def problem(self) -> Problem: ...
+
+    @property
+    def assessed(self) -> tuple[Indices, Indices]:
+        """As `assessed_outages`."""
 
     def run(self, outages: Indices, schemes: Schemes, errors: Errors) -> tuple[Floats, Floats]:
         """The least margin to the criteria, and the cost, of each (outage, scheme)."""
@@ -35,7 +41,6 @@ class Score:
     shortfall_hz: float
     plain_shortfall_hz: float  # without errors
     hardest: Sequence[Sequence[int]]  # the trials to add to the working set
-    margin_hz: Sequence[float]  # each outage's least
 
     @property
     def rank(self) -> tuple[bool, bool, float, float]:
@@ -57,18 +62,18 @@ def over_patterns(model: Model, scheme: Schemes, outages: Indices, patterns: Ind
 
 
 def assess(model: Model, scheme: Schemes) -> Score:
-    problem = model.problem
-    margin_hz, cost = over_patterns(model, scheme, np.arange(len(problem.outages)), problem.training_patterns)
-    tightest = np.argsort(margin_hz.min(axis=1), kind="stable")[:ADDED_TRIALS]
-    hardest = [[int(o), int(margin_hz[o].argmin())] for o in tightest if margin_hz[o].min() < 10 * SPARE_HZ]
+    problem, (outages, stand_in) = model.problem, model.assessed
+    margin_hz, cost = over_patterns(model, scheme, outages, problem.training_patterns)
+    tight = [row for row in np.argsort(margin_hz.min(axis=1), kind="stable") if margin_hz[row].min() < 10 * SPARE_HZ]
+    hardest = [[int(outages[row]), int(margin_hz[row].argmin())] for row in tight[:ADDED_TRIALS]]
     if problem.options.objective == "paper":
-        hardest.append([int(cost[:, 0].argmax()), 0])
+        hardest.append([int(outages[cost[:, 0].argmax()]), 0])
+    margin_hz, cost = margin_hz[stand_in], cost[stand_in]
     return Score(
         float(overall_cost(problem, cost[:, 0])),
         float(_shortfall_hz(margin_hz.min(axis=1), SPARE_HZ) + _shortfall_hz(margin_hz[:, 0], SPARE_HZ)),
         float(_shortfall_hz(margin_hz[:, 0], 0)),
         hardest,
-        margin_hz.min(axis=1).round(6).tolist(),
     )
 
 
@@ -102,11 +107,14 @@ def evolve(
     shrink = 0.25 ** (1 / budget.generations)
     trials = [(outage, pattern) for outage, pattern in working]
     checked: list[tuple[Floats, Score]] = []
+    severity = 1.0
     for left in reversed(range(budget.generations)):
         genes = mean + spread * rng.standard_normal((budget.population, *mean.shape))
         genes[0] = mean
-        order = _ranked(model, space.decode(genes), trials[-budget.working_trials :], budget.sampled_outages, rng)
-        best = genes[order[:parents]]
+        cost, penalty = _tried(
+            model, space.decode(genes), trials[-budget.working_trials :], budget.sampled_outages, rng
+        )
+        best = genes[np.argsort(cost + severity * penalty, kind="stable")[:parents]]
         spread = shrink * np.sqrt(0.85 * spread**2 + 0.15 * np.tensordot(weights, (best - mean) ** 2, 1))
         # A little past a bound, so that most children sit on it.
         mean = np.clip(np.tensordot(weights, best, 1), space.low - spread, space.high + spread)
@@ -114,6 +122,7 @@ def evolve(
             score = assess(model, space.decode(best[:1]))
             checked.append((best[0], score))
             trials = merged(trials, score.hardest)
+            severity = severity * PRICE_RISE if score.shortfall_hz else max(1.0, severity / PRICE_RISE**0.5)
     return min(checked, key=lambda entry: entry[1].rank)
 
 
@@ -123,7 +132,10 @@ def merged(trials: Sequence[Sequence[int]], added: Sequence[Sequence[int]]) -> l
     return [*((outage, pattern) for outage, pattern in trials if (outage, pattern) not in new), *new]
 
 
-def _ranked(model: Model, schemes: Schemes, trials: list[Trial], sampled: int, rng: np.random.Generator) -> Indices:
+def _tried(
+    model: Model, schemes: Schemes, trials: list[Trial], sampled: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each scheme's cost over the median, and its penalty."""
     problem, count = model.problem, len(model.problem.outages)
     sampled = min(sampled, count)
     sample = ((np.arange(sampled) + rng.random(sampled)) * count / sampled).astype(np.intp)
@@ -135,4 +147,4 @@ def _ranked(model: Model, schemes: Schemes, trials: list[Trial], sampled: int, r
     total = overall_cost(problem, cost[:sampled] if with_errors else cost[patterns == 0])
     failing = (margin_hz < SPARE_HZ).any(axis=0)
     penalty = PRICE_PER_HZ * _shortfall_hz(margin_hz, 3 * SPARE_HZ) + PRICE_OF_FAILING * failing
-    return np.argsort(total / max(float(np.median(total)), 1e-9) + penalty, kind="stable")
+    return total / max(float(np.median(total)), 1e-9), penalty

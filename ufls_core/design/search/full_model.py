@@ -14,6 +14,7 @@ from ufls_core.records.grid import Floats, Grid, Indices
 SEARCH_STEP_S = 0.1
 BATCH_BUS_RUNS = 30_000
 LARGE_GRID_COST = 20  # about 1,000 buses
+LARGEST_ASSESSED, SPREAD_ASSESSED = 8, 16
 
 
 def run_cost(grid: Grid) -> float:
@@ -22,12 +23,28 @@ def run_cost(grid: Grid) -> float:
     return 0.15 + buses / 100 + machines / 25 + machines * (machines + buses) / 25_000
 
 
+def assessed_outages(problem: Problem) -> tuple[Indices, Indices]:
+    """The outages on which the search scores a scheme, and for every outage the place of its stand-in among them.
+
+    On a large grid they are the largest few and a spread of the rest. The final verdict still tries them all.
+    """
+    every = np.arange(len(problem.outages))
+    if run_cost(problem.grid) <= LARGE_GRID_COST:
+        return every, every
+    chosen = np.union1d(np.linspace(0, every[-1], SPREAD_ASSESSED).astype(np.intp), every[-LARGEST_ASSESSED:])
+    return chosen, np.abs(every[:, None] - chosen).argmin(axis=1)
+
+
 @dataclass(frozen=True)
 class FullModel:
     """Every bus and machine."""
 
     problem: Problem
     step_s: float = SEARCH_STEP_S
+
+    @property
+    def assessed(self) -> tuple[Indices, Indices]:
+        return assessed_outages(self.problem)
 
     def run(self, outages: Indices, schemes: Schemes, errors: Errors) -> tuple[Floats, Floats]:
         """The least margin to the criteria, and the cost, of each (outage, scheme)."""

@@ -5,24 +5,29 @@ import math
 import numpy as np
 
 from ufls_core.design.search.problem import Errors, Problem, Schemes
+from ufls_core.design.search.swings import PERIOD_STARTS, period_of
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import lost_mw
 
 # Governors are lumped by their lag, and by the fall in frequency at which they run out of headroom.
 LAG_EDGES_S, SATURATION_EDGES_HZ = (2.0,), (0.15, 0.5, 1.2)
 FIRST_STEP_S, STEP_GROWTH, LONGEST_STEP_S = 0.1, 0.02, 0.5
-# Kept clear of the curves, for the swings between buses that this model does not have.
-SWING_HZ = 0.05
+# Kept clear of the curves, for the swings that shedding itself excites.
+CLEARANCE_HZ = 0.02
+# A timer longer than this spans a whole swing, so the top of the swing resets it.
+SWING_PERIOD_S = 1.0
 
 
 class LumpedModel:
     """The centre of inertia after each outage, in MW, Hz and s. Arrays are (outages,) or (groups, outages).
 
-    `optimism_hz` is taken off each outage's margin: what the full model has shown this one to overrate.
+    `swing_hz`, from `measure_swings`, says how far the buses stray from it.
     """
 
-    def __init__(self, problem: Problem, optimism_hz: Floats | None = None) -> None:
-        self.optimism_hz = np.zeros(len(problem.outages)) if optimism_hz is None else optimism_hz
+    def __init__(self, problem: Problem, swing_hz: Floats | None = None) -> None:
+        every = np.arange(len(problem.outages))
+        self.assessed = every, every
+        self.swing_hz = np.zeros((2, len(PERIOD_STARTS), len(every))) if swing_hz is None else swing_hz
         grid, self.problem = problem.grid, problem
         units, removed = grid.machines, problem.outage_model == "removed"
         online = np.array([[u.name not in lost for u in units] for lost in map(set, problem.outages)]) | (not removed)
@@ -75,19 +80,25 @@ class LumpedModel:
             return _packed(np.moveaxis(np.broadcast_to(values, (*shape, values.shape[-1])), 2, 0))
 
         der_mw = (schemes.shed_mw @ grid.beta) * (1 + errors.der_share[..., 0])
+        dip_hz, rise_hz = _packed(self.swing_hz[:, :, outages, None])
+        reset_hz = rise_hz[-2, :, :, None] * (schemes.pickup_s > SWING_PERIOD_S)
         hz, opens_at_s = self._simulate(
             outages,
-            by_stage(schemes.threshold_hz + errors.threshold_hz[..., 0] - grid.nominal_hz),
+            by_stage(schemes.threshold_hz + errors.threshold_hz[..., 0] - reset_hz - grid.nominal_hz),
             by_stage(np.maximum(schemes.pickup_s + errors.pickup_s[..., 0], 0)),
             by_stage(schemes.shed_mw.sum(axis=2) - der_mw),
         )
         judged = self.time_s <= criteria.horizon_s
         time_s, path_hz = self.time_s[judged], hz[judged]
-        below = (path_hz - _packed(criteria.lower_hz(time_s) - grid.nominal_hz)[:, None, None]).min(axis=0)
-        above = (_packed(criteria.upper_hz(time_s) - grid.nominal_hz)[:, None, None] - path_hz).min(axis=0)
+        periods = period_of(problem, time_s)
+        floor_hz = _packed(criteria.lower_hz(time_s) - grid.nominal_hz)[:, None, None] + dip_hz[periods]
+        ceiling_hz = _packed(criteria.upper_hz(time_s) - grid.nominal_hz)[:, None, None] - rise_hz[periods]
+        curves_hz = np.minimum((path_hz - floor_hz).min(axis=0), (ceiling_hz - path_hz).min(axis=0))
         final_hz = grid.nominal_hz + path_hz[-1].astype(float)
-        settling_hz = np.minimum(final_hz - criteria.settle_low_hz, criteria.settle_high_hz - final_hz)
-        margin_hz = np.minimum(np.minimum(below, above) - SWING_HZ, settling_hz) - self.optimism_hz[outages, None]
+        settling_hz = np.minimum(
+            final_hz - dip_hz[-1] - criteria.settle_low_hz, criteria.settle_high_hz - final_hz - rise_hz[-1]
+        )
+        margin_hz = np.minimum(curves_hz - CLEARANCE_HZ, settling_hz)
         if not self._paper:
             opened = opens_at_s <= criteria.horizon_s
             return margin_hz, (opened * by_stage(schemes.shed_mw @ problem.price)).sum(axis=0, dtype=float)

@@ -2,23 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ufls_core.design.search.evolution import PRICE_PER_HZ, SPARE_HZ, Budget, Score, Trial, assess, evolve, merged
+from ufls_core.design.search.evolution import PRICE_PER_HZ, Budget, Score, Trial, assess, evolve, merged
 from ufls_core.design.search.full_model import LARGE_GRID_COST, FullModel, run_cost
 from ufls_core.design.search.lumped_model import LumpedModel
 from ufls_core.design.search.pieces import Runner
 from ufls_core.design.search.problem import Problem, Schemes
 from ufls_core.design.search.space import Space
+from ufls_core.design.search.swings import measure_swings
 from ufls_core.records.grid import Floats
 
 # First standard deviations of the threshold, pickup, size and location genes.
 WIDE, NARROW, SIZES_ONLY = (0.3, 0.3, 0.3, 0.0), (0.08, 0.1, 0.08, 0.0), (0.0, 0.0, 0.15, 0.0)
 REPAIR, RELOCATE = (0.03, 0.04, 0.04, 0.15), (0.15, 0.1, 0.1, 0.8)
 LUMPED_BUDGET, WARM_BUDGET = Budget(32, 48, 24, 16), Budget(16, 40, 24, 16)
-STARTS, LINES, CORRECTIONS = 4, 2, 3
-NEAR_HZ = 0.02  # a shortfall that the full model mends faster
+STARTS, LINES = 4, 2
+WORTH_MENDING = 0.05  # the share of the cost that a failing candidate must promise to save
 # A changed setting must save this share of the cost: for new amounts, and for new thresholds or timers too.
 WORTH_NEW_AMOUNTS, WORTH_NEW_RELAY_SETTINGS = 0.04, 0.10
 
@@ -48,7 +51,7 @@ class Search:
         self.problem, self.runner, self.space = problem, runner, Space(problem)
         self.candidates: list[Candidate] = []
         self.working: list[Trial] = []
-        self.lumped, self._optimism_hz, self._rounds = LumpedModel(problem), np.zeros(len(problem.outages)), 0
+        self._rounds = 0
 
     @property
     def best(self) -> Candidate:
@@ -61,22 +64,14 @@ class Search:
             self._add(Candidate(scheme, Score(*score), self._genes_near(scheme)))
 
     def propose(self, starts: int = STARTS) -> None:
-        """Search the lumped model from closed-form estimates, and correct it while the full model disagrees."""
-        tasks = [(number, None) for number in range(starts * self.problem.options.effort)]
-        for correction in range(1 + CORRECTIONS):
-            found = [self._decoded(*each) for each in self.runner.map("proposing schemes", _propose, self.problem, tasks)]
-            self._add(*found)
-            nearest = min(found, key=lambda candidate: candidate.score.shortfall_hz)
-            error_hz = np.subtract(assess(self.lumped, nearest.scheme).margin_hz, nearest.score.margin_hz)
-            if nearest.score.shortfall_hz < NEAR_HZ or (error_hz - self._optimism_hz).max() < SPARE_HZ:
-                return
-            self._optimism_hz = np.maximum(self._optimism_hz, error_hz + 2 * SPARE_HZ)
-            # Swings between buses reset a slow stage's timer, so every second search now has none.
-            tasks = [(4 * (correction + 1 + n // 2) + 2 * (n % 2), self._optimism_hz) for n in range(self._lines)]
+        """Search the lumped model from closed-form estimates."""
+        tasks = [(self._swing_hz, number) for number in range(starts * self.problem.options.effort)]
+        for genes, score in self.runner.map("proposing schemes", _propose, self.problem, tasks):
+            self._add(self._decoded(genes, score))
 
     def propose_near(self, scheme: Schemes) -> None:
         """Search the lumped model close to a scheme, at a handicap that grows with what may change."""
-        tasks = [(self._genes_near(scheme), spreads) for spreads in (SIZES_ONLY, NARROW)]
+        tasks = [(self._swing_hz, self._genes_near(scheme), spreads) for spreads in (SIZES_ONLY, NARROW)]
         found = self.runner.map("adapting the scheme", _adapt, self.problem, tasks)
         for (genes, score), handicap in zip(found, (WORTH_NEW_AMOUNTS, WORTH_NEW_RELAY_SETTINGS), strict=True):
             self._add(self._decoded(genes, score, handicap))
@@ -98,28 +93,30 @@ class Search:
     @property
     def settled(self) -> bool:
         """Whether the best candidate passes, and no failing one promises to be much cheaper once mended."""
-        return not self.best.score.shortfall_hz and min(map(self._promise, self.candidates)) > self._promise(self.best) - 0.05
+        lead = self._promise(self.best) - min(map(self._promise, self.candidates))
+        return not self.best.score.shortfall_hz and lead < WORTH_MENDING
 
     def demote(self, candidate: Candidate, shortfall_hz: float, plain: bool, failing: Sequence[Trial]) -> None:
         """Record failures that the finer replay found. `plain`: some need no error."""
         self.candidates.remove(candidate)
-        score = replace(candidate.score, shortfall_hz=shortfall_hz, plain_shortfall_hz=shortfall_hz * plain, hardest=failing)
+        score = replace(
+            candidate.score, shortfall_hz=shortfall_hz, plain_shortfall_hz=shortfall_hz * plain, hardest=failing
+        )
         self._add(replace(candidate, score=score))
 
-    @property
-    def _lines(self) -> int:
-        return LINES * self.problem.options.effort
+    @cached_property
+    def _swing_hz(self) -> Floats:
+        return np.array(self.runner.map("measuring swings", measure_swings, self.problem, [()])[0])
 
     def _promise(self, candidate: Candidate) -> float:
         return candidate.cost / max(self.best.cost, 1e-9) + PRICE_PER_HZ * candidate.score.shortfall_hz
 
-    def _add(self, *candidates: Candidate) -> None:
-        for candidate in candidates:
-            self.candidates.append(candidate)
-            self.working = merged(self.working, candidate.score.hardest)
+    def _add(self, candidate: Candidate) -> None:
+        self.candidates.append(candidate)
+        self.working = merged(self.working, candidate.score.hardest)
 
-    def _decoded(self, genes: list[list[float]], score: list[object], handicap: float = 0.0) -> Candidate:
-        return Candidate(self.space.decode(np.array([genes])), Score(*score), np.array(genes), handicap)  # type: ignore[arg-type]
+    def _decoded(self, genes: list[list[float]], score: list[Any], handicap: float = 0.0) -> Candidate:
+        return Candidate(self.space.decode(np.array([genes])), Score(*score), np.array(genes), handicap)
 
     def _genes_near(self, scheme: Schemes) -> Floats:
         return self.space.encode(scheme.threshold_hz[0], scheme.pickup_s[0], scheme.shed_mw[0].sum(axis=1))
@@ -129,19 +126,17 @@ def _assess(problem: Problem, scheme: Schemes) -> object:
     return astuple(assess(FullModel(problem), scheme))
 
 
-def _propose(problem: Problem, number: int, optimism_hz: Floats | None) -> object:
-    space, model = Space(problem), LumpedModel(problem, optimism_hz)
+def _propose(problem: Problem, swing_hz: Floats, number: int) -> object:
+    space, model = Space(problem), LumpedModel(problem, swing_hz)
     rng = np.random.default_rng([problem.options.seed, 0, number])
-    if optimism_hz is not None and number % 4 == 2:
-        space.high[Space.PICKUP] = 0
     wide = evolve(model, space, _estimate(model, space, number), WIDE, [], LUMPED_BUDGET, rng)
     narrow = evolve(model, space, wide[0], NARROW, wide[1].hardest, LUMPED_BUDGET, rng)
     genes = np.clip(min(wide, narrow, key=lambda entry: entry[1].rank)[0], space.low, space.high)
     return genes.tolist(), _assess(problem, space.decode(genes[None]))
 
 
-def _adapt(problem: Problem, start: Floats, spreads: Sequence[float]) -> object:
-    space, model, rng = Space(problem), LumpedModel(problem), np.random.default_rng(problem.options.seed)
+def _adapt(problem: Problem, swing_hz: Floats, start: Floats, spreads: Sequence[float]) -> object:
+    space, model, rng = Space(problem), LumpedModel(problem, swing_hz), np.random.default_rng(problem.options.seed)
     working = assess(model, space.decode(start[None])).hardest
     genes = evolve(model, space, start, spreads, working, WARM_BUDGET, rng)[0]
     return genes.tolist(), _assess(problem, space.decode(genes[None]))

@@ -41,6 +41,41 @@ class ErrorTrials:
         return 100 * (1 - self.failed / self.trials) if self.trials else 100.0
 
 
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """One setting, as it stands and under the stated errors."""
+
+    scheme: Schemes
+    check: Check
+    stated_hz: np.ndarray  # (outages, stated patterns)
+    with_errors: ErrorTrials
+
+    @property
+    def plain_margin_hz(self) -> float:
+        """Over the outages that a scheme could save."""
+        return min((r.margin_hz for r in self.check.results if not np.isnan(r.margin_hz)), default=0.0)
+
+    @property
+    def passed(self) -> bool:
+        return self.plain_margin_hz >= 0 and self.with_errors.passed
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Replays any setting that the problem's stages can hold."""
+
+    problem: Problem
+    outages: OutageSet
+    runner: Runner
+
+    def __call__(self, settings: Settings) -> Verdict:
+        scheme = self.problem.as_scheme(settings)
+        assert scheme is not None
+        check = checked(self.problem, settings, self.outages, self.runner)
+        stated_hz = stated_margins_hz(self.problem, scheme, self.runner)
+        return Verdict(scheme, check, stated_hz, summarised(self.problem, stated_hz))
+
+
 def checked(problem: Problem, settings: Settings, outages: OutageSet, runner: Runner) -> Check:
     """`check`, in stored pieces."""
     size = 10 if run_cost(problem.grid) > LARGE_GRID_COST else 100
