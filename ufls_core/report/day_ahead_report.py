@@ -102,7 +102,7 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
     """What is in the way, the load shed, the changes, the static scheme and the options."""
     steps, first = schedule.steps, schedule.steps[0].design
     span = " to ".join(dict.fromkeys((steps[0].interval.time, steps[-1].interval.time)))
-    facts = [("Intervals", f"{len(steps):,}, starting at {span}"), ("Criteria", first.check.criteria.name)]
+    facts = [("Intervals", f"{len(steps):,} ({span})"), ("Criteria", first.check.criteria.name)]
     if failing := [step for step in steps if not step.design.passed]:
         facts.append(("Failing intervals", _times(failing)))
     for limit in dict.fromkeys(each.limit for step in steps for each in step.design.obstacles):
