@@ -91,7 +91,7 @@ class Instance:
         """Free thresholds need go no lower: a relay set below the floor never trips."""
         if self.limits.fixed_thresholds_hz:
             return self.highest_hz
-        return self.highest_hz - max(0.0, self.limits.floor_drop_hz + self.highest_hz[0])
+        return self.highest_hz - max(0.0, self.limits.floor_drop_hz + float(self.highest_hz[0]))
 
     @cached_property
     def costed(self) -> Indices:

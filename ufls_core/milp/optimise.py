@@ -15,7 +15,9 @@ from ufls_core.milp.search import search
 from ufls_core.milp.windows import Mask, open_windows, trips_of
 
 # Work limits at an effort of 1. Unlike time limits, they give the same plan on every run.
-BOUND_LP_SOLVES, SEARCH_LP_SOLVES, MILP_NODES = 800, 1200, 60
+BOUND_LP_SOLVES, SEARCH_LP_SOLVES, MILP_NODES = 1200, 1200, 60
+# A gap this wide earns a second pass, with so many times the work.
+WIDE_GAP, MORE_WORK = 0.1, 3
 SIGNAL_GROUPS = 12
 CLOSE_ENOUGH = 1e-3
 # Around a start: how many trips the MILP may choose from, and how far its thresholds may fall.
@@ -38,12 +40,15 @@ class Optimised:
 def optimise(instance: Instance, solver: str, effort: float = 1.0) -> Optimised:
     grouped = instance.grouped(SIGNAL_GROUPS)
     windows = open_windows(grouped)
-    bound, leads = lower_bound(grouped, windows, round(BOUND_LP_SOLVES * effort))
-    if bound == np.inf:
-        raise InfeasibleError(f"no setting can {_demand(instance)}")
-    found = (
-        search(grouped, leads, round(SEARCH_LP_SOLVES * effort), bound * (1 + CLOSE_ENOUGH)) if windows.any() else []
-    )
+    found: list[Plan] = []
+    for work in (effort, effort * MORE_WORK):
+        bound, leads = lower_bound(grouped, windows, round(BOUND_LP_SOLVES * work))
+        if bound == np.inf:
+            raise InfeasibleError(f"no setting can {_demand(instance)}")
+        if windows.any() and not _within(found, bound, WIDE_GAP):
+            found = search(grouped, leads, round(SEARCH_LP_SOLVES * work), bound * (1 + CLOSE_ENOUGH), found)
+        if _within(found, bound, WIDE_GAP) or not leads:
+            break
     starts = sorted(
         (instance.plan(plan.thresholds_hz, plan.trips, plan.amounts) for plan in (*found, instance.empty_plan())),
         key=lambda plan: plan.objective,
@@ -64,6 +69,10 @@ def optimise(instance: Instance, solver: str, effort: float = 1.0) -> Optimised:
         )
     best = min(plans, key=lambda candidate: round(candidate.objective, 5))
     return Optimised(best, bound, outcome.solver, milp.variables, milp.constraints)
+
+
+def _within(plans: Sequence[Plan], bound: float, gap: float) -> bool:
+    return any(plan.objective * (1 - gap) <= bound for plan in plans)
 
 
 def _neighbours(instance: Instance, windows: Mask, plans: Sequence[Plan]) -> Mask:

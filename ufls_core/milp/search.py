@@ -19,9 +19,13 @@ NEAR_MISS_HZ, FAR_MISS_HZ = 0.015, 0.06
 KEPT_PLANS = 4
 
 
-def search(instance: Instance, leads: Sequence[Lead], lp_solves: int, good_enough: float) -> list[Plan]:
-    """The best distinct plans found, best first. It stops early at an objective of `good_enough`."""
+def search(
+    instance: Instance, leads: Sequence[Lead], lp_solves: int, good_enough: float, known: Sequence[Plan] = ()
+) -> list[Plan]:
+    """The best distinct plans, found or `known`, best first. It stops early at an objective of `good_enough`."""
     state = _Search(instance)
+    for earlier in known:
+        state.descend(earlier)
 
     def busy(share: float) -> bool:
         unfinished = all(plan.objective > good_enough for plan in state.best(1))

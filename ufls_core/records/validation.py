@@ -14,7 +14,7 @@ def number_problem(
     value: object, *, above: float | None = None, at_least: float | None = None, at_most: float | None = None
 ) -> str | None:
     """Say what is wrong with a number, or None if nothing is."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value or value in (math.inf, -math.inf):
         return f"{value!r} is not a finite number; give a number"
     try:
         number = float(value)
