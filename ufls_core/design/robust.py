@@ -99,6 +99,7 @@ def design_robust(
 
     table = preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
     conventional = None if table is None else checked(problem, table, chosen, runner)
+    obstacles: list[Obstacle]
     if not live:
         found, obstacles = judge(Settings()), []
     elif options.method == "aos":

@@ -145,4 +145,4 @@ class LumpedModel:
 
 def _packed(values: Floats) -> Floats:
     """Single precision halves the time, and is far finer than the model."""
-    return np.ascontiguousarray(values, dtype=np.float32)  # type: ignore[return-value]
+    return np.ascontiguousarray(values, dtype=np.float32)

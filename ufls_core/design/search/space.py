@@ -101,4 +101,4 @@ def _main_axis(divider: Floats, weight_mw: Floats) -> Floats:
     spread = math.sqrt(weight @ place**2)
     if spread < 1e-9:
         return np.zeros(len(place))
-    return np.round(place / spread * np.sign(place[np.abs(place).argmax()]), 6)
+    return np.asarray(np.round(place / spread * np.sign(place[np.abs(place).argmax()]), 6))
