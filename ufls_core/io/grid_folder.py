@@ -1,11 +1,12 @@
 """A grid as a folder of three tables and grid.toml (docs/formats/grid-folder.md)."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
-from ufls_core.errors import InputError
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.io.output import write_folder
 from ufls_core.io.spelling import Names
 from ufls_core.io.tables import Table, csv_text, located, read_table
@@ -25,6 +26,8 @@ COLUMNS = {
 }
 LABELS = ("bus", "from_bus", "to_bus", "generator")
 TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv")
+# Losses and rounding explain a few percent between generation and net load, and never this factor.
+MISMATCH_FACTOR = 2.0
 
 
 def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Grid:
@@ -45,7 +48,15 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
     units, unit_table = read_generators(generators or _table_path(folder, "generators"), names)
     options = _options(folder)
     with located(folder, buses=bus_table, branches=branch_table, generators=unit_table):
-        return Grid(buses, branches, units, **options)
+        grid = Grid(buses, branches, units, **options)
+    output_mw = sum(unit.p_mw for unit in units)
+    if not grid.net_load_mw / MISMATCH_FACTOR <= output_mw <= grid.net_load_mw * MISMATCH_FACTOR:
+        message = (
+            f"{folder}: the units give {output_mw:,.1f} MW and the net load is {grid.net_load_mw:,.1f} MW; "
+            "check that p_mw, load_mw and der_mw are all in MW, and that no unit is missing"
+        )
+        warnings.warn(message, UflsWarning, stacklevel=2)
+    return grid
 
 
 def read_generators(path: str | Path, buses: Names) -> tuple[tuple[Generator, ...], Table]:
@@ -72,6 +83,11 @@ def read_generators(path: str | Path, buses: Names) -> tuple[tuple[Generator, ..
         )
     if not any(unit.h_s for unit in units):
         raise InputError(f"{table.source}, column h_s: no unit has inertia; give at least one an h_s above 0")
+    for row, unit in zip(table.rows, units, strict=True):
+        if unit.droop_pu is not None and unit.droop_pu >= 1:
+            problem = f"{unit.droop_pu:g} is a droop of {100 * unit.droop_pu:g} %; write 5 % as 0.05, in every row"
+            warnings.warn(str(row.error("droop_pu", problem)), UflsWarning, stacklevel=2)
+            break
     return tuple(units), table
 
 
@@ -88,6 +104,8 @@ def grid_files(grid: Grid) -> dict[str, str]:
 
 def write_grid(grid: Grid, folder: str | Path) -> None:
     """Write the four files of a grid folder, all or none. Other files in the folder stay."""
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid: a {type(grid).__name__} is not a Grid; call write_grid(load_grid(...), folder)")
     folder, files = Path(folder), grid_files(grid)
     rivals = ["grid.toml", *(name + suffix for name in COLUMNS for suffix in TABLE_SUFFIXES)]
     for path in _files_named(folder, rivals) if folder.is_dir() else ():

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import astuple
 from pathlib import Path
 
-from ufls_core.errors import UflsWarning
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.io.output import write_folder
 from ufls_core.io.spelling import Names
 from ufls_core.io.tables import csv_text, located, read_table
@@ -13,6 +13,8 @@ from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
 
 REQUIRED = ("stage", "threshold_hz", "bus", "shed_mw")
 OPTIONAL = ("pickup_s", "breaker_s")
+# Anti-stall stages wait up to about 30 s, and a breaker opens within a few cycles.
+LONGEST_USUAL_S = {"pickup_s": 60.0, "breaker_s": 1.0}
 
 
 def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
@@ -36,6 +38,12 @@ def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
         settings = Settings(relays)
         if grid:
             settings.require_fits(grid)
+    for column, longest_s in LONGEST_USUAL_S.items():
+        for row, relay in zip(table.rows, relays, strict=True):
+            if (delay_s := getattr(relay, column)) > longest_s:
+                problem = f"{delay_s:g} s is unusually long; give seconds, not milliseconds or cycles, in every row"
+                warnings.warn(str(row.error(column, problem)), UflsWarning, stacklevel=2)
+                break
     return settings
 
 
@@ -46,4 +54,10 @@ def settings_csv(settings: Settings) -> str:
 
 def write_settings(settings: Settings, path: str | Path) -> None:
     """Write a settings file, whole or not at all."""
+    if not isinstance(settings, Settings):
+        raise InputError(
+            f"settings: a {type(settings).__name__} is not a Settings; call write_settings(settings, path)"
+        )
+    if Path(path).suffix.lower() in (".xlsx", ".xls"):
+        raise InputError(f"{path}: settings are written as CSV, not as a workbook; end the name with .csv")
     write_folder(Path(path).parent, {Path(path).name: settings_csv(settings)})

@@ -1,5 +1,6 @@
 """Open a grid or settings from whatever names them: a built-in name, a folder or a file."""
 
+import os
 import warnings
 from pathlib import Path
 
@@ -50,6 +51,8 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
 
 def load_settings(source: str | Path, grid: Grid) -> Settings:
     """Settings that fit `grid`, from a file, a preset's name or `"none"`. A name wins over a file of that name."""
+    if not isinstance(grid, Grid):
+        raise InputError(f"grid: a {type(grid).__name__} is not a Grid; call load_settings(source, load_grid(...))")
     if isinstance(source, str) and source.lower() == "none":
         return Settings()
     if isinstance(source, str) and source.lower() in PRESETS:
@@ -61,6 +64,8 @@ def load_settings(source: str | Path, grid: Grid) -> Settings:
 
 
 def _path(source: str | Path) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {type(source).__name__} is not a name or a path; give one as text or as a Path")
     if source == "":
         raise InputError("a file name is empty; give a name or a path")
     try:

@@ -8,7 +8,7 @@ from ufls_core.physics.batch import simulate_batch
 from ufls_core.physics.relays import RelayBank
 from ufls_core.plots.check import margins_figure, relief_figure, traces_figure
 from ufls_core.records.criteria import Piece
-from ufls_core.report.grid_facts import back_feeding_buses, damping_share, grid_facts, headroom_mw
+from ufls_core.report.grid_facts import back_feeding_buses, damping_share, grid_facts, headroom_mw, islands
 from ufls_core.report.page import FIGURE_SIZE_IN, Table, render_page
 from ufls_core.report.scheme_tables import back_feeding_table, net_relief_mw, stage_table
 from ufls_core.report.verdict import broken_limits, verdict, verdict_facts, worst_by_limit
@@ -17,6 +17,8 @@ from ufls_core.report.wording import Fact, number, shortened
 LISTED_OUTAGES = 10
 # Load usually falls by 1 to 2 % for each 1 % of frequency; well above that, damping does the relays' work.
 HIGH_DAMPING_SHARE = 3.0
+# A limit this many times a unit's rating and output is a filler, such as a valve limit of 33 pu.
+FILLER_LIMIT_FACTOR = 2.0
 
 
 def check_page(check: Check, title: str, notes: Sequence[str], facts: Sequence[Fact]) -> str:
@@ -102,6 +104,20 @@ def _cautions(check: Check) -> list[str]:
         cautions.append(f"Relays at back-feeding buses cost the grid {-harm_mw:,.1f} MW if they all trip.")
     if headroom_mw(grid) is None:
         cautions.append("At least one governor has no output limit (p_max_mw), which flatters the recovery.")
+    if fillers := [
+        unit.name
+        for unit in grid.machines
+        if unit.droop_pu is not None and (unit.p_max_mw or 0.0) > FILLER_LIMIT_FACTOR * max(unit.mva, unit.p_mw)
+    ]:
+        cautions.append(
+            f"The output limit (p_max_mw) is far above the rating of {shortened(fillers, 5, ', ')}, "
+            "which flatters the recovery."
+        )
+    if islands(grid) > 1:
+        cautions.append(
+            f"The grid has {islands(grid)} islands, and imbalance is taken over their joint net load. "
+            "An outage may be a far larger share of its own island: check each island as a grid of its own."
+        )
     if damping_share(grid) > HIGH_DAMPING_SHARE:
         cautions.append(
             f"Damping is {damping_share(grid):.1f} % of load for each 1 % of frequency, where 1 to 2 is usual. "

@@ -36,9 +36,12 @@ def grid_facts(grid: Grid) -> list[Fact]:
     headroom = headroom_mw(grid)
     room = "no limit on their joint output" if headroom is None else f"{headroom:,.1f} MW of headroom"
     governors = sum(unit.droop_pu is not None for unit in grid.machines)
+    load = f"{grid.load_mw:,.1f} MW"
+    if negative_mw := sum(min(bus.load_mw, 0.0) for bus in grid.buses):
+        load = f"{load}: {negative_mw:,.1f} MW of negative load and {grid.load_mw - negative_mw:,.1f} MW"
     return [
         ("Network", f"{', '.join(network)}, {grid.nominal_hz:g} Hz"),
-        ("Gross load", f"{grid.load_mw:,.1f} MW, of which {grid.sheddable_mw.sum():,.1f} MW can be shed"),
+        ("Gross load", f"{load}, of which {grid.sheddable_mw.sum():,.1f} MW can be shed"),
         ("DER", f"{grid.der_mw:,.1f} MW, {feeding}" if grid.der_mw else "none"),
         ("Generation", f"{output_mw:,.1f} MW from {counted(len(grid.generators), 'unit')}{of_them}"),
         ("Largest units", shortened([f"{unit.name} ({unit.p_mw:,.0f} MW)" for unit in largest], 5, ", ")),
