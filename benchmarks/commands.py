@@ -36,7 +36,8 @@ def day_ahead() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         profiles = Path(folder) / "profiles.csv"
         profiles.write_text(profiles_csv(synthetic_intervals(load_grid("ieee39_textbook"), 24)), encoding="utf-8")
-        yield {"intervals": 24, **ufls("day-ahead", "ieee39_textbook", "--profiles", profiles, writes=True)}
+        arguments = ("ieee39_textbook", "--profiles", profiles, "--commitment", "scaled")
+        yield {"intervals": 24, **ufls("day-ahead", *arguments, writes=True)}
 
 
 def reproduce() -> Rows:

@@ -48,7 +48,7 @@ def test_a_slip_of_unit_is_a_warning(check, edit, words):
 
 
 def test_a_check_names_the_units_that_it_never_loses(check):
-    assert "A (80.0 %): alone past the imbalance limit" in check().out
+    assert "A (80.0 %): larger than any outage tried" in check().out
     assert "Never lost" not in check("--max-imbalance", 80).out
 
 

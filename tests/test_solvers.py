@@ -52,7 +52,7 @@ def test_a_model_past_the_pip_licence_is_still_solved():
 
 
 def test_too_little_load_to_shed_is_proved_infeasible():
-    with pytest.raises(InfeasibleError, match=r"outage lost: no setting can .* 1 stages of at most 5 %"):
+    with pytest.raises(InfeasibleError, match=r"outage lost: no setting can .* 1 x 5 % of load"):
         solve(one_machine(), limits=Limits(stages=1, stage_cap_pct=5))
 
 

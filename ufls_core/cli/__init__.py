@@ -34,8 +34,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
-    except SolveError as error:
-        return _fail(str(error), NOT_MET)
     except UflsError as error:
         return _fail(str(error), BAD_INPUT)
     except OSError as error:
@@ -50,7 +48,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> int:
     require_writable(options)
     with Notes() as notes:
-        outcome = COMMANDS[options.command].run(options, notes)
+        try:
+            outcome = COMMANDS[options.command].run(options, notes)
+        except SolveError as error:
+            if options.json:
+                say(json_text({"passed": False, "error": str(error), "warnings": notes.messages}), sys.stdout)
+            return _fail(str(error), NOT_MET)
     written = write_files(options, outcome.files)
     notes.show()
     if options.json:

@@ -19,7 +19,6 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     from ufls_core.records.presets import PRESETS
     from ufls_core.report.check_report import check_files, check_summary
     from ufls_core.report.verdict import verdict, verdict_facts
-    from ufls_core.report.wording import shortened
 
     grid = grid_from(options)
     settings, criteria = load_settings(str(options.settings), grid), criteria_from(options, grid)
@@ -31,11 +30,6 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     scheme = [("Settings", f"{options.settings}: {preset.source}" if preset else options.settings.path.name)]
     sample = "" if outages.exhaustive else f"; sampled with seed {options.seed}"
     limit = [("Imbalance limit", f"{options.max_imbalance:g} % of net load{sample}")]
-    limit_mw = grid.net_load_mw * options.max_imbalance / 100
-    tried = {name for outcome in result.results for name in outcome.outage}
-    if too_large := [unit for unit in grid.generators if unit.p_mw > limit_mw and unit.name not in tried]:
-        units = [f"{unit.name} ({100 * unit.p_mw / grid.net_load_mw:.1f} %)" for unit in too_large]
-        limit.append(("Never lost", f"{shortened(units, 5, ', ')}: alone past the imbalance limit"))
     files = check_files(result, notes=notes.messages, facts=scheme + limit) if options.out else {}
     lines = [verdict(result), *aligned([("Grid", grid.name), *scheme, *limit, *verdict_facts(result)])]
     return Outcome(check_summary(result), lines, files, result.passed)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ufls_core.design.ideal import Solution, as_linear, solve_ideal
-from ufls_core.errors import InputError
+from ufls_core.design.ideal import Solution, as_paper_problem, solve_ideal
 from ufls_core.io.store import Store, store_key
 from ufls_core.parallel import parallel_map
 from ufls_core.records.grid import Floats, Grid
-from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage
+from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outages
 from ufls_core.records.problem import Limits, Objective
 from ufls_core.records.settings import Relay, Settings, staged_settings
 
@@ -53,10 +52,10 @@ def solve_aos(
     progress: bool = False,
 ) -> Aos:
     """Solve eq. 22 for each outage in parallel, and combine the settings stage by stage and bus by bus."""
-    if isinstance(outages, str) or not len(outages):
-        raise InputError("AOS needs a list of at least one outage")
-    grid, limits, objective = as_linear(grid), limits or Limits(), objective or Objective()
-    tasks = [IdealTask(grid, as_outage(grid, o), limits, objective, outage_model, solver, effort) for o in outages]
+    grid, limits, objective = as_paper_problem(grid, limits, objective)
+    tasks = [
+        IdealTask(grid, outage, limits, objective, outage_model, solver, effort) for outage in as_outages(grid, outages)
+    ]
     return combine(grid, limits, solve_all(tasks, jobs=jobs, store=store, progress=progress))
 
 

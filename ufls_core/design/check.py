@@ -7,7 +7,6 @@ from functools import partial
 from itertools import chain
 
 from ufls_core.design.outages import OutageSet, enumerate_outages
-from ufls_core.errors import InputError
 from ufls_core.parallel import parallel_map
 from ufls_core.physics.batch import CLOCK_STEP_S, Batch, simulate_batch
 from ufls_core.physics.relays import RelayBank
@@ -17,12 +16,13 @@ from ufls_core.records.outage import (
     Outage,
     OutageLike,
     OutageModel,
-    as_outage,
+    as_outages,
     imbalance_pct,
     leaves_no_machine,
     lost_mw,
 )
 from ufls_core.records.settings import Settings
+from ufls_core.records.validation import require_count
 
 # Outages simulated together: few enough that their matrices stay in the processor's cache.
 BATCH_MATRIX_VALUES = 100_000
@@ -103,6 +103,7 @@ def check(
     """Replay each outage (by default, `enumerate_outages(grid)`) and measure its margins."""
     criteria, bank = criteria_for(grid, criteria), RelayBank.from_settings(grid, [settings])
     chosen = as_outage_set(grid, outages)
+    require_count("jobs", 1 if jobs is None else jobs)
     live = [outage for outage in chosen.outages if not leaves_no_machine(grid, outage)]
     size = max(1, min(LARGEST_BATCH, BATCH_MATRIX_VALUES // len(grid.machines) ** 2))
     if len(live) * len(grid.buses) * criteria.horizon_s / CLOCK_STEP_S["replay"] < PARALLEL_FROM_BUS_SAMPLES:
@@ -123,13 +124,8 @@ def as_outage_set(grid: Grid, outages: OutageSet | Sequence[OutageLike] | None) 
     if outages is None:
         return enumerate_outages(grid)
     if isinstance(outages, OutageSet):
-        listed: Sequence[OutageLike] = outages.outages
-    else:
-        listed = [outages] if isinstance(outages, str) else outages
-    if not len(listed):
-        raise InputError("the list of outages is empty; give at least one")
-    exhaustive = isinstance(outages, OutageSet) and outages.exhaustive
-    return OutageSet(tuple(as_outage(grid, outage) for outage in listed), exhaustive)
+        return OutageSet(as_outages(grid, outages.outages), outages.exhaustive)
+    return OutageSet(as_outages(grid, outages), False)
 
 
 def _judge(

@@ -24,6 +24,7 @@ from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.presets import PRESETS, preset_settings
 from ufls_core.records.profiles import MAX_INTERVALS, Commitment, Interval
 from ufls_core.records.settings import Settings
+from ufls_core.records.validation import require_kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +107,14 @@ def schedule_day(
     at `Interval.applied_to`, and the rest at `design_robust`.
     """
     options = options or DesignOptions()
+    require_kind("grid", grid, Grid)
+    require_kind("options", options, DesignOptions)
     if not 0 < len(intervals) <= MAX_INTERVALS:
         raise InputError(f"there are {len(intervals):,} intervals; give from 1 to {MAX_INTERVALS}")
     if options.method != "robust":
         raise InputError(f"method: {options.method!r} cannot start from the interval before; use robust")
+    for interval in intervals:
+        require_kind("intervals", interval, Interval)
     # All of the input is tried first, so that a fault in the last hour is not found after an hour's work.
     grids = [interval.applied_to(grid, commitment) for interval in intervals]
     static = default_static(grid) if static is None else static

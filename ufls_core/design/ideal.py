@@ -14,7 +14,7 @@ from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage, outage_label
 from ufls_core.records.problem import Limits, Objective
 from ufls_core.records.settings import Settings, staged_settings
-from ufls_core.records.validation import require_choice, require_number
+from ufls_core.records.validation import require_choice, require_kind, require_number
 
 AGREEMENT = 1e-4
 OPTIMAL_GAP = 1e-4
@@ -62,8 +62,8 @@ def solve_ideal(
     """
     require_choice("solver", solver, SOLVERS)
     require_number("effort", effort, above=0, at_most=1000)
-    limits, objective, units = limits or Limits(), objective or Objective(), as_outage(grid, outage)
-    grid = as_linear(grid)
+    grid, limits, objective = as_paper_problem(grid, limits, objective)
+    units = as_outage(grid, outage)
     instance = build_instance(grid, units, limits, objective, outage_model)
     try:
         found = optimise(instance, solver, effort)
@@ -97,13 +97,17 @@ def solve_ideal(
     )
 
 
-def as_linear(grid: Grid) -> Grid:
-    """The grid without governor limits, which the paper's MILP does not have."""
+def as_paper_problem(grid: Grid, limits: Limits | None, objective: Objective | None) -> tuple[Grid, Limits, Objective]:
+    """The defaults filled in, and the grid without governor limits, which the paper's MILP does not have."""
+    limits, objective = limits or Limits(), objective or Objective()
+    require_kind("grid", grid, Grid)
+    require_kind("limits", limits, Limits)
+    require_kind("objective", objective, Objective)
     if all(unit.p_max_mw is None for unit in grid.generators):
-        return grid
+        return grid, limits, objective
     message = f"the paper's MILP has no governor limits, so p_max_mw of {grid.name} is ignored while solving"
     warnings.warn(message, UflsWarning, stacklevel=3)
-    return grid.without_governor_limits()
+    return grid.without_governor_limits(), limits, objective
 
 
 def simulated_objective(run: Simulation, objective: Objective) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.outage import Outage, imbalance_pct, lost_mw
-from ufls_core.records.validation import require_count, require_number
+from ufls_core.records.validation import require_count, require_kind, require_number
 
 EXHAUSTIVE_UP_TO = 1000
 SAMPLE_SIZE = 200
@@ -35,6 +35,7 @@ def enumerate_outages(
     Past `max_outages` sets, that many are chosen: the extremes, then a sample spread over the size bands.
     By default, up to 1,000 are tried in full, and a larger number is sampled down to 200.
     """
+    require_kind("grid", grid, Grid)
     require_number("max imbalance", max_imbalance_pct, above=0, at_most=100)
     require_count("seed", seed, at_least=0)
     if max_outages is not None:

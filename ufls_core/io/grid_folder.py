@@ -13,7 +13,7 @@ from ufls_core.io.tables import Table, csv_text, located, read_table
 from ufls_core.io.toml_file import FORMAT_VERSION, read_toml, toml_string
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_core.records.limits import MAX_BUSES
-from ufls_core.records.validation import require_number
+from ufls_core.records.validation import require_kind, require_number
 
 # Required and optional columns, in the order of each record's fields.
 COLUMNS = {
@@ -104,8 +104,7 @@ def grid_files(grid: Grid) -> dict[str, str]:
 
 def write_grid(grid: Grid, folder: str | Path) -> None:
     """Write the four files of a grid folder, all or none. Other files in the folder stay."""
-    if not isinstance(grid, Grid):
-        raise InputError(f"grid: a {type(grid).__name__} is not a Grid; call write_grid(load_grid(...), folder)")
+    require_kind("grid", grid, Grid)
     folder, files = Path(folder), grid_files(grid)
     rivals = ["grid.toml", *(name + suffix for name in COLUMNS for suffix in TABLE_SUFFIXES)]
     for path in _files_named(folder, rivals) if folder.is_dir() else ():

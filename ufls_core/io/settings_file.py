@@ -10,6 +10,7 @@ from ufls_core.io.spelling import Names
 from ufls_core.io.tables import csv_text, located, read_table
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
+from ufls_core.records.validation import require_kind
 
 REQUIRED = ("stage", "threshold_hz", "bus", "shed_mw")
 OPTIONAL = ("pickup_s", "breaker_s")
@@ -54,10 +55,7 @@ def settings_csv(settings: Settings) -> str:
 
 def write_settings(settings: Settings, path: str | Path) -> None:
     """Write a settings file, whole or not at all."""
-    if not isinstance(settings, Settings):
-        raise InputError(
-            f"settings: a {type(settings).__name__} is not a Settings; call write_settings(settings, path)"
-        )
+    require_kind("settings", settings, Settings)
     if Path(path).suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"{path}: settings are written as CSV, not as a workbook; end the name with .csv")
     write_folder(Path(path).parent, {Path(path).name: settings_csv(settings)})

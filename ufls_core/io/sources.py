@@ -10,6 +10,7 @@ from ufls_core.io.settings_file import read_settings
 from ufls_core.records.grid import Grid
 from ufls_core.records.presets import PRESETS, preset_settings
 from ufls_core.records.settings import Settings
+from ufls_core.records.validation import require_kind
 
 DATA_FOLDER = Path(__file__).parent.parent / "data"
 CASE_SUFFIXES = (".m", ".raw")
@@ -51,8 +52,7 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
 
 def load_settings(source: str | Path, grid: Grid) -> Settings:
     """Settings that fit `grid`, from a file, a preset's name or `"none"`. A name wins over a file of that name."""
-    if not isinstance(grid, Grid):
-        raise InputError(f"grid: a {type(grid).__name__} is not a Grid; call load_settings(source, load_grid(...))")
+    require_kind("grid", grid, Grid)
     if isinstance(source, str) and source.lower() == "none":
         return Settings()
     if isinstance(source, str) and source.lower() in PRESETS:

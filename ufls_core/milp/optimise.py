@@ -103,6 +103,6 @@ def _demand(instance: Instance) -> str:
     limits = instance.limits
     return (
         f"keep frequency within {limits.floor_drop_hz:g} Hz of nominal and end within {limits.settling_band_hz:g} Hz, "
-        f"with {limits.stages} stages of at most {limits.stage_cap_pct:g} % of load; allow more or larger stages, "
+        f"with {limits.stages} x {limits.stage_cap_pct:g} % of load to shed; allow more or larger stages, "
         "higher thresholds or wider limits"
     )

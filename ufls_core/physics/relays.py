@@ -8,6 +8,7 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.settings import Settings
+from ufls_core.records.validation import require_kind
 
 TIME_TOLERANCE_S = 1e-9
 
@@ -33,6 +34,7 @@ class RelayBank:
         columns: dict[tuple[str, int], int] = {}
         entries = []
         for row, settings in enumerate(schemes):
+            require_kind("settings", settings, Settings)
             settings.require_fits(grid)
             used: Counter[str] = Counter()
             for relay in settings.relays:

@@ -8,7 +8,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.limits import MAX_HORIZON_S
-from ufls_core.records.validation import require_number
+from ufls_core.records.validation import require_kind, require_number
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,8 @@ DEFAULT_50_HZ = Criteria(
 
 def criteria_for(grid: Grid, criteria: Criteria | None = None) -> Criteria:
     """The given criteria, checked against the grid's frequency, or the default for that frequency."""
+    require_kind("grid", grid, Grid)
+    require_kind("criteria", criteria or PRC_006, Criteria)
     for candidate in (PRC_006, DEFAULT_50_HZ) if criteria is None else (criteria,):
         if candidate.nominal_hz == grid.nominal_hz:
             return candidate

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
+from ufls_core.records.validation import require_kind
 
 Outage = tuple[str, ...]
 OutageLike = str | Iterable[str]
@@ -15,7 +16,9 @@ OUTAGE_MODELS = ("removed", "paper")
 
 def as_outage(grid: Grid, outage: OutageLike) -> Outage:
     """Check `"A+B"` or a list of unit names against the grid."""
-    units = tuple(str(name).strip() for name in (outage.split("+") if isinstance(outage, str) else outage))
+    require_kind("grid", grid, Grid)
+    names = str(outage).split("+") if isinstance(outage, str) or not isinstance(outage, Iterable) else outage
+    units = tuple(str(name).strip() for name in names)
     if not any(units):
         raise InputError("the outage names no unit; write it as A or A+B")
     for name in units:
@@ -26,6 +29,16 @@ def as_outage(grid: Grid, outage: OutageLike) -> Outage:
     if len(set(units)) < len(units):
         raise InputError(f"outage {outage_label(units)} names a unit twice; name each once")
     return units
+
+
+def as_outages(grid: Grid, outages: Iterable[OutageLike]) -> tuple[Outage, ...]:
+    """Check a list of outages against the grid. One `"A+B"` alone is a list of one."""
+    if not isinstance(outages, Iterable):
+        raise InputError(f"outages: {outages!r} is not a list; give one such as ['A', 'A+B']")
+    listed = tuple(as_outage(grid, outage) for outage in ([outages] if isinstance(outages, str) else outages))
+    if not listed:
+        raise InputError("the list of outages is empty; give at least one")
+    return listed
 
 
 def outage_label(outage: Outage) -> str:

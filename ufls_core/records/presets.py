@@ -8,7 +8,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
-from ufls_core.records.validation import require_choice, require_number
+from ufls_core.records.validation import require_choice, require_kind, require_number
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ def uniform_settings(grid: Grid, stages: Sequence[Stage]) -> Settings:
 
     A bus with too little sheddable load scales all its stages down alike.
     """
+    require_kind("grid", grid, Grid)
     for stage in stages:
+        require_kind("stages", stage, Stage)
         require_number("load_pct", stage.load_pct, at_least=0, at_most=100)
     total_share = sum(stage.load_pct for stage in stages) / 100
     if total_share == 0:
@@ -97,6 +99,7 @@ def uniform_settings(grid: Grid, stages: Sequence[Stage]) -> Settings:
 
 def preset_settings(grid: Grid, name: str = "conventional") -> Settings:
     """A published stage table, applied to every load of the grid."""
+    require_kind("grid", grid, Grid)
     require_choice("preset", name, PRESETS)
     preset = PRESETS[name]
     if preset.nominal_hz != grid.nominal_hz:

@@ -31,6 +31,7 @@ class Objective:
             require_number(name, getattr(self, name), at_least=0)
         for name in ("worst_deviation_hz", "worst_shed_pct", "worst_settling_hz"):
             require_number(name, getattr(self, name), above=0)
+        object.__setattr__(self, "bus_cost", {str(bus): cost for bus, cost in self.bus_cost.items()})
         for bus, cost in self.bus_cost.items():
             require_number(f"cost of bus {bus!r}", cost, at_least=0)
 

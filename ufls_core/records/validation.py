@@ -51,6 +51,13 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
         raise InputError(f"{name}: {value!r} is unknown; choose from {', '.join(choices)}")
 
 
+def require_kind(name: str, value: object, kind: type) -> None:
+    """Refuse an argument that is not the record asked for, such as a grid's name in the place of the grid."""
+    if not isinstance(value, kind):
+        maker = {"Grid": "load_grid", "Settings": "load_settings"}.get(kind.__name__, kind.__name__)
+        raise InputError(f"{name}: a {type(value).__name__} is not a {kind.__name__}; make one with {maker}(...)")
+
+
 def require_field(table: str, index: int, record: object, column: str, **bounds: float) -> None:
     """Refuse a record whose `column` is not a finite number within `bounds`."""
     if problem := number_problem(getattr(record, column), **bounds):

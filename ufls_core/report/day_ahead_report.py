@@ -10,6 +10,7 @@ from ufls_core.io.settings_file import settings_csv
 from ufls_core.io.tables import csv_text
 from ufls_core.records.grid import Grid
 from ufls_core.report.design_report import error_text, option_facts
+from ufls_core.report.verdict import never_lost
 from ufls_core.report.wording import Fact, counted, shortened
 
 SETTINGS_FOLDER, GRIDS_FOLDER = "settings", "grids"
@@ -102,7 +103,11 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
     """What is in the way, the load shed, the changes, the static scheme and the options."""
     steps, first = schedule.steps, schedule.steps[0].design
     span = " to ".join(dict.fromkeys((steps[0].interval.time, steps[-1].interval.time)))
-    facts = [("Intervals", f"{len(steps):,} ({span})"), ("Criteria", first.check.criteria.name)]
+    facts = [
+        ("Intervals", f"{len(steps):,} ({span})"),
+        ("Criteria", first.check.criteria.name),
+        *never_lost(first.check),
+    ]
     if failing := [step for step in steps if not step.design.passed]:
         facts.append(("Failing intervals", _times(failing)))
     for limit in dict.fromkeys(each.limit for step in steps for each in step.design.obstacles):

@@ -37,11 +37,18 @@ def verdict(check: Check) -> str:
     return f"{line} the criteria{'' if check.exhaustive else ' (not exhaustive: other outages were not tried)'}"
 
 
+def never_lost(check: Check) -> list[Fact]:
+    """A pass says nothing of a unit that is larger than every outage tried."""
+    grid, largest_mw = check.grid, max(result.lost_mw for result in check.results)
+    units = [f"{g.name} ({100 * g.p_mw / grid.net_load_mw:.1f} %)" for g in grid.generators if g.p_mw > largest_mw]
+    return [("Never lost", f"{shortened(units, 5, ', ')}: larger than any outage tried")] if units else []
+
+
 def verdict_facts(check: Check) -> list[Fact]:
     """The criteria, the least margin to each limit, and the load shed."""
     sizes_pct = [result.imbalance_pct for result in check.results]
     tried = f"{len(sizes_pct):,}, from {min(sizes_pct):.1f} to {max(sizes_pct):.1f} % of net load"
-    facts = [("Criteria", check.criteria.name), ("Outages tried", tried)]
+    facts = [("Criteria", check.criteria.name), ("Outages tried", tried), *never_lost(check)]
     broken = [limit for result in check.failures for limit in broken_limits(result)]
     for limit, result in worst_by_limit(check).items():
         where = f"outage {shortened(result.outage)}, {result.imbalance_pct:.1f} %"
