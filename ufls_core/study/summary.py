@@ -17,7 +17,7 @@ FILES = """
 | 07 | `case4/`, `case4_no_der/`, `tables/case4` (Table V), `tables/case4_no_der` | `fig9_case4` |
 | 08 | this page, `tables/paper_comparison`, `tables/claims`, `tables/what_if_stiffness`, `what_if/` | |
 | 09 | `tables/nonlinear_*`, `nonlinear_runs.csv` | `nonlinear_check` |
-| 12 | `case*/settings/robust.csv`, the `robust` row of `tables/case*_replay`, `tables/robust_*` | `robust_*` |
+| 12 | `*/settings/robust.csv`, the `robust` row of `tables/case*_replay`, `tables/robust_*` | `robust_*` |
 | 13 | `day_ahead/`, `tables/day_ahead*` | `day_ahead` |
 
 Each table is a `.csv` and a booktabs `.tex`; each figure is a `.png` and a `.pdf`. A case's table is the worst over its
