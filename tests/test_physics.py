@@ -176,3 +176,10 @@ def test_the_modal_stepper_of_large_grids_equals_the_matrix_exponential(monkeypa
     exact = simulate(grid, preset_settings(grid), "31+38")
     monkeypatch.setattr(batch, "LARGEST_DENSE_MACHINES", 0)
     assert simulate(grid, preset_settings(grid), "31+38").bus_hz == pytest.approx(exact.bus_hz, abs=5e-4)
+
+
+def test_the_fused_stepper_of_small_runs_equals_the_modal_one(monkeypatch):
+    grid = load_grid("ieee39_textbook")
+    fused = simulate(grid, preset_settings(grid), "31+38")
+    monkeypatch.setattr(batch, "LARGEST_FUSED_MACHINE_RUNS", 0)
+    assert simulate(grid, preset_settings(grid), "31+38").bus_hz == pytest.approx(fused.bus_hz, abs=1e-10)

@@ -11,7 +11,13 @@ from scipy.sparse import csr_array
 from ufls_core.errors import InputError
 from ufls_core.physics.dynamics import Dynamics, assemble, exact_rule, trapezoidal_rule
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, RelayTimers
-from ufls_core.physics.steppers import LimitedTrapezoidalStepper, LinearStepper, ModalStepper, Stepper
+from ufls_core.physics.steppers import (
+    FusedModalStepper,
+    LimitedTrapezoidalStepper,
+    LinearStepper,
+    ModalStepper,
+    Stepper,
+)
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.limits import MAX_HORIZON_S, MAX_TRACE_VALUES
 from ufls_core.records.outage import Outage, OutageModel
@@ -22,6 +28,8 @@ Clock = Literal["replay", "paper"]
 CLOCK_STEP_S = {"replay": 0.01, "paper": 0.1}
 # Above this, the modal stepper is faster than one dense matrix.
 LARGEST_DENSE_MACHINES = 60
+# Up to this many machines x runs, the time goes into calls, and the fused stepper makes fewer.
+LARGEST_FUSED_MACHINE_RUNS = 100
 LONGEST_BLOCK_STEPS = 100
 SHORTEST_STEP_S = 2e-4
 
@@ -142,6 +150,8 @@ def _stepper(models: Sequence[Dynamics], schemes: int, step_s: float, clock: Clo
         if limited:
             return LimitedTrapezoidalStepper(models, schemes, step_s)
         return LinearStepper(models, schemes, step_s, trapezoidal_rule)
+    if limited and len(models) * schemes * len(models[0].inertia_s) <= LARGEST_FUSED_MACHINE_RUNS:
+        return FusedModalStepper(models, schemes, step_s)
     if limited or len(models[0].inertia_s) > LARGEST_DENSE_MACHINES:
         return ModalStepper(models, schemes, step_s)
     return LinearStepper(models, schemes, step_s, exact_rule)

@@ -128,17 +128,55 @@ class ModalStepper:
     def advance(self, power_pu: Floats, steps: int) -> Floats:
         speeds = np.empty((steps, *self.modes.shape))
         for step, injected in enumerate(_each_step(_times(power_pu, self.to_modes), steps)):
-            mean = (self.modes * self.mean_of_state).real + self.mean_of_force * (injected + self.control_force)
-            speed = mean @ self.modes_to_machines
-            demand = self.negative_gain * speed
-            behind = self.lagged - demand
-            self.lagged = np.minimum(demand + self.decay * behind, self.headroom)
-            mechanical = np.minimum(demand + self.mean_decay * behind, self.headroom)
-            self.control_force = (mechanical - self.damping * speed) @ self.machines_to_modes
+            speed, lagged, mechanical = self.unlimited(self.modes, self.lagged, injected + self.control_force)
+            self.lagged = np.minimum(lagged, self.headroom)
+            self.control_force = self.control(np.minimum(mechanical, self.headroom), speed)
             self.modes *= self.rotation
             self.modes += self.impulse * (injected + self.control_force)
             speeds[step] = self.modes.real
         return _times(speeds, self.to_rotors)
+
+    def unlimited(self, modes: np.ndarray, lagged: Floats, force: Floats) -> tuple[Floats, Floats, Floats]:
+        """Over one step, with no limit: each machine's mean speed, its governor's next state, and its mean power."""
+        speed = ((modes * self.mean_of_state).real + self.mean_of_force * force) @ self.modes_to_machines
+        demand = self.negative_gain * speed
+        behind = lagged - demand
+        return speed, demand + self.decay * behind, demand + self.mean_decay * behind
+
+    def control(self, mechanical: Floats, speed: Floats) -> Floats:
+        """The force of governors and damping on each mode."""
+        force: Floats = (mechanical - self.damping * speed) @ self.machines_to_modes
+        return force
+
+
+class FusedModalStepper:
+    """`ModalStepper` as one matrix product and one clip a step. With few machines, that is much quicker.
+
+    The step is linear but for the limits, so its matrix is its result on the rows of an identity.
+    """
+
+    def __init__(self, models: Sequence[Dynamics], schemes: int, step_s: float) -> None:
+        modal, headroom = ModalStepper(models, 1, step_s), models[0].headroom_pu
+        rotors, machines = models[0].incidence.shape
+        edges = np.cumsum([rotors, rotors, machines, machines, machines])
+        real, imaginary, lagged, mechanical, speed, power = np.split(np.eye(edges[-1] + rotors), edges, axis=1)
+        # A step's control force depends on the clip, so it reaches the modes at the start of the next product.
+        control, injected = modal.control(mechanical, speed), power @ modal.to_modes
+        modes = real + 1j * imaginary + modal.impulse * control
+        speed, lagged, mechanical = modal.unlimited(modes, lagged, injected + control)
+        turned = modes * modal.rotation + modal.impulse * injected
+        step = np.concatenate([turned.real, turned.imag, lagged, mechanical, speed], axis=-1)
+        self.phi, self.gamma = map(np.ascontiguousarray, np.split(step, edges[-1:], axis=1))
+        self.output = modes.real[:, : edges[-1]] @ modal.to_rotors
+        self.ceiling = np.r_[np.full(2 * rotors, np.inf), headroom, headroom, np.full(machines, np.inf)]
+        self.state = np.zeros((len(models), schemes, edges[-1]))
+
+    def advance(self, power_pu: Floats, steps: int) -> Floats:
+        states = _each_step(_times(power_pu, self.gamma), steps).copy()
+        for state in states:
+            state += self.state @ self.phi
+            self.state = np.minimum(state, self.ceiling, out=state)
+        return _times(states, self.output)
 
 
 def _swing_modes(model: Dynamics) -> tuple[Floats, Floats]:
