@@ -1,5 +1,6 @@
 """The Ideal solves of Cases I-IV: time, gap and solver parity, and two baselines."""
 
+import multiprocessing
 import resource
 from functools import cache, partial
 
@@ -76,17 +77,11 @@ def against_printed() -> Rows:
     case = paper_case(PRINTED_TASK[0])
     ours_s, ours, _ = _solve("highs", PRINTED_TASK)
     milp = build_printed(case.grid, case.scenarios[PRINTED_TASK[1]], case.limits, Objective()).milp
-    printed_s, printed = timed(lambda: solve_milp(milp, "highs", Effort(1e-4, seconds=PRINTED_CAP_S)))
-    for form, size, seconds, status, objective in (
-        ("printed", milp, min(printed_s, PRINTED_CAP_S), printed.status, printed.objective),
-        ("compact", ours, ours_s, ours.status, ours.objective),
-    ):
-        yield {
-            "form": form,
-            "rows": size.constraints,
-            "columns": size.variables,
-            "status": status,
-            "objective": objective,
-            "seconds": float(seconds),
-            "times_faster": round(min(printed_s, PRINTED_CAP_S) / seconds),
-        }
+    # On this model HiGHS overruns its own time limit by minutes, so its process is ended instead.
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pending = pool.apply_async(solve_milp, (milp, "highs", Effort(1e-4)))
+        printed_s, _ = timed(lambda: pending.wait(PRINTED_CAP_S))
+        status = pending.get().status if pending.ready() else "unfinished at the cap"
+    yield {"form": "printed", "rows": milp.constraints, "status": status, "seconds": printed_s, "times_faster": 1}
+    ratio = round(printed_s / ours_s)
+    yield {"form": "compact", "rows": ours.constraints, "status": ours.status, "seconds": ours_s, "times_faster": ratio}
