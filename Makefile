@@ -6,6 +6,11 @@ READY := .venv/.ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
+# AVX-512 kernels round differently from AVX2's, which is enough to choose another of many near-equal settings.
+ifneq ($(shell grep -s -m1 -o avx512f /proc/cpuinfo),)
+export OPENBLAS_CORETYPE := Haswell
+export NPY_DISABLE_CPU_FEATURES := X86_V4 AVX512_ICL AVX512_SPR
+endif
 # Passed through the environment, so that the shell never reads what a user typed.
 export NB PARAMS SOLVER BENCH
 
