@@ -1,7 +1,6 @@
 PYTHON ?= python3
 SOLVER ?= auto
 BIN := .venv/bin
-READY := .venv/.ready
 # Notebook kernels start `python` from the path. One BLAS thread keeps results repeatable.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
@@ -15,49 +14,62 @@ endif
 export NB PARAMS SOLVER BENCH
 
 .DEFAULT_GOAL := help
-.PHONY: help setup reproduce notebook lab test test-slow test-browser test-install lint bench lock
+.PHONY: help setup reproduce extensions notebook lab test test-slow test-browser test-install lint bench lock
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
 
-setup: $(READY) ## Create .venv and install everything
+setup: .venv/.dev ## Create .venv and install everything
 
-$(READY): pyproject.toml requirements.lock
+# Each target installs only the extra that it needs. An extra holds those before it.
+.venv/.reproduce: HOLDS :=
+.venv/.notebooks: HOLDS := .venv/.reproduce
+.venv/.dev: HOLDS := .venv/.reproduce .venv/.notebooks
+.venv/.reproduce .venv/.notebooks .venv/.dev: .venv/.%: pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[dev]'
-	touch $@
+	$(BIN)/python -m pip install -qq --disable-pip-version-check --no-compile --constraint requirements.lock --editable '.[$*]'
+	touch $@ $(HOLDS)
 
-reproduce: $(READY) ## Solve afresh and rebuild results/, figures/ and notebooks/ (SOLVER=highs avoids Gurobi)
-	$(BIN)/python -m ufls_core.study.runner --solver "$$SOLVER" --parameters "$$PARAMS" $${NB:+--only "$$NB"}
+RUN := $(BIN)/python -m ufls_study.runner --solver "$$SOLVER" --parameters "$$PARAMS"
+# The playground and the later notebooks need more than the paper's do.
+FOR_NB := $(if $(filter-out 0%,$(value NB)),.venv/.notebooks,.venv/.reproduce)
 
-notebook: $(READY) ## Run one notebook into scratch/: make notebook NB=03 PARAMS="stage_cap_pct=10"
-	$(BIN)/python -m ufls_core.study.runner --solver "$$SOLVER" --parameters "$$PARAMS" --only "$$NB"
+reproduce: $(FOR_NB) ## Solve the paper afresh: notebooks 00-08, results/ and figures/ (SOLVER=highs avoids Gurobi)
+	$(RUN) paper $${NB:+--only "$$NB"}
 
-lab: $(READY) ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab notebooks
+extensions: .venv/.notebooks ## Run the notebooks that go beyond the paper, and publish their results
+	$(RUN) extensions $${NB:+--only "$$NB"}
 
-test: $(READY) ## Run pytest, and nbval on the notebooks
-	UFLS_SOLVER="$$SOLVER" $(BIN)/python -m pytest -n 2 --dist loadfile --nbval --nbval-current-env tests notebooks/[0-9][0-9]_*.ipynb
+notebook: $(FOR_NB) ## Run one notebook into scratch/: make notebook NB=03 PARAMS="stage_cap_pct=10"
+	$(RUN) --only "$$NB"
 
-test-slow: $(READY) ## Run the long sweeps: every MATPOWER case, large designs, ANDES on large grids
+lab: .venv/.notebooks ## Open the notebooks in JupyterLab, with docs/ and scratch/ in reach
+	$(BIN)/jupyter lab --ServerApp.root_dir=. --FileContentsManager.preferred_dir=notebooks
+
+test: .venv/.dev ## Run pytest, and nbval on the notebooks
+	UFLS_SOLVER="$$SOLVER" $(BIN)/python -m pytest -n 2 --dist loadfile --nbval --nbval-current-env tests \
+		notebooks/[0-9][0-9]_*.ipynb notebooks/extensions/[0-9][0-9]_*.ipynb
+
+test-slow: .venv/.dev ## Run the long sweeps: every MATPOWER case, large designs, ANDES on large grids
 	$(BIN)/python -m pytest -m slow
 
-test-browser: $(READY) ## Drive the playground in JupyterLab (needs chromium on the path)
+test-browser: .venv/.dev ## Drive the playground in JupyterLab (needs chromium on the path)
 	$(BIN)/python -m pytest -m browser
 
-test-install: $(READY) ## Install a wheel and a git URL into empty environments, and use them
+test-install: .venv/.dev ## Install a wheel and a git URL into empty environments, and use them
 	$(BIN)/python -m pytest -m install
 
-lint: $(READY) ## Run ruff on all code and strict mypy on the source
+lint: .venv/.dev ## Run ruff on all code, strict mypy on the source, and check the layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
-bench: $(READY) ## Measure speed and memory; BENCH="replay cli" picks some
+bench: .venv/.dev ## Measure speed and memory; BENCH="replay cli" picks some
 	$(BIN)/python -m benchmarks $$BENCH
 
-lock: $(READY) ## Rebuild requirements.lock from pyproject.toml
+lock: .venv/.dev ## Rebuild requirements.lock from pyproject.toml
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-emit-package gurobipy --no-header --no-annotate --output-file requirements.lock

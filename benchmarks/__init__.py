@@ -1,1 +1,1 @@
-"""Speed and memory, for docs/performance.md. Run them with `make bench` on an idle machine."""
+"""Speed and memory, for docs/paper/performance.md. Run them with `make bench` on an idle machine."""

@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pandas as pd
 
 from benchmarks import commands, replay, solves
-from ufls_core.study.summary import markdown_table
+from ufls_study.summary import markdown_table
 
 BENCHMARKS = {
     "solves": solves.case_solves,

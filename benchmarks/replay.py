@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks.measure import Rows, timed
 from ufls_core import load_grid, preset_settings, simulate
-from ufls_core.nonlinear import replay_nonlinear
+from ufls_planner.nonlinear import replay_nonlinear
 
 OUTAGE, STEP_S, REPEATS = "33+39", 0.01, 15
 

@@ -15,7 +15,7 @@ from ufls_core.milp.printed import build_printed
 from ufls_core.milp.solvers import solve_milp
 from ufls_core.milp.windows import open_windows, trips_of
 from ufls_core.parallel import parallel_map
-from ufls_core.study.cases import paper_case
+from ufls_study.cases import paper_case
 
 Task = tuple[str, str]
 TASKS = [(f"case{case}", f"s{scenario}") for case in range(1, 5) for scenario in range(1, 7)]

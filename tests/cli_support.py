@@ -5,7 +5,7 @@ import json
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
-from ufls_core.cli import main
+from ufls_planner.cli import main
 
 
 @dataclass

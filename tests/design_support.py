@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ufls_core.design.options import DesignOptions
-from ufls_core.design.robust import design_robust
-from ufls_core.records.criteria import PRC_006
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_core.records.settings import Settings
+from ufls_planner.design.robust import design_robust
+from ufls_planner.records.criteria import PRC_006
+from ufls_planner.records.design_options import DesignOptions
 
 
 def random_grid(seed, nominal_hz=60.0):

@@ -2,7 +2,7 @@
 
 import sys
 
-from ufls_core.cli import main
+from ufls_planner.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

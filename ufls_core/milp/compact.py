@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ufls_core.milp.instance import MARGIN_HZ, THRESHOLD_REWARD_PER_HZ, Instance, Plan, Trips
+from ufls_core.milp.instance import MARGIN_HZ, THRESHOLD_REWARD_PER_HZ, Candidate, Instance, Trips
 from ufls_core.milp.matrices import Builder, Effort, Milp, Outcome
 from ufls_core.milp.solvers import solve_milp
 from ufls_core.milp.windows import Mask, frequency_range_hz
@@ -75,8 +75,8 @@ def build_compact(instance: Instance, trips: Trips, lowest_hz: Floats, watched: 
 
 
 def solve_compact(
-    instance: Instance, trips: Trips, lowest_hz: Floats, starts: Sequence[Plan], solver: str, effort: Effort
-) -> tuple[Plan | None, Outcome, Milp]:
+    instance: Instance, trips: Trips, lowest_hz: Floats, starts: Sequence[Candidate], solver: str, effort: Effort
+) -> tuple[Candidate | None, Outcome, Milp]:
     """Solve from the first of `starts`, adding the rows of the infinity norm until none is broken.
 
     With a node limit, the rounds after the first keep its trips, and so are only LPs.
@@ -115,7 +115,7 @@ def _watch_extremes(watched: Mask, frequency_hz: Floats, spread: int) -> bool:
     return bool(watched.sum() > count)
 
 
-def _point(instance: Instance, model: CompactModel, trips: Trips, plan: Plan) -> Floats:
+def _point(instance: Instance, model: CompactModel, trips: Trips, plan: Candidate) -> Floats:
     """A plan as values of the model's columns."""
     same = np.all([a[:, None] == b for a, b in zip(trips.columns, plan.trips.columns, strict=True)], axis=0)
     size_hz, x = np.abs(instance.frequency_hz(plan.trips, plan.amounts)), np.zeros(model.milp.variables)

@@ -14,8 +14,9 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from ufls_core.errors import InputError
 from ufls_core.physics.dynamics import assemble, state_space, trapezoidal_rule
 from ufls_core.records.grid import Floats, Grid, Indices
+from ufls_core.records.limits import Limits
+from ufls_core.records.objective import Objective
 from ufls_core.records.outage import Outage, OutageModel
-from ufls_core.records.problem import Limits, Objective
 
 STEP_S = 0.1
 # A plan keeps this far from every threshold, so that rounding its settings changes no trip.
@@ -52,7 +53,7 @@ class Trips:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Candidate:
     """A solution: thresholds, and the trips that shed something."""
 
     thresholds_hz: Floats
@@ -113,20 +114,20 @@ class Instance:
         """Each costed signal's largest deviation before `sample`, with nothing shed."""
         return np.asarray(np.abs(self.free_hz[:sample, self.costed]).max(axis=0))
 
-    def plan(self, thresholds_hz: Floats, trips: Trips, amounts: Floats) -> Plan:
+    def plan(self, thresholds_hz: Floats, trips: Trips, amounts: Floats) -> Candidate:
         """The plan with its value of eq. 15."""
         used = amounts > 1e-7
         trips, amounts = trips[used], amounts[used]
         size_hz = np.abs(self.frequency_hz(trips, amounts))
         frequency_cost = self.deviation_price * size_hz.max(axis=0) + self.final_price * size_hz[-1]
         objective = frequency_cost @ self.signal_buses + self.site_price[trips.site] @ amounts
-        return Plan(thresholds_hz, trips, amounts, float(objective))
+        return Candidate(thresholds_hz, trips, amounts, float(objective))
 
-    def empty_plan(self) -> Plan:
+    def empty_plan(self) -> Candidate:
         none = np.zeros(0, dtype=np.intp)
         return self.plan(self.highest_hz, Trips(none, none, none), np.zeros(0))
 
-    def within_limits(self, plan: Plan, margin_hz: float = MARGIN_HZ / 4) -> bool:
+    def within_limits(self, plan: Candidate, margin_hz: float = MARGIN_HZ / 4) -> bool:
         """Whether frequency keeps within the floor's distance of nominal, and ends in the settling band."""
         size_hz = np.abs(self.frequency_hz(plan.trips, plan.amounts)) + margin_hz
         return bool(size_hz.max() <= self.limits.floor_drop_hz and size_hz[-1].max() <= self.limits.settling_band_hz)

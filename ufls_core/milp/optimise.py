@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ufls_core.errors import InfeasibleError, SolveError
-from ufls_core.milp.bound import lower_bound
 from ufls_core.milp.compact import solve_compact
-from ufls_core.milp.instance import Instance, Plan
+from ufls_core.milp.hints.bound import lower_bound
+from ufls_core.milp.hints.pattern import NEVER, first_dips
+from ufls_core.milp.hints.search import search
+from ufls_core.milp.instance import Candidate, Instance
 from ufls_core.milp.matrices import Effort
-from ufls_core.milp.pattern import NEVER, first_dips
-from ufls_core.milp.search import search
 from ufls_core.milp.windows import Mask, open_windows, trips_of
 
 # Work limits at an effort of 1. Unlike time limits, they give the same plan on every run.
@@ -30,7 +30,7 @@ BLIND_TRIPS, BLIND_NODES = 160, 500
 class Optimised:
     """The plan, a bound for the unrestricted eq. 22, and the solver and size of the MILP."""
 
-    plan: Plan
+    plan: Candidate
     lower_bound: float
     solver: str
     variables: int
@@ -40,7 +40,7 @@ class Optimised:
 def optimise(instance: Instance, solver: str, effort: float = 1.0) -> Optimised:
     grouped = instance.grouped(SIGNAL_GROUPS)
     windows = open_windows(grouped)
-    found: list[Plan] = []
+    found: list[Candidate] = []
     for work in (effort, effort * MORE_WORK):
         bound, leads = lower_bound(grouped, windows, round(BOUND_LP_SOLVES * work))
         if bound == np.inf:
@@ -71,11 +71,11 @@ def optimise(instance: Instance, solver: str, effort: float = 1.0) -> Optimised:
     return Optimised(best, bound, outcome.solver, milp.variables, milp.constraints)
 
 
-def _within(plans: Sequence[Plan], bound: float, gap: float) -> bool:
+def _within(plans: Sequence[Candidate], bound: float, gap: float) -> bool:
     return any(plan.objective * (1 - gap) <= bound for plan in plans)
 
 
-def _neighbours(instance: Instance, windows: Mask, plans: Sequence[Plan]) -> Mask:
+def _neighbours(instance: Instance, windows: Mask, plans: Sequence[Candidate]) -> Mask:
     """The plans' own trips, then others that the best plan's frequency would set off at the largest loads."""
     offered = _trips_in(windows, plans)
     frequency_hz = instance.frequency_hz(plans[0].trips, plans[0].amounts)
@@ -87,12 +87,12 @@ def _neighbours(instance: Instance, windows: Mask, plans: Sequence[Plan]) -> Mas
     return offered
 
 
-def _earliest(windows: Mask, plans: Sequence[Plan]) -> Mask:
+def _earliest(windows: Mask, plans: Sequence[Candidate]) -> Mask:
     width = max(1, BLIND_TRIPS // max(1, windows.any(axis=1).sum()))
     return np.asarray(windows & (windows.cumsum(axis=1) <= width) | _trips_in(windows, plans))
 
 
-def _trips_in(windows: Mask, plans: Sequence[Plan]) -> Mask:
+def _trips_in(windows: Mask, plans: Sequence[Candidate]) -> Mask:
     used = np.zeros_like(windows)
     for plan in plans:
         used[plan.trips.stage, plan.trips.start, plan.trips.site] = True

@@ -10,8 +10,9 @@ from ufls_core.milp.matrices import Builder, Milp
 from ufls_core.physics.dynamics import assemble
 from ufls_core.physics.network import laplacian
 from ufls_core.records.grid import Floats, Grid, Indices
+from ufls_core.records.limits import Limits
+from ufls_core.records.objective import Objective
 from ufls_core.records.outage import Outage, OutageModel
-from ufls_core.records.problem import Limits, Objective
 from ufls_core.records.settings import Settings, staged_settings
 
 

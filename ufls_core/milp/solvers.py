@@ -4,7 +4,7 @@ from ufls_core.milp.gurobi import GurobiUnavailableError, solve_with_gurobi
 from ufls_core.milp.highs import solve_with_highs
 from ufls_core.milp.matrices import Effort, Milp, Outcome
 from ufls_core.records.grid import Floats
-from ufls_core.records.validation import require_choice
+from ufls_core.records.require import require_choice
 
 SOLVERS = ("auto", "gurobi", "highs")
 

@@ -19,9 +19,9 @@ from ufls_core.physics.steppers import (
     Stepper,
 )
 from ufls_core.records.grid import Floats, Grid, Indices
-from ufls_core.records.limits import MAX_HORIZON_S, MAX_TRACE_VALUES
 from ufls_core.records.outage import Outage, OutageModel
-from ufls_core.records.validation import require_choice, require_number
+from ufls_core.records.require import require_choice, require_number
+from ufls_core.records.sizes import MAX_HORIZON_S, MAX_TRACE_VALUES
 
 # replay: continuous time. paper: eq. 14 and 17.
 Clock = Literal["replay", "paper"]

@@ -9,7 +9,7 @@ from ufls_core.errors import InputError
 from ufls_core.physics.network import Network, reduce_network, without_leakage
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import OUTAGE_MODELS, Outage, OutageModel, leaves_no_machine, outage_label
-from ufls_core.records.validation import require_choice
+from ufls_core.records.require import require_choice
 
 
 @dataclass(frozen=True, eq=False)

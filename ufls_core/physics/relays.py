@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ufls_core.records.grid import Floats, Grid, Indices
+from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_core.records.validation import require_kind
 
 TIME_TOLERANCE_S = 1e-9
 

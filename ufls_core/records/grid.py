@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ufls_core.errors import InputError, RecordError
-from ufls_core.records.limits import MAX_BUSES, MAX_MACHINES
-from ufls_core.records.validation import require_field, require_number, require_unique_names
+from ufls_core.records.require import require_field, require_number, require_unique_names
+from ufls_core.records.sizes import MAX_BUSES, MAX_MACHINES
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -1,7 +1,54 @@
-"""The largest inputs accepted. Each is above real needs and keeps a run within a workstation's memory."""
+"""The limits of the paper's design problem (eq. 16-19)."""
 
-MAX_BUSES = 30_000
-MAX_MACHINES = 4_000
-MAX_HORIZON_S = 600.0
-MAX_TRACE_VALUES = 250_000_000  # buses x samples that one simulation may keep: 2 GB
-MAX_FILE_BYTES = 64 * 2**20
+from dataclasses import dataclass
+
+import numpy as np
+
+from ufls_core.errors import InputError
+from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.require import require_count, require_number
+from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
+from ufls_core.records.sizes import MAX_HORIZON_S
+
+MOST_STAGES = 20
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The paper's limits. Frequencies are distances from nominal, so that they serve 50 Hz grids too."""
+
+    stages: int = 4
+    stage_cap_pct: float = 7.5  # of total gross load
+    first_drop_hz: float = 0.5  # the highest threshold is 59.5 Hz (eq. 19a)
+    gap_hz: float = 0.1  # eq. 19b
+    floor_drop_hz: float = 1.5  # frequency stays above 58.5 Hz
+    settling_band_hz: float = 0.7  # and ends within 59.3-60.7 Hz
+    fixed_thresholds_hz: tuple[float, ...] | None = None  # one a stage; they replace eq. 19
+    pickup_s: float = PICKUP_S
+    breaker_s: float = BREAKER_S
+    horizon_s: float = 20.0
+
+    def __post_init__(self) -> None:
+        require_count("stages", self.stages, at_most=MOST_STAGES)
+        require_number("stage_cap_pct", self.stage_cap_pct, above=0, at_most=100)
+        for name in ("first_drop_hz", "floor_drop_hz", "settling_band_hz"):
+            require_number(name, getattr(self, name), above=0)
+        for name in ("gap_hz", "pickup_s", "breaker_s"):
+            require_number(name, getattr(self, name), at_least=0)
+        require_number("horizon_s", self.horizon_s, above=0, at_most=MAX_HORIZON_S)
+        if self.fixed_thresholds_hz is not None:
+            fixed_hz = tuple(self.fixed_thresholds_hz)
+            object.__setattr__(self, "fixed_thresholds_hz", fixed_hz)
+            for threshold_hz in fixed_hz:
+                require_number("fixed_thresholds_hz", threshold_hz)
+            if len(fixed_hz) != self.stages or list(fixed_hz) != sorted(fixed_hz, reverse=True):
+                raise InputError(f"fixed_thresholds_hz needs {self.stages} values, one a stage, highest first")
+
+    def highest_thresholds_hz(self, grid: Grid) -> Floats:
+        """The highest threshold that each stage may have (eq. 19), or the fixed ones."""
+        free_hz = grid.nominal_hz - self.first_drop_hz - self.gap_hz * np.arange(self.stages)
+        highest_hz = np.round(self.fixed_thresholds_hz or free_hz, 9).astype(float)
+        for threshold_hz in highest_hz:
+            if problem := threshold_problem(threshold_hz, grid.nominal_hz):
+                raise InputError(f"thresholds: {problem}")
+        return highest_hz

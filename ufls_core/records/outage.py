@@ -5,7 +5,7 @@ from typing import Literal
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_core.records.validation import require_kind
+from ufls_core.records.require import require_kind
 
 Outage = tuple[str, ...]
 OutageLike = str | Iterable[str]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ufls_core.errors import RecordError
 from ufls_core.records.grid import Grid
-from ufls_core.records.validation import require_field
+from ufls_core.records.require import require_field
 
 PICKUP_S = 0.3
 BREAKER_S = 0.1

@@ -1,0 +1,1 @@
+"""What the notebooks that go beyond the paper call."""

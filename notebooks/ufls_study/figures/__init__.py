@@ -1,0 +1,1 @@
+"""The notebooks' figures. Each function returns a matplotlib figure."""

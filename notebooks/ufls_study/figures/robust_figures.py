@@ -1,0 +1,63 @@
+"""The robust design beside the other methods."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ufls_planner.checking.check import Check
+from ufls_planner.plots.style import COLUMN_IN, GREY, METHOD_STYLE, PAGE_IN, plain, styled
+
+CASE_LABELS = {"case1": "I", "case2": "II", "case3": "III", "case4": "IV", "case4_no_der": "IV, no DER"}
+HATCHES = {"conventional": "///", "aos": "...", "robust": ""}
+
+
+@styled
+def objective_figure(table: pd.DataFrame) -> Figure:
+    """Bars of each case's worst objective, from `objective_table`."""
+    figure = Figure(figsize=(COLUMN_IN, 2.4))
+    axes, places = figure.subplots(), np.arange(len(table))
+    for offset, (method, hatch) in enumerate(HATCHES.items(), start=-1):
+        look = {key: METHOD_STYLE[method][key] for key in ("label", "color")}
+        axes.bar(places + 0.27 * offset, table[method], 0.27, hatch=hatch, edgecolor="white", linewidth=0.5, **look)
+    axes.set_xticks(places, [CASE_LABELS[name] for name in table["case"]])
+    axes.set(xlabel="Case", ylabel="Worst objective (eq. 15)")
+    axes.grid(axis="x", visible=False)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@styled
+def outages_figure(checks: Mapping[str, Check]) -> Figure:
+    """Load shed and margin in every outage, for each method."""
+    figure = Figure(figsize=(PAGE_IN, 2.7))
+    shed_axes, margin_axes = figure.subplots(1, 2, sharex=True)
+    for method, check in checks.items():
+        look = {**METHOD_STYLE[method], "linestyle": "", "fillstyle": "none", "markeredgewidth": 0.8}
+        sizes_pct = [result.imbalance_pct for result in check.results]
+        shed_axes.plot(sizes_pct, [result.tls_pct for result in check.results], **look)
+        margin_axes.plot(sizes_pct, [result.margin_hz for result in check.results], **look)
+    margin_axes.axhline(0, color=GREY, linestyle=":")
+    shed_axes.set(xlabel="Imbalance (% of net load)", ylabel="Load shed (% of load)", xlim=(0, None))
+    margin_axes.set(xlabel="Imbalance (% of net load)", ylabel="Least margin to the criteria (Hz)")
+    figure.legend(*shed_axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(checks))
+    return figure
+
+
+@styled
+def andes_figure(traces: Mapping[str, pd.DataFrame]) -> Figure:
+    """A panel a grid: each outage's centre of inertia in both models, from `NonlinearCheck.traces`."""
+    figure = Figure(figsize=(PAGE_IN, 2.7))
+    for axes, (name, samples) in zip(figure.subplots(1, len(traces), squeeze=False)[0], traces.items(), strict=True):
+        axes.set(title=plain(name), xlabel="Time (s)", ylabel="Centre-of-inertia frequency (Hz)")
+        if samples.empty:
+            axes.text(0.5, 0.5, "Every run collapsed", ha="center", transform=axes.transAxes)
+            continue
+        for outage, trace in samples.groupby("outage", sort=False):
+            (line,) = axes.plot(trace["time_s"], trace["andes_hz"], label=f"ANDES, outage {plain(str(outage))}")
+            axes.plot(trace["time_s"], trace["linear_hz"], color=line.get_color(), linestyle=":")
+        axes.plot([], [], color=GREY, linestyle=":", label="Linear model")
+        axes.set_xlim(0, samples["time_s"].max())
+        axes.legend(loc="upper right")
+    return figure

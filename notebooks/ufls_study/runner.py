@@ -1,0 +1,144 @@
+"""Run the notebooks with papermill: all of them to publish, or one into `scratch/`."""
+
+import argparse
+import os
+import shlex
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import yaml
+from jupyter_client.manager import AsyncKernelManager
+
+from ufls_core.atomic import write_atomically
+from ufls_core.errors import InputError
+from ufls_study.workspace import FRESH_VARIABLE, OUTPUT_VARIABLE, SOLVER_VARIABLE, repository_root
+
+KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+PARTS = {"paper": "notebooks", "extensions": "notebooks/extensions"}
+SOLVES = Path("results", "solves")
+
+
+class LocalKernelManager(AsyncKernelManager):
+    """Talks to the kernel through sockets in a private folder, where the system has them, and not over TCP."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        if os.name == "posix":
+            self._sockets = tempfile.TemporaryDirectory()
+            self.transport, self.ip = "ipc", str(Path(self._sockets.name, "kernel"))
+
+
+def execute(source: Path, target: Path, parameters: Mapping[str, object]) -> None:
+    """Run a notebook, and save it with nothing that differs from run to run."""
+    known = papermill.inspect_notebook(str(source))
+    if unknown := sorted(set(parameters) - set(known)):
+        # papermill itself would only warn.
+        raise InputError(f"{source.name} has no parameter {unknown[0]!r}; it has {', '.join(known) or 'none'}")
+    print(f"{source.name}", file=sys.stderr)
+    notebook = papermill.execute_notebook(
+        str(source),
+        None,
+        dict(parameters),
+        kernel_name=KERNEL["name"],
+        cwd=str(source.parent),
+        stderr_file=sys.stderr,
+        kernel_manager_class=LocalKernelManager,
+        progress_bar={"leave": False, "desc": "cells"},
+    )
+    write_atomically(target, nbformat.writes(_without_run_details(notebook)) + "\n")
+
+
+def _without_run_details(notebook: Any) -> Any:
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        if cell.cell_type == "code":
+            # Progress bars went to the terminal; a widget's random id means nothing without its kernel.
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            for output in cell.outputs:
+                output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    return notebook
+
+
+def publish(root: Path, part: str) -> None:
+    """Run the notebooks of one of `PARTS` afresh. The published files change only once all have succeeded."""
+    staging = root / "scratch" / "reproduce"
+    shutil.rmtree(staging, ignore_errors=True)
+    os.environ.update({OUTPUT_VARIABLE: str(staging), FRESH_VARIABLE: "1"})
+    for source in numbered_notebooks(root, [part]):
+        execute(source, staging / source.relative_to(root), {})
+    made = {path.relative_to(staging) for path in staging.rglob("*") if path.is_file()}
+    for name in made:
+        write_atomically(root / name, (staging / name).read_bytes())
+    # Each part makes its own kinds of stored solve, and leaves the other's alone.
+    for kind in {name.stem.rpartition("-")[0] for name in made if name.parent == SOLVES}:
+        for path in (root / SOLVES).glob(f"{kind}-*.json"):
+            if path.relative_to(root) not in made:
+                path.unlink()
+    shutil.rmtree(staging)
+
+
+def numbered_notebooks(root: Path, parts: Iterable[str] = PARTS) -> list[Path]:
+    """List the study's notebooks. A user's own, and the copies that JupyterLab makes, are not among them."""
+    found = (path for part in parts for path in sorted((root / PARTS[part]).glob("[0-9][0-9]_*.ipynb")))
+    return [path for path in found if path.stem[3:].isidentifier()]
+
+
+def run_one(root: Path, name: str, assignments: str) -> Path:
+    """Run the notebook whose name holds `name`, with `KEY=VALUE` parameters, into scratch/."""
+    notebooks = numbered_notebooks(root)
+    matches = [path for path in notebooks if name and Path(name).stem in path.stem]
+    if len(matches) != 1:
+        raise InputError(f"NB={name!r} must match one of: {', '.join(path.stem for path in matches or notebooks)}")
+    target = root / "scratch" / "notebooks" / matches[0].name
+    execute(matches[0], target, parse_parameters(assignments))
+    return target
+
+
+def parse_parameters(assignments: str) -> dict[str, object]:
+    """`a=1 b=[1,2] c=33+39`: values are YAML, as in papermill."""
+    parameters = {}
+    try:
+        for word in shlex.split(assignments):
+            key, equals, text = word.partition("=")
+            if not equals:
+                raise ValueError(f"{word!r} has no '='")
+            parameters[key] = yaml.safe_load(text)
+    except (ValueError, yaml.YAMLError) as error:
+        raise InputError(f"PARAMS must be KEY=VALUE pairs with spaces between: {error}") from None
+    return parameters
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS, default="paper", help="which notebooks to publish")
+    parser.add_argument("--only", help="part of one notebook's name")
+    parser.add_argument("--parameters", default="", help="KEY=VALUE ..., with --only")
+    parser.add_argument("--solver", choices=("auto", "gurobi", "highs"), default="auto")
+    options, root = parser.parse_args(arguments), repository_root()
+    os.environ[SOLVER_VARIABLE] = options.solver
+    try:
+        if options.only is not None:
+            print(f"Wrote {run_one(root, options.only, options.parameters).relative_to(root)}, and its files beside.")
+        elif options.parameters:
+            raise InputError("PARAMS needs one notebook: make notebook NB=03 PARAMS=...")
+        else:
+            publish(root, options.part)
+            print("Wrote results/, figures/ and notebooks/.")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except papermill.PapermillExecutionError as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,182 @@
+"""`ufls design`: options, files, exit status, and resuming."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from cli_support import ufls
+from design_support import small_grid
+
+from ufls_planner.cli import build_parser
+from ufls_planner.cli.design_flags import design_options_from
+from ufls_planner.design import rounds
+from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.settings_file import read_settings
+from ufls_planner.records.design_options import DesignOptions
+
+CRITERIA = """name = "short"
+nominal_hz = 60
+horizon_s = 12
+settle_low_hz = 59.3
+settle_high_hz = 60.7
+[[lower]]
+hz = 58.0
+[[upper]]
+hz = 61.8
+"""
+QUICK = ("--stages", "3", "--stage-cap", "12", "--longest-pickup", "4")
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    write_grid(small_grid(), folder / "grid")
+    (folder / "criteria.toml").write_text(CRITERIA)
+    return str(folder / "grid"), "--criteria", str(folder / "criteria.toml")
+
+
+@pytest.fixture(scope="module")
+def finished(inputs, tmp_path_factory):
+    out = tmp_path_factory.mktemp("finished")
+    run = ufls("design", *inputs, *QUICK, "--jobs", 1, "--out", out, "--json")
+    assert run.status == 0, run.err
+    return out, run.json
+
+
+def pieces(out):
+    return {path.name: path.read_bytes() for path in (out / ".pieces").glob("*.json")}
+
+
+def partly_finished(finished, out):
+    """A copy that lacks the pieces of the refining round."""
+    shutil.copytree(finished[0] / ".pieces", out / ".pieces", ignore=shutil.ignore_patterns("refine-*"))
+    assert len(pieces(out)) <= len(pieces(finished[0])) - 2
+
+
+def assert_same(out, finished):
+    assert pieces(out) == pieces(finished[0])
+    assert (out / "settings.csv").read_bytes() == (finished[0] / "settings.csv").read_bytes()
+
+
+def test_check_agrees_with_the_files(inputs, finished):
+    out, summary = finished
+    checked = ufls("check", *inputs, "--settings", out / "settings.csv", "--json").json
+    assert checked["passed"] and summary["passed_with_errors"]
+    assert {key: summary[key] for key in checked} == checked
+    assert len((out / "outages.csv").read_text().splitlines()) == 1 + summary["outages"]
+    assert "Fresh sample" in (out / "report.html").read_text()
+
+
+def test_an_impossible_design_exits_1_with_its_best_setting_and_the_limit(inputs, tmp_path):
+    run = ufls("design", *inputs, "--stages", 1, "--stage-cap", 5, "--jobs", 1, "--out", tmp_path, "--json")
+    assert (run.status, run.json["passed"]) == (1, False)
+    assert "g1+g2" in run.json["failed_outages"] and "g1" not in run.json["failed_outages"]
+    assert [obstacle["limit"] for obstacle in run.json["obstacles"]] == ["stage cap"]
+    assert sum(relay.shed_mw for relay in read_settings(tmp_path / "settings.csv").relays) == pytest.approx(50, abs=0.5)
+
+
+def test_the_papers_method_is_rounded_and_judged_by_the_replay(inputs, tmp_path):
+    flags = ("--method", "aos", "--stages", 2, "--stage-cap", 12, "--max-imbalance", 16, "--jobs", 1)
+    run = ufls("design", *inputs, *flags, "--out", tmp_path, "--json")
+    relays = read_settings(tmp_path / "settings.csv").relays
+    assert run.json["method"] == "aos" and any(name.startswith("ideal-") for name in pieces(tmp_path))
+    assert relays and all(relay.threshold_hz == round(relay.threshold_hz, 2) for relay in relays)
+    assert ufls("check", *inputs, "--max-imbalance", 16, "--settings", tmp_path / "settings.csv").status == run.status
+
+
+def test_flags_override_the_file_and_add_to_its_tables(tmp_path):
+    path = tmp_path / "options.toml"
+    path.write_text('stages = 5\ngap_hz = 0.2\nseed = 7\nprotected_buses = ["a"]\n[bus_cost]\nb = 2\n')
+    flags = ["--options", str(path), "--stages", "3", "--protect", "b=10", "--cost", "c=4", "--der-error", "20%"]
+    parsed = build_parser().parse_args(["design", "grid", "--out", "out", *flags])
+    assert design_options_from(parsed, small_grid()) == DesignOptions(
+        stages=3,
+        gap_hz=0.2,
+        seed=7,
+        protected_buses=("a",),
+        protected_mw={"b": 10},
+        bus_cost={"b": 2, "c": 4},
+        der_error_pct=20,
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "toml", "cause"),
+    [
+        (("--stages", "0"), "", "stages"),
+        (("--stage-cap", "nan"), "", "stage_cap_pct"),
+        (("--protect", "nowhere"), "", "'nowhere'"),
+        (("--cost", "a"), "", "BUS=2.5"),
+        (("--fixed-thresholds", "59.505"), "", "steps of 0.01"),
+        (("--fixed-thresholds", "49.5,49"), "", "50 Hz table"),
+        (("--fixed-thresholds", "59.5", "--stages", "2"), "", "one a stage"),
+        (("--highest-threshold", "60.1"), "", "not below"),
+        (("--longest-pickup", "0.1"), "", "longest_pickup_s"),
+        (("--scheduler", "8786"), "", "host and a port"),
+        ((), "stage_cap = 5", "did you mean stage_cap_pct"),
+        ((), 'stages = "four"', "options.toml"),
+        ((), "bus_cost = 2", "[bus_cost]"),
+        ((), "protected_buses = [true]", "not a bus name"),
+        ((), 'objective = "best"', "least-shed"),
+    ],
+)
+def test_a_bad_option_is_named_and_nothing_is_written(inputs, tmp_path, flags, toml, cause):
+    (tmp_path / "options.toml").write_text(toml or "seed = 0")
+    run = ufls("design", *inputs, "--options", tmp_path / "options.toml", *flags, "--out", tmp_path / "out")
+    assert (run.status, run.out) == (2, "")
+    assert cause in run.err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_ctrl_c_loses_no_finished_piece(inputs, finished, tmp_path):
+    arguments = ("design", *inputs, *QUICK, "--jobs", "1", "--out", str(tmp_path))
+    with subprocess.Popen(
+        (sys.executable, "-m", "ufls_core", *arguments),
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # a background job ignores it
+    ) as process:
+        while process.poll() is None and not list(tmp_path.glob(".pieces/propose-*.json")):
+            time.sleep(0.01)
+        process.send_signal(signal.SIGINT)
+        error = process.communicate(timeout=120)[1]
+    assert process.returncode == 130 and b"Traceback" not in error
+    assert not (tmp_path / "settings.csv").exists()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob(".pieces/*.json")}
+    assert ufls(*arguments).status == 0
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+    assert_same(tmp_path, finished)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_two_jobs_and_a_killed_worker_give_the_same_setting(inputs, finished, tmp_path, monkeypatch):
+    partly_finished(finished, tmp_path)
+    killed, parent = tmp_path / "killed", os.getpid()
+
+    def _refine(*arguments):
+        from ufls_planner.design.rounds import _refine as real  # unpatched in a worker
+
+        assert os.getpid() != parent
+        if not killed.exists():
+            killed.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return real(*arguments)
+
+    monkeypatch.setattr(rounds, "_refine", _refine)
+    assert ufls("design", *inputs, *QUICK, "--jobs", 2, "--out", tmp_path).status == 0
+    assert killed.exists()
+    assert_same(tmp_path, finished)
+
+
+def test_a_dask_cluster_gives_the_same_setting(inputs, finished, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    partly_finished(finished, tmp_path)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        run = ufls("design", *inputs, *QUICK, "--scheduler", cluster.scheduler_address, "--out", tmp_path)
+        assert cluster.scheduler.n_tasks >= 2
+    assert run.status == 0, run.err
+    assert_same(tmp_path, finished)

@@ -1,0 +1,45 @@
+"""Full-size designs against the conventional scheme. Run with -s to see the figures of docs/planner/design.md."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from design_support import random_grid
+
+from ufls_planner.checking.check import check
+from ufls_planner.design.robust import design_robust, mean_shed_mw
+from ufls_planner.formats.sources import load_grid
+from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.presets import preset_settings
+from ufls_study.case_tables import worst_row
+from ufls_study.cases import paper_case
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")]
+
+
+def grid_named(name):
+    if name == "npcc":
+        folder = Path(find_spec("andes").origin).parent / "cases" / "npcc"
+        return load_grid(folder / "npcc.raw", folder / "npcc_full.dyr")
+    return random_grid(name) if isinstance(name, int) else load_grid(name)
+
+
+@pytest.mark.parametrize("name", ["ieee39_textbook", "npcc", *range(5)])
+def test_a_design_passes_and_sheds_a_fifth_less(name):
+    grid = grid_named(name)
+    design = design_robust(grid)
+    ours, theirs = check(grid, design.settings), check(grid, preset_settings(grid))
+    print(f"\n{grid.name}: {mean_shed_mw(ours):.1f} MW against {mean_shed_mw(theirs):.1f} MW")
+    assert ours.passed and design.with_errors.passed and theirs.passed
+    assert mean_shed_mw(ours) <= 0.8 * mean_shed_mw(theirs)
+
+
+@pytest.mark.parametrize("name", ["case1", "case2", "case3"])
+def test_the_papers_objective_is_a_tenth_below_the_conventional(name):
+    case = paper_case(name)
+    options = DesignOptions(objective="paper", seed=1)
+    design = design_robust(case.grid, list(case.scenarios.values()), options=options, outage_model="paper")
+    ours, theirs = (
+        worst_row(case, "", s, "replay")["objective"] for s in (design.settings, preset_settings(case.grid))
+    )
+    assert design.passed and ours <= 0.9 * theirs

@@ -1,0 +1,1 @@
+"""Advice for the solver: starts from a search, and a lower bound."""

@@ -1,0 +1,1 @@
+"""The planner's tool: read a real grid, then check, design and schedule its load shedding."""

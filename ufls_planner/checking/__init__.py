@@ -1,0 +1,1 @@
+"""Judging settings: which outages to try, and the verdict on each."""

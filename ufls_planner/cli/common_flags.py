@@ -1,0 +1,129 @@
+"""Options that several commands share, and the records that they stand for."""
+
+from __future__ import annotations
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ufls_core.records.grid import Grid
+    from ufls_planner.checking.outage_sets import OutageSet
+    from ufls_planner.records.criteria import Criteria
+
+MOST_JOBS = 1024
+
+
+class InputPath(str):
+    """The `type` of every option that may name a file to read. No output may replace that file."""
+
+    def __init__(self, text: str) -> None:
+        if not text.strip():  # an unset shell variable must not mean the working folder
+            raise ArgumentTypeError("it is empty; give a name")
+
+    @property
+    def path(self) -> Path:
+        """A shell leaves the ~ of --out=~/report alone."""
+        return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+
+
+def add_grid(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "grid",
+        metavar="GRID",
+        type=InputPath,
+        help="a grid folder, a MATPOWER .m, a PSS/E .raw, or a built-in name: ieee39, ieee39_textbook, wscc9",
+    )
+    parser.add_argument("--dynamics", metavar="FILE", type=InputPath, help="a PSS/E .dyr or a generators table")
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--settings",
+        required=True,
+        type=InputPath,
+        help="a settings file, none, or a preset such as conventional (list them with: ufls presets)",
+    )
+
+
+def add_outage_model(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--outage-model",
+        choices=("removed", "paper"),
+        default="removed",
+        help="removed (default): a lost unit's inertia, damping and governor go too; paper: only its power goes",
+    )
+
+
+def add_checking(parser: ArgumentParser) -> None:
+    """Which outages to try, against what, and on how many cores."""
+    parser.add_argument(
+        "--max-imbalance",
+        metavar="PCT",
+        type=_percent,
+        default=25.0,
+        help="the largest loss to try, in percent of net load (default: 25)",
+    )
+    parser.add_argument(
+        "--criteria",
+        metavar="FILE",
+        type=InputPath,
+        help="frequency curves and settling band (default: PRC-006 at 60 Hz; 47.5-51.5 Hz at 50 Hz)",
+    )
+    parser.add_argument(
+        "--max-outages",
+        metavar="N",
+        type=int,
+        help="past N outages, try N: the extremes and a sample (default: all up to 1000, otherwise 200)",
+    )
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the sampling (default: 0)")
+    add_outage_model(parser)
+    parser.add_argument("--jobs", metavar="N", type=_jobs, help="cores to use (default: all)")
+
+
+def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out", required: bool = False) -> None:
+    """The folder for `Outcome.files`. `names` are the files known beforehand."""
+    about = f"write {', '.join(names)} in this folder"
+    parser.add_argument(flag, dest="out", metavar="DIR", type=_folder, required=required, help=about)
+    parser.set_defaults(out_names=tuple(names))
+
+
+def grid_from(options: Namespace) -> Grid:
+    from ufls_planner.formats.sources import load_grid
+
+    return load_grid(str(options.grid), options.dynamics and str(options.dynamics))
+
+
+def criteria_from(options: Namespace, grid: Grid) -> Criteria:
+    from ufls_planner.records.criteria import criteria_for
+
+    if options.criteria is None:
+        return criteria_for(grid)
+    from ufls_planner.formats.criteria_file import read_criteria
+
+    return criteria_for(grid, read_criteria(options.criteria.path))
+
+
+def outages_from(options: Namespace, grid: Grid) -> OutageSet:
+    from ufls_planner.checking.outage_sets import enumerate_outages
+
+    return enumerate_outages(grid, options.max_imbalance, max_outages=options.max_outages, seed=options.seed)
+
+
+def _folder(text: str) -> Path:
+    return InputPath(text).path
+
+
+def _percent(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number; give a percentage such as 25 or 12.5") from None
+
+
+def _jobs(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= MOST_JOBS):
+        raise ArgumentTypeError(f"{text!r} is not allowed; give a whole number from 1 to {MOST_JOBS}")
+    return int(text)

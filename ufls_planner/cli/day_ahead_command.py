@@ -1,0 +1,91 @@
+"""Design a setting for each interval of a day, from load and DER profiles."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Collection
+from pathlib import Path
+
+from ufls_planner.cli.common_flags import (
+    InputPath,
+    add_checking,
+    add_grid,
+    add_out,
+    criteria_from,
+    grid_from,
+    outages_from,
+)
+from ufls_planner.cli.design_flags import add_design, design_options_from, pieces_folder
+from ufls_planner.cli.terminal import Notes, Outcome, aligned
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_grid(parser)
+    parser.add_argument(
+        "--profiles", metavar="FILE", type=InputPath, required=True, help="a table of time, bus, load_mw and der_mw"
+    )
+    add_out(parser, ("schedule.csv", "report.html"), required=True)
+    parser.add_argument(
+        "--date-order", choices=("dmy", "mdy"), help="whether 01/06/2026 has the day or the month first"
+    )
+    parser.add_argument(
+        "--static",
+        metavar="SETTINGS",
+        type=InputPath,
+        help="the scheme to compare with, whose relays keep their share of each bus's load all day: "
+        "a preset, none, or a settings file for the load of GRID (default: conventional; gb at 50 Hz)",
+    )
+    parser.add_argument(
+        "--commitment",
+        choices=("fixed", "scaled"),
+        default="fixed",
+        help="every unit's output is scaled with the net load. fixed (default): all keep their rating and inertia; "
+        "scaled: those are scaled too, as when units stop at low load",
+    )
+    add_checking(parser)
+    add_design(parser)
+
+
+def run(options: Namespace, notes: Notes) -> Outcome:
+    from ufls_planner.formats.profiles_file import read_profiles
+    from ufls_planner.formats.sources import load_settings
+    from ufls_planner.records.presets import PRESETS
+    from ufls_planner.report import day_ahead_report as report
+    from ufls_planner.report.day_ahead_page import schedule_files
+    from ufls_planner.schedule.day_ahead import default_static, schedule_day
+
+    grid = grid_from(options)
+    chosen, criteria = design_options_from(options, grid), criteria_from(options, grid)
+    intervals = read_profiles(options.profiles.path, grid, date_order=options.date_order)
+    source = str(options.static or default_static(grid))
+    static, is_preset = load_settings(source, grid), source.lower() in PRESETS
+    static_name = source.lower() if is_preset else Path(source).name
+    outages = outages_from(options, grid)
+    notes.show()
+    schedule = schedule_day(
+        grid,
+        intervals,
+        outages,
+        static=static_name if is_preset else static,
+        commitment=options.commitment,
+        options=chosen,
+        criteria=criteria,
+        outage_model=options.outage_model,
+        jobs=options.jobs,
+        scheduler=options.scheduler,
+        store=pieces_folder(options),
+        progress=True,
+    )
+    notes.messages += report.schedule_notes(schedule)
+    given = [("Profiles", options.profiles.path.name), ("Imbalance limit", f"{options.max_imbalance:g} % of net load")]
+    files = schedule_files(schedule, static_name, notes=notes.messages, facts=given)
+    notes.messages += _leftovers(options.out, report.SETTINGS_FOLDER, files)
+    facts = [("Grid", grid.name), *report.schedule_facts(schedule, static_name), *given]
+    lines = [report.schedule_verdict(schedule), *aligned(facts)]
+    return Outcome(report.schedule_summary(schedule, static_name), lines, files, schedule.passed)
+
+
+def _leftovers(out: Path, folder: str, written: Collection[str]) -> list[str]:
+    """Another day's settings must not be taken for this one's. They are not ours to delete."""
+    others = sorted(path.name for path in (out / folder).glob("*.csv") if f"{folder}/{path.name}" not in written)
+    if not others:
+        return []
+    return [f"{out / folder} also holds files of another run, such as {others[0]}; schedule.csv lists this run's"]

@@ -1,0 +1,117 @@
+"""The flags that `design` and `day-ahead` share. A flag overrides the same key of the options file."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ufls_planner.cli.common_flags import InputPath
+
+if TYPE_CHECKING:
+    from ufls_core.records.grid import Grid
+    from ufls_planner.records.design_options import DesignOptions
+
+PIECES_FOLDER = ".pieces"
+# flag, field of DesignOptions, metavar, help
+NUMBER_FLAGS = (
+    ("--stage-cap", "stage_cap_pct", "PCT", "the largest stage, in percent of gross load (default: 7.5)"),
+    ("--gap", "gap_hz", "HZ", "the least distance between thresholds (default: 0.1)"),
+    ("--highest-threshold", "highest_threshold_hz", "HZ", "default: 0.5 Hz below nominal"),
+    ("--pickup", "pickup_s", "S", "the shortest relay pickup time (default: 0.3)"),
+    ("--longest-pickup", "longest_pickup_s", "S", "how long an anti-stall stage may wait (default: 30)"),
+    ("--breaker", "breaker_s", "S", "the breaker time (default: 0.1)"),
+    ("--threshold-error", "threshold_error_hz", "HZ", "pass with thresholds off by this (default: 0.01)"),
+    ("--timer-error", "timer_error_s", "S", "pass with timers off by this (default: 0.02)"),
+    ("--der-error", "der_error_pct", "PCT", "pass with DER output off by this (default: 10)"),
+)
+
+
+def add_design(parser: ArgumentParser) -> None:
+    """Call it after `add_checking`, whose --seed it shares."""
+    parser.set_defaults(seed=None)
+    group = parser.add_argument_group("the design")
+    group.add_argument("--options", dest="options_file", metavar="FILE", type=InputPath, help="these options as TOML")
+    group.add_argument(
+        "--objective",
+        choices=("least-shed", "paper"),
+        help="least-shed (default): the mean load shed; paper: the worst case of eq. 15, with 4 fast stages by default",
+    )
+    group.add_argument("--stages", metavar="N", type=int, help="the most stages, anti-stall included (default: 6)")
+    for flag, name, metavar, about in NUMBER_FLAGS:
+        group.add_argument(flag, dest=name, metavar=metavar, type=_percent if metavar == "PCT" else _number, help=about)
+    group.add_argument(
+        "--fixed-thresholds",
+        dest="fixed_thresholds_hz",
+        metavar="HZ,HZ",
+        type=lambda text: tuple(map(_number, text.replace(",", " ").split())),
+        help="keep these thresholds, one a stage, and choose the amounts and locations",
+    )
+    group.add_argument(
+        "--protect",
+        metavar="BUS[=MW]",
+        action="append",
+        default=[],
+        help="never shed this bus, or this much of its load; may be repeated",
+    )
+    group.add_argument(
+        "--cost",
+        metavar="BUS=COST",
+        action="append",
+        default=[],
+        help="the cost of a MW shed at this bus, where the others cost 1; may be repeated",
+    )
+    group.add_argument("--effort", metavar="N", type=int, help="multiplies the number of searches (default: 1)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
+    """Also settles `options.seed`, which may come from the file."""
+    from ufls_planner.formats.options_file import read_design_options
+    from ufls_planner.records.design_options import DesignOptions
+
+    base = read_design_options(options.options_file.path) if options.options_file else DesignOptions()
+    flags = {field.name: value for field in fields(base) if (value := getattr(options, field.name, None)) is not None}
+    if "fixed_thresholds_hz" in flags:
+        flags.setdefault("stages", None)
+    in_part = [text for text in options.protect if text not in grid.bus_index and "=" in text]
+    chosen = replace(
+        base,
+        **flags,
+        protected_buses=(*base.protected_buses, *(text for text in options.protect if text not in in_part)),
+        protected_mw={**base.protected_mw, **_by_bus("--protect", in_part)},
+        bus_cost={**base.bus_cost, **_by_bus("--cost", options.cost)},
+    )
+    chosen.require_fits(grid)
+    options.seed = chosen.seed
+    return chosen
+
+
+def pieces_folder(options: Namespace) -> Path:
+    """Where finished pieces wait for a run that resumes."""
+    return Path(options.out) / PIECES_FOLDER
+
+
+def _by_bus(flag: str, texts: list[str]) -> dict[str, float]:
+    from ufls_core.errors import InputError
+
+    values = {}
+    for text in texts:
+        bus, _, number = text.rpartition("=")
+        try:
+            values[bus.strip()] = float(number if bus else "")
+        except ValueError:
+            raise InputError(f"{flag}: {text!r} is not a bus and a number; write it as BUS=2.5") from None
+    return values
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a number; write it with a decimal point and no unit") from None
+
+
+def _percent(text: str) -> float:
+    return _number(text.strip().removesuffix("%"))

@@ -1,0 +1,27 @@
+"""Simulate one outage with the relays in the loop."""
+
+from argparse import ArgumentParser, Namespace
+
+from ufls_planner.cli.common_flags import add_grid, add_out, add_outage_model, add_settings, grid_from
+from ufls_planner.cli.terminal import Notes, Outcome, aligned
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_grid(parser)
+    add_settings(parser)
+    parser.add_argument("--outage", metavar="A+B", required=True, help="the units lost at t = 0, joined by +")
+    parser.add_argument("--horizon", metavar="S", type=float, default=20.0, help="seconds to simulate (default: 20)")
+    add_outage_model(parser)
+    add_out(parser, ("frequency.csv", "trips.csv", "frequency.png"))
+
+
+def run(options: Namespace, notes: Notes) -> Outcome:
+    from ufls_core.physics.simulation import simulate
+    from ufls_planner.formats.sources import load_settings
+    from ufls_planner.report.simulation_report import simulation_facts, simulation_files, simulation_summary
+
+    grid = grid_from(options)
+    settings = load_settings(str(options.settings), grid)
+    result = simulate(grid, settings, options.outage, horizon_s=options.horizon, outage_model=options.outage_model)
+    files = simulation_files(result) if options.out else {}
+    return Outcome(simulation_summary(result), [grid.name, *aligned(simulation_facts(result))], files)

@@ -1,0 +1,1 @@
+"""Designing one setting for a whole set of outages. `robust` is the entry."""

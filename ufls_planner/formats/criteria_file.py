@@ -1,0 +1,32 @@
+"""Frequency criteria from a TOML file (docs/formats/criteria.md)."""
+
+from pathlib import Path
+
+from ufls_core.errors import InputError
+from ufls_planner.formats.tables import located
+from ufls_planner.formats.toml_file import known_keys, read_toml
+from ufls_planner.records.criteria import Criteria, Piece
+
+
+def read_criteria(path: str | Path) -> Criteria:
+    """Two curves and a settling band. A curve is one frequency, or a list of pieces."""
+    required = ("nominal_hz", "lower", "upper", "settle_low_hz", "settle_high_hz")
+    values = read_toml(path, required, ("name", "horizon_s"))
+    values["name"] = str(values.get("name", Path(path).stem))
+    with located(path):
+        for side in ("lower", "upper"):
+            values[side] = _curve(side, values[side])
+        return Criteria(**values)
+
+
+def _curve(side: str, pieces: object) -> tuple[Piece, ...]:
+    if isinstance(pieces, int | float):
+        return (Piece(pieces),)
+    if isinstance(pieces, dict):
+        pieces = [pieces]
+    if not isinstance(pieces, list):
+        raise InputError(f"{side}: {pieces!r} is not a curve; give a number in Hz, or [[{side}]] pieces")
+    return tuple(
+        Piece(**known_keys(f"{side} curve, piece {number}", piece, ("hz",), ("until_s", "hz_per_decade")))
+        for number, piece in enumerate(pieces, start=1)
+    )

@@ -1,0 +1,138 @@
+"""Load and DER profiles as a table (docs/formats/profiles.md)."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from ufls_core.errors import InputError, RecordError, UflsWarning
+from ufls_core.records.grid import Grid
+from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.tables import Row, Table, csv_text, read_table
+from ufls_planner.formats.time_stamps import DateOrder, Stamp, read_stamps
+from ufls_planner.records.interval import MAX_INTERVALS, Interval
+
+REQUIRED, OPTIONAL = ("time", "bus", "load_mw"), ("der_mw",)
+# Outside these multiples of the grid's own load, the file is more likely in kW or per unit than a forecast.
+LIKELY_LOAD_RATIO = (0.1, 3.0)
+LISTED_BUSES = 8
+
+ByBus = dict[str, Row]
+
+
+def read_profiles(path: str | Path, grid: Grid, *, date_order: DateOrder | None = None) -> tuple[Interval, ...]:
+    """One bus at one time a row, in any order. `date_order` says how to read 01/06/2026 if the file does not."""
+    table = read_table(path, REQUIRED, OPTIONAL, labels=("time", "bus"))
+    if not table.rows:
+        raise InputError(f"{table.source}: the table has no rows; give one for each bus at each time")
+    by_time = _grouped(table, grid, date_order)
+    _require_same_buses(by_time)
+    durations_h = _durations_h(table, list(by_time))
+    intervals = tuple(
+        _interval(stamp, duration_h, rows, grid)
+        for (stamp, rows), duration_h in zip(by_time.items(), durations_h, strict=True)
+    )
+    _warn_of_assumptions(table, intervals, grid)
+    return intervals
+
+
+def profiles_csv(intervals: Iterable[Interval]) -> str:
+    """The text of a profiles file. Each `time` must be a time stamp, for it to be read again."""
+    rows = (
+        (interval.time, bus, load_mw, interval.der_mw.get(bus, 0.0))
+        for interval in intervals
+        for bus, load_mw in interval.load_mw.items()
+    )
+    return csv_text((*REQUIRED, *OPTIONAL), rows)
+
+
+def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Stamp, ByBus]:
+    """Each time's rows, earliest first."""
+    first_rows: dict[object, Row] = {}
+    for row in table.rows:
+        first_rows.setdefault(row.cells["time"], row)
+        # One time may have a few spellings, so this only spares the work of reading a year's stamps.
+        if len(first_rows) > 4 * MAX_INTERVALS:
+            raise _too_long(table)
+    stamps = read_stamps(first_rows, "time", date_order)
+    # Two offsets may name one moment, which then takes its first label.
+    by_moment = {stamp.moment: stamp for stamp in reversed(stamps.values())}
+    if len(by_moment) > MAX_INTERVALS:
+        raise _too_long(table)
+    by_time: dict[Stamp, ByBus] = {by_moment[moment]: {} for moment in sorted(by_moment)}
+    names = Names(grid.bus_index)
+    for row in table.rows:
+        stamp, bus = by_moment[stamps[row.cells["time"]].moment], row.label("bus", names)
+        if bus not in grid.bus_index:
+            raise row.error("bus", f"bus {bus!r} is not in {grid.name}; use one of its bus names")
+        if (first := by_time[stamp].setdefault(bus, row)) is not row:
+            problem = f"bus {bus!r} at {stamp.label} is a duplicate of row {first.position}; remove one"
+            if stamp.moment.tzinfo is None:
+                problem += ", or if the clocks go back, give every time its UTC offset (2026-10-25 02:00+02:00)"
+            raise row.error("time", problem)
+    return by_time
+
+
+def _too_long(table: Table) -> InputError:
+    return InputError(
+        f"{table.source}, column time: there are more than {MAX_INTERVALS} times; keep one day, or use longer intervals"
+    )
+
+
+def _require_same_buses(by_time: Mapping[Stamp, ByBus]) -> None:
+    named = {bus: row for rows in reversed(list(by_time.values())) for bus, row in rows.items()}
+    for stamp, rows in by_time.items():
+        if missing := [bus for bus in named if bus not in rows]:
+            others = f" (and for {len(missing) - 1:,} more)" if missing[1:] else ""
+            raise next(iter(rows.values())).error(
+                "bus",
+                f"{stamp.label} has no row for bus {missing[0]!r}{others}, which row {named[missing[0]].position} "
+                "gives at another time; add it, or correct the time",
+            )
+
+
+def _durations_h(table: Table, stamps: Sequence[Stamp]) -> list[float]:
+    """Until the next stamp. The last interval is as long as the one before, and a lone one an hour."""
+    steps_h = [(later.moment - earlier.moment).total_seconds() / 3600 for earlier, later in pairwise(stamps)]
+    if len(set(steps_h)) > 1:
+        longest = steps_h.index(max(steps_h))
+        message = (
+            f"{table.source}: the times are unevenly spaced, from {min(steps_h):g} h to the {max(steps_h):g} h after "
+            f"{stamps[longest].label}. Each forecast is taken to hold until the next; add any that are missing"
+        )
+        if stamps[0].moment.tzinfo is None:
+            message += ", and give dates if the day passes midnight, and UTC offsets if the clocks go forward"
+        warnings.warn(message, UflsWarning, stacklevel=3)
+    return [*steps_h, steps_h[-1]] if steps_h else [1.0]
+
+
+def _interval(stamp: Stamp, duration_h: float, rows: ByBus, grid: Grid) -> Interval:
+    load_mw = {bus: row.number("load_mw") for bus, row in rows.items()}
+    der_mw = {bus: row.number("der_mw", 0.0) for bus, row in rows.items()}
+    try:
+        grid.with_demand(load_mw=load_mw, der_mw=der_mw)
+    except InputError as error:
+        if isinstance(error, RecordError) and error.table == "buses" and grid.buses[error.index].name in rows:
+            raise rows[grid.buses[error.index].name].error(error.column, error.problem) from None
+        column = "der_mw" if "DER" in str(error) else "load_mw"
+        raise next(iter(rows.values())).error(column, f"at {stamp.label}, {error}") from None
+    return Interval(stamp.label, duration_h, load_mw, der_mw)
+
+
+def _warn_of_assumptions(table: Table, intervals: Sequence[Interval], grid: Grid) -> None:
+    messages, named = [], intervals[0].load_mw
+    if kept := [bus for bus in grid.buses if bus.name not in named and (bus.load_mw or bus.der_mw)]:
+        listed = ", ".join(bus.name for bus in kept[:LISTED_BUSES])
+        more = f" and {len(kept) - LISTED_BUSES:,} more" if kept[LISTED_BUSES:] else ""
+        kept_mw = sum(bus.load_mw for bus in kept)
+        messages.append(f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER all day: {listed}{more}")
+    if all(row.is_empty("der_mw") for row in table.rows):
+        messages.append("no der_mw is given, so the buses in the file have no DER; write 0 if that is meant")
+    own_mw = sum(bus.load_mw for bus in grid.buses if bus.name in named)
+    peak_mw = max(sum(interval.load_mw.values()) for interval in intervals)
+    if own_mw > 0 and not LIKELY_LOAD_RATIO[0] <= peak_mw / own_mw <= LIKELY_LOAD_RATIO[1]:
+        messages.append(
+            f"the load peaks at {peak_mw:,.1f} MW where the grid has {own_mw:,.1f} MW; check that load_mw is in MW"
+        )
+    for message in messages:
+        warnings.warn(f"{table.source}: {message}", UflsWarning, stacklevel=3)

@@ -1,0 +1,62 @@
+"""The one TOML reader."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ufls_core.errors import InputError
+from ufls_core.records.require import require_count
+from ufls_planner.formats.spelling import heading, likely_meant
+from ufls_planner.formats.text_file import read_text
+
+FORMAT_VERSION = 1
+NO_BREAK_SPACE = "\xa0"  # comes with text that is copied from a web page
+
+
+def read_toml(path: str | Path, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
+    """The file's keys, checked by `known_keys`. Any file may also state its `format_version`."""
+    text = read_text(Path(path)).replace(NO_BREAK_SPACE, " ")
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'{path}: this is not valid TOML: {error}; write key = value, with text in "straight quotes" '
+            "and a decimal point in numbers"
+        ) from None
+    # The version comes first: a newer file's keys may be unknown here.
+    for key in [key for key in values if heading(key) == "format_version"]:
+        version = values.pop(key)
+        require_count(f"{path}, format_version", version)
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path}, format_version: the file has version {version} and this release reads up to "
+                f"{FORMAT_VERSION}; upgrade ufls-core"
+            )
+    return known_keys(str(path), values, required, optional)
+
+
+def known_keys(where: str, table: object, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
+    """A TOML table with its keys in lower case. A missing, repeated or unknown key is an error."""
+    required = tuple(required)
+    known = (*required, *optional)
+    if not isinstance(table, dict):
+        raise InputError(f"{where}: {table!r} is not a table; give one with the keys {', '.join(known)}")
+    values = {}
+    for key, value in table.items():
+        name = heading(key)
+        if name not in known:
+            meant = likely_meant(name, known)
+            mend = f"did you mean {meant}?" if meant else f"the known keys are {', '.join(known)}"
+            raise InputError(f"{where}: the key {key!r} is unknown; {mend}")
+        if name in values:
+            raise InputError(f"{where}: the key {name} appears twice; remove one")
+        values[name] = value
+    if missing := [name for name in required if name not in values]:
+        raise InputError(f"{where}: the key {', '.join(missing)} is missing; add it")
+    return values
+
+
+def toml_string(text: str) -> str:
+    """`text` as a TOML basic string."""
+    return '"' + "".join(f"\\u{ord(c):04x}" if c in '"\\\x7f\xa0' or c < " " else c for c in text) + '"'

@@ -1,0 +1,55 @@
+"""The cells of an .xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from ufls_core.errors import InputError
+from ufls_core.records.sizes import MAX_FILE_BYTES
+
+Lines = list[tuple[int, list[Any]]]  # each row's number and cells
+MAX_COLUMNS = 200
+
+
+def read_sheets(path: Path, content: bytes) -> dict[str, Lines]:
+    """Every visible sheet. A formula gives its saved value or, if it was never calculated, its text."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{path}: unpacked, the workbook is over the limit of {MAX_FILE_BYTES // 2**20} MB; "
+                    "save the table as CSV"
+                )
+        sheets = _cells(content, data_only=False)
+        if any(cell.data_type == "f" for rows in sheets.values() for row in rows for cell in row):
+            for title, saved_rows in _cells(content, data_only=True).items():
+                sheets[title] = [
+                    [cell if (saved.value, saved.data_type) == (None, "n") else saved for cell, saved in pairs]
+                    for pairs in map(zip, sheets[title], saved_rows)
+                ]
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook raises whatever its zip and XML parsers do
+        raise InputError(f"{path}: this is not a readable .xlsx workbook; save it again as .xlsx or CSV") from error
+    return {
+        title: [
+            (number, ["" if cell.value is None else cell.value for cell in row]) for number, row in enumerate(rows, 1)
+        ]
+        for title, rows in sheets.items()
+    }
+
+
+def _cells(content: bytes, *, data_only: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+        sheets = {}
+        for sheet in book.worksheets:
+            if sheet.sheet_state == "visible":
+                sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
+                sheets[sheet.title] = [list(row[:MAX_COLUMNS]) for row in sheet.iter_rows()]
+        return sheets

@@ -1,0 +1,42 @@
+"""Frequency and load shed through one simulation."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ufls_core.physics.simulation import Simulation
+from ufls_core.records.grid import Floats
+from ufls_core.records.outage import lost_mw
+from ufls_planner.plots.style import BLUE, GREY, ORANGE, PAGE_IN, SKY, VERMILION, styled
+
+MOST_THRESHOLD_LINES = 12
+
+
+def shed_steps(result: Simulation) -> tuple[Floats, Floats, Floats]:
+    """Times, gross load shed so far, and net relief so far, to be drawn as steps."""
+    trips = [(trip.time_s, trip.shed_mw, trip.net_shed_mw) for trip in result.trips]
+    time_s, gross_mw, net_mw = np.array([(0.0, 0.0, 0.0), *trips, (result.time_s[-1], 0.0, 0.0)]).T
+    return time_s, gross_mw.cumsum(), net_mw.cumsum()
+
+
+@styled
+def simulation_figure(result: Simulation) -> Figure:
+    """The buses are drawn as one band, so that thousands cost no more than nine."""
+    figure = Figure(figsize=(PAGE_IN, 4.2))
+    frequency, shed = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    extremes_hz = result.bus_hz.min(axis=1), result.bus_hz.max(axis=1)
+    frequency.fill_between(result.time_s, *extremes_hz, color=SKY, alpha=0.5, lw=0, label="Lowest to highest bus")
+    frequency.plot(result.time_s, result.coi_hz, color=BLUE, label="Centre of inertia")
+    tripped_hz = sorted({trip.threshold_hz for trip in result.trips})
+    if 0 < len(tripped_hz) <= MOST_THRESHOLD_LINES:
+        frequency.hlines(tripped_hz, 0, result.time_s[-1], GREY, ":", lw=0.8, label="Thresholds that tripped")
+    frequency.set(ylabel="Frequency (Hz)", xlim=(0, result.time_s[-1]))
+
+    time_s, gross_mw, net_mw = shed_steps(result)
+    shed.step(time_s, gross_mw, where="post", color=VERMILION, label="Gross load shed")
+    if result.grid.der_mw:
+        shed.step(time_s, net_mw, where="post", color=ORANGE, linestyle="--", label="Net relief")
+    shed.axhline(lost_mw(result.grid, result.outage), color="black", linestyle="-.", lw=0.8, label="Power lost")
+    shed.set(xlabel="Time (s)", ylabel="Power (MW)")
+    for axes in (frequency, shed):
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    return figure

@@ -1,0 +1,1 @@
+"""The planner's frozen records, beside those of `ufls_core.records`."""

@@ -1,0 +1,139 @@
+"""What a planner may choose about a design. The fields are the keys of an options file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ufls_core.errors import InputError
+from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.limits import MOST_STAGES, Limits
+from ufls_core.records.objective import Objective
+from ufls_core.records.require import require_choice, require_count, require_number
+from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
+from ufls_core.records.sizes import MAX_HORIZON_S
+
+METHODS, OBJECTIVES = ("robust", "aos"), ("least-shed", "paper")
+RELAY_STEP_HZ = 0.01
+PLANNING_STAGES = 6
+ANTI_STALL_PICKUP_S = 30.0
+MOST_EFFORT = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignOptions:
+    """Limits, margins and the objective of a design. docs/planner/design.md explains each field and its default."""
+
+    method: Literal["robust", "aos"] = "robust"
+    objective: Literal["least-shed", "paper"] = "least-shed"
+    stages: int | None = None  # None: 6, or the paper's 4 with its objective or method
+    stage_cap_pct: float = Limits.stage_cap_pct
+    gap_hz: float = Limits.gap_hz
+    highest_threshold_hz: float | None = None  # None: 0.5 Hz below nominal
+    fixed_thresholds_hz: tuple[float, ...] | None = None
+    pickup_s: float = PICKUP_S
+    longest_pickup_s: float | None = None  # None: 30 s, or `pickup_s` with the paper's problem or fixed thresholds
+    breaker_s: float = BREAKER_S
+    protected_buses: tuple[str, ...] = ()
+    protected_mw: Mapping[str, float] = field(default_factory=dict, hash=False)
+    bus_cost: Mapping[str, float] = field(default_factory=dict, hash=False)
+    threshold_error_hz: float = 0.01
+    timer_error_s: float = 0.02
+    der_error_pct: float = 10.0
+    seed: int = 0
+    effort: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("objective", self.objective, OBJECTIVES)
+        if self.stages is not None:
+            require_count("stages", self.stages, at_most=MOST_STAGES)
+        require_count("seed", self.seed, at_least=0)
+        require_count("effort", self.effort, at_most=MOST_EFFORT)
+        require_number("stage_cap_pct", self.stage_cap_pct, above=0, at_most=100)
+        for name, most in (("gap_hz", 5), ("threshold_error_hz", 0.25), ("timer_error_s", 5), ("der_error_pct", 100)):
+            require_number(name, getattr(self, name), at_least=0, at_most=most)
+        for name in ("pickup_s", "breaker_s"):
+            require_number(name, getattr(self, name), at_least=0, at_most=MAX_HORIZON_S)
+        if self.longest_pickup_s is not None:
+            require_number("longest_pickup_s", self.longest_pickup_s, at_least=self.pickup_s, at_most=MAX_HORIZON_S)
+        if self.highest_threshold_hz is not None:
+            require_number("highest_threshold_hz", self.highest_threshold_hz)
+        if isinstance(self.protected_buses, str):
+            raise InputError(f"protected_buses: give a list of bus names, such as [{self.protected_buses!r}]")
+        object.__setattr__(self, "protected_buses", tuple(map(str, self.protected_buses)))
+        for name in ("protected_mw", "bus_cost"):
+            object.__setattr__(self, name, {str(bus): value for bus, value in getattr(self, name).items()})
+            for bus, value in getattr(self, name).items():
+                require_number(f"{name} of bus {bus!r}", value, at_least=0)
+        if self.fixed_thresholds_hz is not None:
+            self._check_fixed_thresholds(tuple(self.fixed_thresholds_hz))
+
+    def _check_fixed_thresholds(self, fixed_hz: tuple[float, ...]) -> None:
+        require_count("the number of fixed thresholds", len(fixed_hz), at_most=MOST_STAGES)
+        for hz in fixed_hz:
+            require_number("fixed_thresholds_hz", hz)
+            if abs(hz - round(hz, 2)) > 1e-9:
+                raise InputError(f"fixed_thresholds_hz: a relay accepts steps of {RELAY_STEP_HZ} Hz; round {hz}")
+        if self.stages not in (None, len(fixed_hz)):
+            raise InputError(f"stages is {self.stages} and {len(fixed_hz)} thresholds are fixed; give one a stage")
+        object.__setattr__(self, "fixed_thresholds_hz", tuple(sorted(fixed_hz, reverse=True)))
+
+    @property
+    def _as_in_paper(self) -> bool:
+        return self.objective == "paper" or self.method == "aos"
+
+    @property
+    def slowest_pickup_s(self) -> float:
+        """`longest_pickup_s`, or its default."""
+        if self.longest_pickup_s is not None:
+            return self.longest_pickup_s
+        fast_only = self._as_in_paper or self.fixed_thresholds_hz
+        return self.pickup_s if fast_only else max(self.pickup_s, ANTI_STALL_PICKUP_S)
+
+    def limits(self, grid: Grid) -> Limits:
+        """The options as the paper's limits, with defaults filled in."""
+        drop_hz = Limits.first_drop_hz
+        if self.highest_threshold_hz is not None:
+            if problem := threshold_problem(self.highest_threshold_hz, grid.nominal_hz):
+                raise InputError(f"highest_threshold_hz: {problem}")
+            drop_hz = grid.nominal_hz - self.highest_threshold_hz
+        default_stages = Limits.stages if self._as_in_paper else PLANNING_STAGES
+        return Limits(
+            stages=self.stages or len(self.fixed_thresholds_hz or ()) or default_stages,
+            stage_cap_pct=self.stage_cap_pct,
+            first_drop_hz=_up_to_relay_step(drop_hz),
+            gap_hz=_up_to_relay_step(self.gap_hz),
+            fixed_thresholds_hz=self.fixed_thresholds_hz,
+            pickup_s=self.pickup_s,
+            breaker_s=self.breaker_s,
+        )
+
+    def require_fits(self, grid: Grid) -> None:
+        """Refuse an unknown bus, or thresholds that suit another frequency."""
+        self.limits(grid).highest_thresholds_hz(grid)
+        self.available_mw(grid)
+
+    def available_mw(self, grid: Grid) -> Floats:
+        """Each bus's sheddable load that is not protected."""
+        for option in ("protected_buses", "protected_mw", "bus_cost"):
+            for name in getattr(self, option):
+                if name not in grid.bus_index:
+                    raise InputError(f"{option}: bus {name!r} is not in {grid.name}; use one of its bus names")
+        kept_mw = {**self.protected_mw, **dict.fromkeys(self.protected_buses, np.inf)}
+        spare_mw = [bus.load_mw - kept_mw.get(bus.name, 0.0) for bus in grid.buses]
+        return np.asarray(np.clip(spare_mw, 0, grid.sheddable_mw))
+
+    def protected(self, grid: Grid) -> Grid:
+        """The grid, with protected load made unsheddable."""
+        pairs = zip(grid.buses, self.available_mw(grid), strict=True)
+        return replace(grid, buses=tuple(replace(bus, sheddable_mw=float(mw)) for bus, mw in pairs))
+
+    @property
+    def eq15(self) -> Objective:
+        return Objective(bus_cost=self.bus_cost)
+
+
+def _up_to_relay_step(hz: float) -> float:
+    return round(float(np.ceil(hz / RELAY_STEP_HZ - 1e-6)) * RELAY_STEP_HZ, 2)

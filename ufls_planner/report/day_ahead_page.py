@@ -1,0 +1,94 @@
+"""The files of a day-ahead schedule, and what its report.html shows."""
+
+from collections.abc import Iterable, Sequence
+
+from ufls_core.records.outage import outage_label
+from ufls_planner.checking.check import Check
+from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.formats.grid_folder import grid_files
+from ufls_planner.formats.settings_file import settings_csv
+from ufls_planner.formats.tables import csv_text
+from ufls_planner.plots.day_ahead_plots import PANELS, panel_figure
+from ufls_planner.report.day_ahead_report import GENERATION, file_stems, schedule_facts, schedule_rows, schedule_verdict
+from ufls_planner.report.grid_facts import grid_facts
+from ufls_planner.report.page import FIGURE_SIZE_IN, Table, render_page
+from ufls_planner.report.scheme_tables import stage_table
+from ufls_planner.report.wording import Fact, number, shortened
+from ufls_planner.schedule.day_ahead import Schedule, Step, least_margin_hz
+
+PANEL_SIZE_IN = (FIGURE_SIZE_IN[0], 2.6)
+
+
+def schedule_files(
+    schedule: Schedule, static_name: str, *, notes: Iterable[str] = (), facts: Iterable[Fact] = ()
+) -> dict[str, str]:
+    """schedule.csv, report.html, and each interval's settings file and grid folder."""
+    rows = schedule_rows(schedule)
+    files = {
+        "schedule.csv": csv_text(list(rows[0]), [map(_cell, row.values()) for row in rows]),
+        "report.html": day_ahead_page(schedule, static_name, list(notes), list(facts)),
+    }
+    for step, row in zip(schedule.steps, rows, strict=True):
+        files[str(row["settings_file"])] = settings_csv(step.settings)
+        files |= {f"{row['grid_folder']}/{name}": text for name, text in grid_files(step.grid).items()}
+    return files
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return round(value, 6) if isinstance(value, float) else value
+
+
+def day_ahead_page(schedule: Schedule, static_name: str, notes: Sequence[str], facts: Sequence[Fact]) -> str:
+    steps = schedule.steps
+    intervals = [step.interval for step in steps]
+    day = {"Schedule": [step.design.check for step in steps], f"Static: {static_name}": [step.static for step in steps]}
+    return render_page(
+        "day_ahead.html",
+        title=f"UFLS day-ahead schedule: {schedule.grid.name}",
+        passed=schedule.passed,
+        check=steps[0].design.check,
+        verdict=schedule_verdict(schedule),
+        facts=[*schedule_facts(schedule, static_name), *facts],
+        notes=notes,
+        figures={panel: panel_figure(panel, intervals, day, PANEL_SIZE_IN) for panel in PANELS},
+        intervals=_interval_table(steps),
+        troubles=[(step.interval.time, _trouble(step)) for step in steps if _trouble(step)],
+        settings=[
+            (step.interval.time, stem, stage_table(step.grid, step.settings))
+            for step, stem in zip(steps, file_stems(schedule), strict=True)
+            if step.changes.relays or step is steps[0]
+        ],
+        generation=GENERATION[schedule.commitment],
+        grid_facts=grid_facts(schedule.grid),
+    )
+
+
+def _interval_table(steps: Sequence[Step]) -> Table:
+    def judged(check: Check) -> list[str]:
+        result = "pass" if check.passed else f"{len(check.failures):,} fail"
+        return [result, number(least_margin_hz(check), "+.3f"), number(mean_shed_mw(check))]
+
+    rows = [
+        [
+            step.interval.time,
+            *map(number, (step.grid.load_mw, step.grid.der_mw)),
+            *judged(step.design.check),
+            f"{step.changes.relays:,}",
+            *judged(step.static),
+        ]
+        for step in steps
+    ]
+    header = ("Start", "Load, MW", "DER, MW", "Result", "Margin, Hz", "Mean shed, MW", "Relays changed")
+    static_header = ("Static: result", "Static: margin, Hz", "Static: mean shed, MW")
+    failing = [index for index, step in enumerate(steps) if not step.design.passed]
+    return Table((*header, *static_header), rows, flagged_rows=failing)
+
+
+def _trouble(step: Step) -> str:
+    parts = [f"In the way is {each.limit}: {each.evidence}." for each in step.design.obstacles]
+    if failures := step.design.check.failures:
+        labels = [outage_label(result.outage)[:40] for result in failures]
+        parts.insert(0, f"Failing outages: {shortened(labels, 6, ', ')}.")
+    return " ".join(parts)

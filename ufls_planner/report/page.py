@@ -1,0 +1,49 @@
+"""The frame that every HTML report shares: one file, no scripts, and all text escaped."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from ufls_planner.plots.style import figure_bytes
+
+# A figure of this size is legible on a phone, and two fit across a sheet of paper.
+FIGURE_SIZE_IN = (3.9, 3.2)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. Columns in `text_columns` align left, and the rest are numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+    flagged_rows: Sequence[int] = ()
+
+
+def render_page(template: str, **context: object) -> str:
+    """Fill a template that extends `page.html`. It needs `title`; `parts.html` has the tables and figures."""
+    return _environment().get_template(template).render(version=version("ufls-core"), **context)
+
+
+def image_uri(figure: Figure) -> str:
+    """A figure as the `src` of an image, where nothing in it can run or clash with the page."""
+    return "data:image/svg+xml;base64," + b64encode(figure_bytes(figure, "svg", dpi=200)).decode()
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("ufls_planner.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["image_uri"] = image_uri
+    return environment

@@ -1,0 +1,90 @@
+"""The JSON summary, tables and plot of one simulation."""
+
+from dataclasses import astuple, fields
+
+import numpy as np
+
+from ufls_core.physics.simulation import Simulation, Trip
+from ufls_core.records.grid import Floats
+from ufls_core.records.outage import lost_mw, outage_label
+from ufls_planner.formats.tables import csv_text
+from ufls_planner.report.wording import Fact, counted, shortened
+
+FIXED_COLUMNS = ("time_s", "coi_hz")
+CELL = np.dtype([("whole", "S4"), ("milli", "S3"), ("micro", "S3")])
+WHOLE_PARTS, THREE_DIGITS = np.array([b",%02d." % n for n in range(100)]), np.array([b"%03d" % n for n in range(1000)])
+
+
+def simulation_summary(result: Simulation) -> dict[str, object]:
+    """The JSON keys of `ufls simulate`."""
+    return {
+        **result.metrics(),
+        "outage": outage_label(result.outage),
+        "lost_mw": lost_mw(result.grid, result.outage),
+        "horizon_s": float(result.time_s[-1]),
+        "final_coi_hz": float(result.coi_hz[-1]),
+        "trips": len(result.trips),
+    }
+
+
+def simulation_facts(result: Simulation) -> list[Fact]:
+    sample = result.bus_hz.min(axis=1).argmin()
+    bus = result.grid.buses[result.bus_hz[sample].argmin()].name
+    stages = list(dict.fromkeys(trip.stage for trip in result.trips))
+    trips = f"{counted(len(result.trips), 'relay')}, in {'stage' if len(stages) == 1 else 'stages'} "
+    end = f"{result.coi_hz[-1]:.3f} Hz at the centre of inertia, buses up to {result.df_ss_hz:.3f} Hz from nominal"
+    return [
+        ("Outage", f"{shortened(result.outage, 12)}, {lost_mw(result.grid, result.outage):,.1f} MW"),
+        ("Nadir", f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s"),
+        ("Peak", f"{result.peak_hz:.3f} Hz"),
+        (f"At {result.time_s[-1]:g} s", end),
+        ("Load shed", f"{result.shed_mw:,.1f} MW ({result.tls_pct:.2f} %), net of DER {result.net_shed_mw:,.1f} MW"),
+        ("Trips", trips + shortened(stages, 12, ", ") if stages else "none"),
+    ]
+
+
+def simulation_files(result: Simulation) -> dict[str, str | bytes]:
+    """frequency.csv, trips.csv and frequency.png."""
+    # Only the plot needs matplotlib, which is slow to import.
+    from ufls_planner.plots.simulation_plots import simulation_figure
+    from ufls_planner.plots.style import figure_bytes
+
+    return {
+        "frequency.csv": frequency_csv(result),
+        "trips.csv": trips_csv(result),
+        "frequency.png": figure_bytes(simulation_figure(result), dpi=200),
+    }
+
+
+def frequency_csv(result: Simulation) -> bytes:
+    """A row a sample and a column a bus. A bus that is named like a fixed column gets a prefix."""
+    taken = {*FIXED_COLUMNS, *result.grid.bus_index}
+    header = list(FIXED_COLUMNS)
+    for name in result.grid.bus_index:
+        if name in FIXED_COLUMNS:
+            while name in taken:
+                name = f"bus_{name}"
+        header.append(name)
+    lines = [csv_text(header, []).encode()]
+    for time_s, coi_hz, bus_hz in zip(result.time_s, result.coi_hz, result.bus_hz, strict=True):
+        lines.append(b"%.9g%b\n" % (time_s, _cells(np.append(coi_hz, bus_hz))))
+    return b"".join(lines)
+
+
+def _cells(values_hz: Floats) -> bytes:
+    """A comma and six decimals for each value. A large grid has millions, so digits come from tables."""
+    if not 10 <= values_hz.min() <= values_hz.max() <= 99:
+        return b",%.6f" * len(values_hz) % tuple(values_hz.tolist())
+    micro_hz = np.rint(values_hz * 1e6).astype(np.int32)
+    cells = np.empty(len(values_hz), dtype=CELL)
+    cells["whole"] = WHOLE_PARTS[micro_hz // 1_000_000]
+    cells["milli"], cells["micro"] = THREE_DIGITS[micro_hz // 1000 % 1000], THREE_DIGITS[micro_hz % 1000]
+    return cells.tobytes()
+
+
+def trips_csv(result: Simulation) -> str:
+    rows = [
+        [cell if isinstance(cell, str) else float(np.round(cell, 6)) + 0.0 for cell in astuple(trip)]
+        for trip in result.trips
+    ]
+    return csv_text([column.name for column in fields(Trip)], rows)

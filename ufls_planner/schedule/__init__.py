@@ -1,0 +1,1 @@
+"""Settings for each interval of a day."""

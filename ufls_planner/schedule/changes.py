@@ -1,0 +1,70 @@
+"""What becomes of a setting when the load moves, and what it takes to put another in its place."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from ufls_core.records.grid import Grid
+from ufls_core.records.settings import Relay, Settings
+from ufls_planner.checking.check import Check
+
+DECIMALS = 6
+# Less than this is rounding, and no feeder.
+SAME_AMOUNT_MW = 1e-3
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Counts of relays, each one stage at one bus. None is counted twice."""
+
+    retuned: int = 0  # a new threshold or timer
+    resized: int = 0  # only another share of its bus's load; or armed, or blocked
+
+    @property
+    def relays(self) -> int:
+        return self.retuned + self.resized
+
+
+def carried(settings: Settings, before: Grid, now: Grid) -> Settings:
+    """The same relays, untouched, under another load: each keeps its feeders, and so its share of its bus."""
+    settings.require_fits(before)
+    relays = []
+    for relay in settings.relays:
+        was_mw, is_mw = (grid.sheddable_mw[grid.bus_index[relay.bus]] for grid in (before, now))
+        if was_mw and (shed_mw := round(float(relay.shed_mw * is_mw / was_mw), DECIMALS)):
+            relays.append(replace(relay, shed_mw=shed_mw))
+    return Settings(tuple(relays))
+
+
+def changes_between(old: Settings, new: Settings) -> Changes:
+    """The fewest relays to touch. Both are for one load, so carry `old` to it first.
+
+    Stage labels do not count: a stage that is dropped renumbers the rest, and changes none of them.
+    """
+    was, now = _by_bus(old), _by_bus(new)
+    retuned = resized = 0
+    for bus in was.keys() | now.keys():
+        old_mw, new_mw = was.get(bus, {}), now.get(bus, {})
+        kept = old_mw.keys() & new_mw.keys()
+        gone, added = len(old_mw) - len(kept), len(new_mw) - len(kept)
+        retuned += min(gone, added)
+        resized += abs(gone - added) + sum(abs(old_mw[key] - new_mw[key]) > SAME_AMOUNT_MW for key in kept)
+    return Changes(retuned, resized)
+
+
+def changes_over(checks: Sequence[Check]) -> list[Changes]:
+    """The changes as each of a day's checked settings takes over. The first has none."""
+    steps = ((carried(old.settings, old.grid, new.grid), new.settings) for old, new in pairwise(checks))
+    return [Changes(), *(changes_between(*step) for step in steps)]
+
+
+def _by_bus(settings: Settings) -> dict[str, dict[tuple[float, ...], float]]:
+    amounts_mw: dict[str, dict[tuple[float, ...], float]] = {}
+    for relay in (relay for relay in settings.relays if relay.shed_mw):
+        at_bus = amounts_mw.setdefault(relay.bus, {})
+        at_bus[_tuning(relay)] = at_bus.get(_tuning(relay), 0.0) + relay.shed_mw
+    return amounts_mw
+
+
+def _tuning(relay: Relay) -> tuple[float, ...]:
+    return relay.threshold_hz, relay.pickup_s, relay.breaker_s
