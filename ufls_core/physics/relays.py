@@ -40,13 +40,13 @@ class RelayBank:
             for relay in settings.relays:
                 used[relay.bus] += 1
                 column = columns.setdefault((relay.bus, used[relay.bus]), len(columns))
-                entries.append((row, column, (relay.threshold_hz, relay.shed_mw, relay.pickup_s, relay.breaker_s)))
-        values = np.zeros((4, len(schemes), len(columns)))
+                numbers = relay.threshold_hz, relay.shed_mw, relay.relief_mw(grid), relay.pickup_s, relay.breaker_s
+                entries.append((row, column, numbers))
+        values = np.zeros((5, len(schemes), len(columns)))
         for row, column, numbers in entries:
             values[:, row, column] = numbers
         bus = np.array([grid.bus_index[name] for name, _ in columns], dtype=np.intp)
-        threshold_hz, shed_mw, pickup_s, breaker_s = values
-        return cls(bus, threshold_hz, shed_mw, shed_mw * (1 - grid.beta[bus]), pickup_s, breaker_s)
+        return cls(bus, *values)
 
 
 class RelayTimers:

@@ -10,11 +10,18 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ufls_core.errors import InputError, RecordError
+from ufls_core.records.equipment import Governor, Load, UnitTrip
 from ufls_core.records.require import require_field, require_number, require_unique_names
 from ufls_core.records.sizes import MAX_BUSES, MAX_MACHINES
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+OPTIONAL_FIELDS: dict[str, dict[str, float]] = {
+    "droop_pu": {"above": 0},
+    "p_max_mw": {},
+    "xd_prime_pu": {"at_least": 0},
+    "trip_hz": {},
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,8 @@ class Bus:
     load_mw: float = 0.0
     der_mw: float = 0.0
     sheddable_mw: float | None = None
+    area: str | None = None
+    loads: tuple[Load, ...] = ()  # of a PSS/E case
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,10 @@ class Generator:
     p_max_mw: float | None = None  # None: no limit
     xd_prime_pu: float | None = None  # None or 0: the rotor is the bus, as in the paper
     fast_fraction: float = 0.0  # the share of governor response that has no lag
+    trip_hz: float | None = None  # it trips once its bus has been past this for `trip_s`
+    trip_s: float = 0.0
+    trips: tuple[UnitTrip, ...] = ()  # further such relays
+    governor: Governor | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,12 +76,18 @@ class Grid:
     name: str = "grid"
     nominal_hz: float = 60.0
     base_mva: float = 100.0
+    load_damping: float = 0.0  # % of the connected load for each 1 % of frequency
+    legacy_der_pct: float = 0.0  # the share of DER that trips as in IEEE 1547-2003
+    damper_s: float = 0.0  # damper windings add this times the rate of change of a machine's power
+    assumptions: tuple[str, ...] = ()  # what a reader assumed; every report repeats it
 
     def __post_init__(self) -> None:
-        for table in ("buses", "branches", "generators"):
+        for table in ("buses", "branches", "generators", "assumptions"):
             object.__setattr__(self, table, tuple(getattr(self, table)))
         require_number("nominal_hz", self.nominal_hz, above=0)
         require_number("base_mva", self.base_mva, above=0)
+        for name, most in (("load_damping", 10), ("legacy_der_pct", 100), ("damper_s", 0.1)):
+            require_number(name, getattr(self, name), at_least=0, at_most=most)
         _check_buses(self)
         _check_branches(self)
         _check_generators(self)
@@ -131,7 +150,8 @@ class Grid:
         return replace(self, generators=tuple(replace(g, h_s=g.h_s * factor) for g in self.generators))
 
     def without_governor_limits(self) -> "Grid":
-        return replace(self, generators=tuple(replace(g, p_max_mw=None) for g in self.generators))
+        """Return the grid with linear governors: no `p_max_mw`, and no block diagram."""
+        return replace(self, generators=tuple(replace(g, p_max_mw=None, governor=None) for g in self.generators))
 
     def with_demand(
         self, *, load_mw: Mapping[str, float] | None = None, der_mw: Mapping[str, float] | None = None
@@ -149,7 +169,7 @@ class Grid:
             load, sheddable = load_mw.get(bus.name, bus.load_mw), bus.sheddable_mw
             if sheddable:
                 sheddable = min(sheddable / bus.load_mw, 1.0) * max(load, 0.0)
-            buses.append(Bus(bus.name, load, der_mw.get(bus.name, bus.der_mw), sheddable))
+            buses.append(replace(bus, load_mw=load, der_mw=der_mw.get(bus.name, bus.der_mw), sheddable_mw=sheddable))
         changed = replace(self, buses=tuple(buses))
         if min(changed.net_load_mw, self.net_load_mw) <= 0:
             raise InputError("DER covers all the load, so there is no generation left to dispatch; lower it")
@@ -206,12 +226,15 @@ def _check_generators(grid: Grid) -> None:
         require_field("generators", index, unit, "h_s", at_least=0)
         require_field("generators", index, unit, "t_gov_s", at_least=0)
         require_field("generators", index, unit, "fast_fraction", at_least=0, at_most=1)
-        if unit.droop_pu is not None:
-            require_field("generators", index, unit, "droop_pu", above=0)
-        if unit.p_max_mw is not None:
-            require_field("generators", index, unit, "p_max_mw")
-        if unit.xd_prime_pu is not None:
-            require_field("generators", index, unit, "xd_prime_pu", at_least=0)
+        require_field("generators", index, unit, "trip_s", at_least=0)
+        for column, bounds in OPTIONAL_FIELDS.items():
+            if getattr(unit, column) is not None:
+                require_field("generators", index, unit, column, **bounds)
+        if unit.trip_hz is not None and not 0 < abs(unit.trip_hz / grid.nominal_hz - 1) < 0.16:
+            problem = f"{unit.trip_hz:g} is no trip setting of a {grid.nominal_hz:g} Hz unit; give it in Hz"
+            raise RecordError("generators", index, "trip_hz", problem)
+        for trip in unit.trips:
+            _require_bus(grid, "generators", index, "trips", trip.bus)
     if not 0 < len(grid.machines) <= MAX_MACHINES:
         raise InputError(
             f"the grid has {len(grid.machines):,} machines (units with h_s above 0); "

@@ -19,7 +19,7 @@ ROUNDING_MW = 1e-3
 
 @dataclass(frozen=True)
 class Relay:
-    """One stage at one bus. `shed_mw` is gross: the grid gains `shed_mw * (1 - beta)`."""
+    """One stage at one bus, or at one of its feeders. `shed_mw` is gross: the grid gains it less its DER."""
 
     stage: str
     threshold_hz: float
@@ -27,6 +27,14 @@ class Relay:
     shed_mw: float
     pickup_s: float = PICKUP_S
     breaker_s: float = BREAKER_S
+    feeder: str | None = None
+    der_mw: float | None = None  # None: the bus's share
+
+    def relief_mw(self, grid: Grid) -> float:
+        """Return what the grid gains when the breaker opens (eq. 21)."""
+        if self.der_mw is None:
+            return float(self.shed_mw * (1 - grid.beta[grid.bus_index[self.bus]]))
+        return self.shed_mw - self.der_mw
 
 
 @dataclass(frozen=True)
@@ -37,15 +45,17 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "relays", tuple(self.relays))
-        seen: set[tuple[str, str]] = set()
+        seen: set[tuple[str, str, str | None]] = set()
         for index, relay in enumerate(self.relays):
             require_field("settings", index, relay, "threshold_hz", above=0)
             for column in ("shed_mw", "pickup_s", "breaker_s"):
                 require_field("settings", index, relay, column, at_least=0)
-            if (relay.stage, relay.bus) in seen:
+            if relay.der_mw is not None:
+                require_field("settings", index, relay, "der_mw", at_least=0)
+            if (relay.stage, relay.bus, relay.feeder) in seen:
                 problem = f"stage {relay.stage} at bus {relay.bus!r} is a duplicate; merge or rename one"
                 raise RecordError("settings", index, "stage", problem)
-            seen.add((relay.stage, relay.bus))
+            seen.add((relay.stage, relay.bus, relay.feeder))
 
     @property
     def stages(self) -> tuple[str, ...]:

@@ -98,7 +98,8 @@ def grid_files(grid: Grid) -> dict[str, str]:
         f"nominal_hz = {float(grid.nominal_hz)!r}\nbase_mva = {float(grid.base_mva)!r}\n"
     }
     for name, (required, optional) in COLUMNS.items():
-        files[f"{name}.csv"] = csv_text((*required, *optional), map(astuple, getattr(grid, name)))
+        header = (*required, *optional)
+        files[f"{name}.csv"] = csv_text(header, (astuple(row)[: len(header)] for row in getattr(grid, name)))
     return files
 
 

@@ -50,7 +50,7 @@ def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
 
 def settings_csv(settings: Settings) -> str:
     """The text of a settings file, which reads back to the same record."""
-    return csv_text((*REQUIRED, *OPTIONAL), map(astuple, settings.relays))
+    return csv_text((*REQUIRED, *OPTIONAL), (astuple(relay)[:6] for relay in settings.relays))
 
 
 def write_settings(settings: Settings, path: str | Path) -> None:

@@ -1,0 +1,36 @@
+"""What a real grid carries beyond the paper's model. The core only passes it along; `ufls_planner` uses it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Governor:
+    """A governor's block diagram: a PSS/E model's name, and its (field, value) pairs on the turbine's base."""
+
+    model: str
+    values: tuple[tuple[str, float], ...]
+    rating_pu: float  # the turbine's base over the unit's `mva`
+    # The droop_pu, t_gov_s and fast_fraction that stand for it. A unit whose own differ has been edited.
+    linear: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class UnitTrip:
+    """A relay that trips a unit once `bus` has been outside `low_hz` to `high_hz` for the pickup time."""
+
+    bus: str
+    low_hz: float | None = None
+    high_hz: float | None = None
+    pickup_s: float = 0.0
+    breaker_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Load:
+    """One PSS/E load record of a bus, as relay records address it. `share` is of the bus's gross load."""
+
+    name: str
+    share: float
+    area: str = "1"
+    zone: str = "1"
+    owner: str = "1"
