@@ -32,7 +32,10 @@ def with_stiffness_scaled(case: Case) -> Case:
 
 def what_if_stiffness(workspace: Workspace) -> pd.DataFrame:
     """Tables III-V, solved again under `with_stiffness_scaled`. It explains misses, and predicts nothing."""
-    tables = {name: solve_case(workspace, with_stiffness_scaled(paper_case(TABLE_FILES[name]))) for name in DER_TABLES}
+    tables = {
+        name: solve_case(workspace, with_stiffness_scaled(paper_case(TABLE_FILES[name], machines="fixed")))
+        for name in DER_TABLES
+    }
     rows = pd.concat({name: exported.table() for name, exported in tables.items()}, names=["table"])
     return rows.reset_index("table").drop(columns="objective")
 

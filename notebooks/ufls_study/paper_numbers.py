@@ -22,6 +22,15 @@ def paper_table(table: str) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=list(columns))
 
 
+def implied_der_pct() -> float:
+    """Return the share of load that DER covers, from the conventional rows of Tables II and III.
+
+    Both end equally low, so the same stages trip. Table II gives their load over gross load, and III over net.
+    """
+    gross_pct, net_pct = (_CASES[table]["conventional"][METRICS.index("tls_pct")] for table in ("II", "III"))
+    return 100 * (1 - gross_pct / net_pct)
+
+
 def beside_paper(ours: pd.DataFrame, table: str) -> pd.DataFrame:
     """Our table, whose first column names the rows, with the paper's columns added for display."""
     return ours.join(paper_table(table).add_prefix("paper_"), on=ours.columns[0]).round(3)

@@ -12,9 +12,8 @@ from ufls_core.records.limits import Limits
 from ufls_core.records.outage import OutageModel
 from ufls_core.records.require import require_number
 from ufls_core.records.settings import Settings
-from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.presets import CONVENTIONAL_THRESHOLDS_HZ, Stage, uniform_settings
-from ufls_study.cases import with_random_der
+from ufls_study.cases import default_reading, paper_case, with_der
 from ufls_study.playground.live_plot import LivePlot
 
 YOURS, OPTIMISED = "Your stages", "Optimised"
@@ -43,9 +42,9 @@ class Session:
 
     def __init__(self, *, solver: str = "auto", **choices: Any) -> None:
         self.solver, self.choices = solver, Choices()
-        self.base_grid = load_grid("ieee39")
-        case2 = with_random_der(self.base_grid)
-        self._der_mw_per_pct = {bus.name: bus.der_mw / case2.der_mw * case2.load_mw / 100 for bus in case2.buses}
+        self._reading, case2 = default_reading(), paper_case("case2").grid
+        self.base_grid = self._reading.grid
+        self._beta_per_pct = case2.beta * case2.load_mw / case2.der_mw / 100
         self._plot = LivePlot()
         self.solution: Solution | None = None  # the last result of `optimise`
         self.optimised_for: Choices | None = None
@@ -79,5 +78,5 @@ class Session:
         return self.redraw()
 
     def _grid(self, choices: Choices) -> Grid:
-        der_mw = {bus: mw * choices.der_pct for bus, mw in self._der_mw_per_pct.items()}
-        return self.base_grid.with_demand(der_mw=der_mw).with_inertia_scaled(choices.inertia_factor)
+        grid = with_der(self.base_grid, self._beta_per_pct * choices.der_pct, self._reading.machines)
+        return grid.with_inertia_scaled(choices.inertia_factor)
