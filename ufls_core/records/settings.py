@@ -53,17 +53,18 @@ class Settings:
             if relay.der_mw is not None:
                 require_field("settings", index, relay, "der_mw", at_least=0)
             if (relay.stage, relay.bus, relay.feeder) in seen:
-                problem = f"stage {relay.stage} at bus {relay.bus!r} is a duplicate; merge or rename one"
+                place = f"bus {relay.bus!r}" + (f", feeder {relay.feeder!r}," if relay.feeder else "")
+                problem = f"stage {relay.stage} at {place} is a duplicate; merge or rename one"
                 raise RecordError("settings", index, "stage", problem)
             seen.add((relay.stage, relay.bus, relay.feeder))
 
     @property
     def stages(self) -> tuple[str, ...]:
-        """Stage labels, in order of first appearance."""
+        """Return the stage labels, in order of first appearance."""
         return tuple(dict.fromkeys(relay.stage for relay in self.relays))
 
     def require_fits(self, grid: Grid) -> None:
-        """Refuse settings that name an unknown bus, suit another frequency, or shed more than a bus has."""
+        """Refuse settings that name an unknown bus, suit another frequency, or shed more load or DER than a bus has."""
         left_mw = grid.sheddable_mw.copy()
         for index, relay in enumerate(self.relays):
             if relay.bus not in grid.bus_index:
@@ -80,6 +81,31 @@ class Settings:
                     f"{grid.sheddable_mw[bus]:g} MW; lower them"
                 )
                 raise RecordError("settings", index, "shed_mw", problem)
+        require_der_fits("settings", [(relay.bus, relay.shed_mw, relay.der_mw) for relay in self.relays], grid)
+
+
+def require_der_fits(table: str, rows: Sequence[tuple[str, float, float | None]], grid: Grid) -> None:
+    """Refuse rows of (bus, gross load, DER or None for the bus's share) whose DER cannot be that of their bus.
+
+    They may not hold more DER than the bus has. Nor may they take all of its load and leave DER with none,
+    which would count as more relief than the loss of the whole bus.
+    """
+    stated = {bus: index for index, (bus, _, der_mw) in enumerate(rows) if der_mw is not None}
+    totals = {bus: np.zeros(3) for bus in stated}
+    for name, load_mw, der_mw in rows:
+        if name in totals:
+            share_mw = load_mw * grid.beta[grid.bus_index[name]]
+            totals[name] += (load_mw, share_mw if der_mw is None else der_mw, ROUNDING_MW)
+    for name, (load_mw, total_mw, rounding_mw) in totals.items():
+        bus = grid.buses[grid.bus_index[name]]
+        held = f"the rows at bus {name!r} hold {total_mw:g} MW of DER (a row without der_mw has the bus's share)"
+        if total_mw > bus.der_mw + rounding_mw:
+            problem = f"{held}, more than its {bus.der_mw:g} MW; lower them, or add the DER to the grid"
+        elif 0 < bus.load_mw <= load_mw + rounding_mw and total_mw < bus.der_mw - rounding_mw:
+            problem = f"{held} and all of its load, but it has {bus.der_mw:g} MW of DER; give the rest to its rows"
+        else:
+            continue
+        raise RecordError(table, stated[name], "der_mw", problem)
 
 
 def threshold_problem(threshold_hz: float, nominal_hz: float) -> str | None:
@@ -102,7 +128,7 @@ def staged_settings(
     pickup_s: float = PICKUP_S,
     breaker_s: float = BREAKER_S,
 ) -> Settings:
-    """Settings from a threshold for each stage and a stages x buses array of gross amounts."""
+    """Return settings from a threshold for each stage and a stages x buses array of gross amounts."""
     return Settings(
         tuple(
             Relay(
