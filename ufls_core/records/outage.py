@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import Literal
 
+import numpy as np
+
 from ufls_core.errors import InputError
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.require import require_kind
 
 Outage = tuple[str, ...]
@@ -12,6 +14,7 @@ OutageLike = str | Iterable[str]
 # removed: the unit's power, inertia, damping and governor all go. paper: only its power goes.
 OutageModel = Literal["removed", "paper"]
 OUTAGE_MODELS = ("removed", "paper")
+TIES = "ties"  # the unit that stands for an area's net import, which the area loses as it separates
 
 
 def as_outage(grid: Grid, outage: OutageLike) -> Outage:
@@ -49,16 +52,40 @@ def lost_mw(grid: Grid, outage: Outage) -> float:
     return float(sum(grid.generator_by_name[name].p_mw for name in outage))
 
 
-def imbalance_pct(grid: Grid, outage: Outage) -> float:
-    """Lost power over total net load."""
+def tie_unit(grid: Grid) -> Generator | None:
+    """Return the unit named `ties`, in any letter case, if the grid has one."""
+    return next((unit for unit in grid.generators if unit.name.casefold() == TIES), None)
+
+
+def island_of(grid: Grid, unit: Generator) -> int:
+    return int(grid.island[grid.bus_index[unit.bus]])
+
+
+def island_demand_mw(grid: Grid) -> Floats:
+    """Return each island's net load. An island that only sends power away has its generation instead."""
     if grid.net_load_mw <= 0:
         raise InputError(f"DER covers all the load of {grid.name}, so an imbalance is undefined; lower der_mw")
-    return 100 * lost_mw(grid, outage) / grid.net_load_mw
+    if not grid.island.any():
+        return np.array([grid.net_load_mw])
+    net_mw = np.bincount(grid.island, [bus.load_mw - bus.der_mw for bus in grid.buses])
+    labels = [island_of(grid, unit) for unit in grid.generators]
+    output_mw = np.bincount(labels, [max(unit.p_mw, 0.0) for unit in grid.generators], len(net_mw))
+    return np.where(net_mw > 0, net_mw, np.where(output_mw > 0, output_mw, grid.net_load_mw))
+
+
+def imbalance_pct(grid: Grid, outage: Outage) -> float:
+    """Return lost power over net load, in the island where that is largest. A surplus is negative."""
+    demand_mw = island_demand_mw(grid)
+    units = [grid.generator_by_name[name] for name in outage]
+    shares_pct = [
+        100 * sum(unit.p_mw for unit in units if island_of(grid, unit) == island) / demand_mw[island]
+        for island in sorted({island_of(grid, unit) for unit in units})
+    ]
+    return float(max(shares_pct, key=abs, default=0.0))
 
 
 def leaves_no_machine(grid: Grid, outage: Outage) -> bool:
-    """Whether the outage takes every machine of the grid, or of one of its islands."""
+    """Return whether the outage takes every machine of the grid, or of one of its islands."""
     lost = set(outage)
-    before = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines}
-    after = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines if unit.name not in lost}
-    return before != after
+    before = {island_of(grid, unit) for unit in grid.machines}
+    return before != {island_of(grid, unit) for unit in grid.machines if unit.name not in lost}

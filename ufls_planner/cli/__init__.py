@@ -5,6 +5,7 @@ It imports numerical code only inside `run`, so that `--help` is instant.
 """
 
 import argparse
+import shlex
 import sys
 import traceback
 from collections.abc import Sequence
@@ -33,8 +34,11 @@ PASSED, NOT_MET, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        return _run(build_parser().parse_args(arguments))
+        options = build_parser().parse_args(words)
+        options.command_line = shlex.join(["ufls", *words])
+        return _run(options)
     except SystemExit as stop:  # from argparse: help, version or a usage error
         return int(stop.code or 0)
     except KeyboardInterrupt:
@@ -53,6 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> int:
     require_writable(options)
     with Notes() as notes:
+        notes.messages += _repeats(options)
         try:
             outcome = COMMANDS[options.command].run(options, notes)
         except SolveError as error:
@@ -78,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog="ufls",
         description="Simulate, check and design under-frequency load shedding schemes.",
         epilog="Exit status: 0 done or passed, 1 the criteria are not met, 2 bad input. "
-        "Try: ufls check ieee39 --settings conventional --out report",
+        "Try: ufls check ieee39_textbook --settings conventional --out report",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -91,7 +96,33 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _repeats(options: argparse.Namespace) -> list[str]:
+    """Say which values a repeated flag has overridden. It is no error, as scripts override their own defaults."""
+    messages = []
+    for flag, values in getattr(options, "given", {}).items():
+        if overridden := [value for value in dict.fromkeys(values) if value != values[-1]]:
+            mend = "; to compare two schemes, give one as --against" * (flag == "--settings" and "against" in options)
+            messages.append(
+                f"{flag} is given more than once and takes one value: {values[-1]} is used, "
+                f"and {', '.join(overridden)} is ignored{mend}"
+            )
+    return messages
+
+
+class _OneValue(argparse.Action):
+    """Stores a flag's value, as argparse does, and lists every value that it was given in `given`."""
+
+    def __call__(self, _: argparse.ArgumentParser, options: argparse.Namespace, value: Any, *__: Any) -> None:
+        setattr(options, self.dest, value)
+        if self.option_strings:
+            vars(options).setdefault("given", {}).setdefault(self.option_strings[0], []).append(str(value))
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.register("action", None, _OneValue)
+
     def error(self, message: str) -> NoReturn:
         mend = f"choose from {', '.join(COMMANDS)}, or see" if message.endswith("required: COMMAND") else "see"
         self.exit(_fail(f"{message}; {mend} {self.prog} --help", BAD_INPUT))

@@ -5,15 +5,22 @@ from __future__ import annotations
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
+    from ufls_core.records.settings import Settings
     from ufls_planner.checking.outage_sets import OutageSet
     from ufls_planner.records.criteria import Criteria
 
 MOST_JOBS = 1024
+# Fields of Grid that a flag of the same name overrides.
+GRID_FLAGS = {
+    "load_damping": "the percent by which load falls for each percent of frequency",
+    "legacy_der_pct": "the percent of distributed generation that trips at 59.3 or 60.5 Hz, as in IEEE 1547-2003",
+}
 
 
 class InputPath(str):
@@ -25,7 +32,7 @@ class InputPath(str):
 
     @property
     def path(self) -> Path:
-        """A shell leaves the ~ of --out=~/report alone."""
+        """Return the path with its ~ expanded, which a shell leaves alone in --out=~/report."""
         return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
 
@@ -34,9 +41,22 @@ def add_grid(parser: ArgumentParser) -> None:
         "grid",
         metavar="GRID",
         type=InputPath,
-        help="a grid folder, a MATPOWER .m, a PSS/E .raw, or a built-in name: ieee39, ieee39_textbook, wscc9",
+        help="a grid folder, a MATPOWER .m, a PSS/E .raw, or a built-in name: ieee39_textbook, ieee39, wscc9",
     )
     parser.add_argument("--dynamics", metavar="FILE", type=InputPath, help="a PSS/E .dyr or a generators table")
+    for field, about in GRID_FLAGS.items():
+        flags = f"--{field.replace('_', '-')}", f"--{field}"
+        parser.add_argument(*flags, metavar="PCT", type=_percent, help=f"{about} (default: the grid's own, or 0)")
+
+
+def add_area(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--area",
+        metavar="A[,B]",
+        type=_names,
+        action="extend",
+        help="study these areas as one island, whose net import is a unit named ties",
+    )
 
 
 def add_settings(parser: ArgumentParser) -> None:
@@ -58,7 +78,7 @@ def add_outage_model(parser: ArgumentParser) -> None:
 
 
 def add_checking(parser: ArgumentParser) -> None:
-    """Which outages to try, against what, and on how many cores."""
+    """Add the flags for which outages to try, against what, and on how many cores."""
     parser.add_argument(
         "--max-imbalance",
         metavar="PCT",
@@ -84,16 +104,33 @@ def add_checking(parser: ArgumentParser) -> None:
 
 
 def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out", required: bool = False) -> None:
-    """The folder for `Outcome.files`. `names` are the files known beforehand."""
+    """Add the flag for the folder of `Outcome.files`. `names` are the files known beforehand."""
     about = f"write {', '.join(names)} in this folder"
     parser.add_argument(flag, dest="out", metavar="DIR", type=_folder, required=required, help=about)
     parser.set_defaults(out_names=tuple(names))
 
 
 def grid_from(options: Namespace) -> Grid:
+    """Return the grid to study. `options.whole_grid` is then the grid before `--area` cut it."""
+    from ufls_planner.checking.areas import cut_area
     from ufls_planner.formats.sources import load_grid
 
-    return load_grid(str(options.grid), options.dynamics and str(options.dynamics))
+    grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
+    if given := {field: value for field in GRID_FLAGS if (value := getattr(options, field)) is not None}:
+        grid = replace(grid, **given)
+    options.whole_grid = grid
+    return cut_area(grid, options.area) if getattr(options, "area", None) else grid
+
+
+def settings_from(options: Namespace, source: str, grid: Grid) -> Settings:
+    """Return the relays of `source` that are in `grid`. A file may be for the whole grid."""
+    from ufls_planner.checking.areas import settings_within
+    from ufls_planner.formats.sources import load_settings
+    from ufls_planner.records.presets import PRESETS
+
+    if grid is options.whole_grid or source.lower() in PRESETS:
+        return load_settings(str(source), grid)
+    return settings_within(load_settings(str(source), options.whole_grid), grid)
 
 
 def criteria_from(options: Namespace, grid: Grid) -> Criteria:
@@ -114,6 +151,12 @@ def outages_from(options: Namespace, grid: Grid) -> OutageSet:
 
 def _folder(text: str) -> Path:
     return InputPath(text).path
+
+
+def _names(text: str) -> list[str]:
+    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+        raise ArgumentTypeError("it is empty; give a name, or several joined by commas")
+    return names
 
 
 def _percent(text: str) -> float:

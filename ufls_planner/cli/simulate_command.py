@@ -2,12 +2,21 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ufls_planner.cli.common_flags import add_grid, add_out, add_outage_model, add_settings, grid_from
+from ufls_planner.cli.common_flags import (
+    add_area,
+    add_grid,
+    add_out,
+    add_outage_model,
+    add_settings,
+    grid_from,
+    settings_from,
+)
 from ufls_planner.cli.terminal import Notes, Outcome, aligned
 
 
 def configure(parser: ArgumentParser) -> None:
     add_grid(parser)
+    add_area(parser)
     add_settings(parser)
     parser.add_argument("--outage", metavar="A+B", required=True, help="the units lost at t = 0, joined by +")
     parser.add_argument("--horizon", metavar="S", type=float, default=20.0, help="seconds to simulate (default: 20)")
@@ -17,11 +26,16 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, notes: Notes) -> Outcome:
     from ufls_core.physics.simulation import simulate
-    from ufls_planner.formats.sources import load_settings
+    from ufls_core.records.outage import tie_unit
     from ufls_planner.report.simulation_report import simulation_facts, simulation_files, simulation_summary
 
     grid = grid_from(options)
-    settings = load_settings(str(options.settings), grid)
+    settings = settings_from(options, options.settings, grid)
     result = simulate(grid, settings, options.outage, horizon_s=options.horizon, outage_model=options.outage_model)
+    if (ties := tie_unit(grid)) and ties.name not in result.outage:
+        notes.messages.append(
+            f"the outage leaves the ties in, at a constant {ties.p_mw:,.1f} MW; "
+            f"to separate the area, give --outage {ties.name}+{options.outage}"
+        )
     files = simulation_files(result) if options.out else {}
     return Outcome(simulation_summary(result), [grid.name, *aligned(simulation_facts(result))], files)

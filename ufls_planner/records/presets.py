@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ PRESETS = {
     "conventional": Preset(
         60.0,
         tuple(Stage(hz, 7.5) for hz in CONVENTIONAL_THRESHOLDS_HZ),
-        "The paper's conventional scheme; its thresholds are inferred from PRC-006-NPCC-2",
+        "Four stages of 7.5 %; the thresholds are inferred from PRC-006-NPCC-2, and it is no utility's own table",
     ),
     "npcc": Preset(
         60.0,
@@ -52,12 +53,12 @@ PRESETS = {
         50.0,
         tuple(
             map(
-                Stage,
+                partial(Stage, pickup_s=0.1, breaker_s=0.1),
                 (48.8, 48.75, 48.7, 48.6, 48.5, 48.4, 48.2, 48.0, 47.8),
                 (5, 5, 10, 7.5, 7.5, 7.5, 7.5, 5, 5),
             )
         ),
-        "GB Grid Code, Table CC.A.5.5.1a (NGET); the 0.3 s + 0.1 s timing is assumed",
+        "GB Grid Code, Table CC.A.5.5.1a (NGET); 0.2 s in all, the limit in CC.A.5.3.2, split evenly by assumption",
     ),
     "spain": Preset(
         50.0,
@@ -68,7 +69,7 @@ PRESETS = {
 
 
 def uniform_settings(grid: Grid, stages: Sequence[Stage]) -> Settings:
-    """Each stage sheds its share of every bus's gross load, blind to DER.
+    """Return relays for which each stage sheds its share of every bus's gross load, blind to DER.
 
     A bus with too little sheddable load scales all its stages down alike.
     """
@@ -98,7 +99,7 @@ def uniform_settings(grid: Grid, stages: Sequence[Stage]) -> Settings:
 
 
 def preset_settings(grid: Grid, name: str = "conventional") -> Settings:
-    """A published stage table, applied to every load of the grid."""
+    """Return a published stage table, applied to every load of the grid."""
     require_kind("grid", grid, Grid)
     require_choice("preset", name, PRESETS)
     preset = PRESETS[name]

@@ -97,3 +97,7 @@ def test_the_anti_stall_stage_trips_after_ten_seconds_of_stalling():
 def test_a_preset_spares_protected_load():
     settings = preset_settings(small_grid(sheddable_mw=12))
     assert [relay.shed_mw for relay in settings.relays] == pytest.approx([3] * 4)
+
+
+def test_the_gb_table_acts_within_its_grid_code():
+    assert {stage.pickup_s + stage.breaker_s for stage in PRESETS["gb"].stages} == {0.2}
