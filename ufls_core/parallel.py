@@ -1,11 +1,14 @@
 """Running independent pieces of work on several cores, with progress on standard error."""
 
+import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from multiprocessing import resource_tracker
+from multiprocessing import parent_process, resource_tracker
 from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -19,6 +22,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MOST_RESTARTS = 3
+PARENT_POLL_S = 0.5
 KEEPS_DYING = "worker processes keep dying, perhaps for lack of memory; use fewer jobs, and run it again"
 
 
@@ -69,10 +73,11 @@ def _on_local_cores(
     function: Callable[[Item], Result], items: Sequence[Item], jobs: int
 ) -> Iterator[tuple[int, Result]]:
     left = dict(enumerate(items))
+    watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
     for _ in range(1 + MOST_RESTARTS):
         tasks = [delayed(on_one_thread)(function, *numbered) for numbered in left.items()]
         try:
-            with Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1) as pool:
+            with Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1, **watch) as pool:
                 with _ctrl_c_held():
                     finished = pool(tasks)
                 for index, result in finished:
@@ -84,9 +89,23 @@ def _on_local_cores(
     raise InputError(KEEPS_DYING)
 
 
+def _end_with_parent(parent_id: int) -> None:
+    """Make this worker exit once its parent is gone. A parent that is killed outright cannot stop it."""
+
+    def watch() -> None:
+        if sys.platform == "win32":  # where an orphan keeps its parent's id
+            parent_process().join()
+        else:
+            while os.getppid() == parent_id:
+                time.sleep(PARENT_POLL_S)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def _ctrl_c_held() -> Iterator[None]:
-    """Workers started here never see Ctrl-C, and so print no tracebacks: this process gets it, and stops them."""
+    """Hide Ctrl-C from the workers started here, so that they print no tracebacks. This process stops them."""
     if sys.platform == "win32":
         yield
         return
