@@ -1,6 +1,6 @@
-"""A grid from a power-flow case and its dynamics."""
+"""Make a grid from a power-flow case and its dynamics."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,100 +8,123 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ufls_core.errors import InputError, RecordError
 from ufls_core.records.grid import Generator, Grid
+from ufls_planner.formats.balance import balanced, shortfall_warnings
 from ufls_planner.formats.dyr_file import dyr_generators
 from ufls_planner.formats.grid_folder import read_generators
 from ufls_planner.formats.matpower import read_matpower
-from ufls_planner.formats.power_flow_case import Case, note, some
+from ufls_planner.formats.power_flow_case import Case, named_with_output, output_mw
 from ufls_planner.formats.psse_raw import read_raw
+from ufls_planner.formats.remarks import counted, megawatts, some
 from ufls_planner.formats.spelling import Names
 from ufls_planner.formats.tables import Table, located
 from ufls_planner.formats.typical import typical_generators
 
-# Generation in a solved case exceeds the net load by the losses, which lie between these shares of it.
-LEAST_LOSSES, MOST_LOSSES = -0.01, 0.15
+# Wide bounds of our own on what real grids have, each over the generation.
+USUAL_INERTIA_S = (1.5, 12.0)
+USUAL_HEADROOM = (0.01, 1.0)
 
 
 def read_case(path: Path, dynamics: Path | None) -> Grid:
-    """A `.m` or `.raw` file with a `.dyr` file, a generators table or, failing both, typical dynamics."""
+    """Read a `.m` or `.raw` file with a `.dyr` file, a generators table or, failing both, typical dynamics."""
     case = read_matpower(path) if path.suffix.lower() == ".m" else read_raw(path)
-    islands = _islands(case)
+    island_of = _islands(case)
     tables: dict[str, Table] = {}
-    if dynamics is None:
-        generators = typical_generators(_balanced(case, islands))
-    elif dynamics.suffix.lower() == ".dyr":
-        generators = dyr_generators(dynamics, _balanced(case, islands))
-    else:
+    if dynamics and dynamics.suffix.lower() != ".dyr":
         generators, tables["generators"] = read_generators(dynamics, Names(bus.name for bus in case.buses))
-        if unmatched := sorted({unit.bus for unit in case.units} - {unit.bus for unit in generators}):
-            note(dynamics, f"this table replaces all the units of {path.name}, and has none at bus {some(unmatched)}")
+        listed = {unit.bus for unit in generators}
+        if dropped := [unit for unit in case.units if unit.bus not in listed]:
+            sentence = f"The generators table replaces the case's units, and has none for {named_with_output(dropped)}."
+            case.remarks.assume(dynamics, sentence, output_mw(dropped))
+    else:
+        case = balanced(case, island_of)
+        generators = _with_baseload(case, dyr_generators(dynamics, case) if dynamics else typical_generators(case))
 
-    dead = _dead_buses(case, islands, generators, keep_units=bool(tables))
+    dead = _dead_buses(case, island_of, generators, keep_units=bool(tables))
     records = {
         "buses": tuple(bus for bus in case.buses if bus.name not in dead),
         "branches": tuple(branch for branch in case.branches if branch.from_bus not in dead),
         "generators": tuple(unit for unit in generators if unit.bus not in dead),
     }
+    _remark_on_totals(case, records["generators"])  # type: ignore[arg-type]
+    options = {"name": path.stem, "nominal_hz": case.nominal_hz, "base_mva": case.base_mva}
     with located(path, **tables):
         try:
-            return Grid(**records, name=path.stem, nominal_hz=case.nominal_hz, base_mva=case.base_mva)  # type: ignore[arg-type]
+            grid = Grid(**records, **options, assumptions=case.remarks.assumptions)  # type: ignore[arg-type]
         except RecordError as error:
             if error.table in tables:
                 raise
             record = records[error.table][error.index]
             label = getattr(record, "name", None) or "{from_bus} to {to_bus}".format(**vars(record))
             raise InputError(f"{error.table}, {label}, {error.column}: {error.problem}") from None
+    for sentence, short_mw in shortfall_warnings(grid):
+        case.remarks.advise(path, sentence, short_mw)
+    case.remarks.warn(path)
+    return grid
 
 
-def _islands(case: Case) -> list[set[str]]:
+def _islands(case: Case) -> dict[str, int]:
+    """Return a label for each bus, shared by the buses that branches connect."""
     joined = DisjointSet(bus.name for bus in case.buses)
     for branch in case.branches:
         joined.merge(branch.from_bus, branch.to_bus)
-    return list(joined.subsets())
+    return {name: label for label, island in enumerate(joined.subsets()) for name in island}
 
 
-def _in_order(buses: Iterable[str]) -> list[str]:
-    return sorted(buses, key=int)
-
-
-def _balanced(case: Case, islands: list[set[str]]) -> Case:
-    """A case that was saved unsolved lacks its swing units' output, which sets the size of their loss."""
-    units = {unit.name: unit for unit in case.units}
-    demand_mw = {bus.name: bus.load_mw - bus.der_mw - case.dc_import_mw.get(bus.name, 0.0) for bus in case.buses}
-    for island in (island for island in islands if island & case.swing_buses):
-        members = [unit for unit in case.units if unit.bus in island]
-        swing = [unit for unit in members if unit.bus in case.swing_buses]
-        needed_mw = sum(demand_mw[name] for name in _in_order(island))
-        generated_mw = sum(unit.p_mw for unit in members)
-        mismatch = f"generation is {generated_mw:g} MW and net load {needed_mw:g} MW"
-        if swing and generated_mw - needed_mw < LEAST_LOSSES * abs(needed_mw):
-            units |= {u.name: replace(u, p_mw=u.p_mw + (needed_mw - generated_mw) / len(swing)) for u in swing}
-            note(
-                case.path,
-                f"{mismatch}, so the swing unit {some(unit.name for unit in swing)} takes up the rest",
-            )
-        elif members and abs(generated_mw - needed_mw) > MOST_LOSSES * abs(needed_mw):
-            note(case.path, f"{mismatch}; the outputs are kept, and the gap is taken as losses")
-    return replace(case, units=tuple(units.values()))
+def _with_baseload(case: Case, generators: Iterable[Generator]) -> tuple[Generator, ...]:
+    """Return the units with no headroom where the case's baseload flag says so."""
+    flagged = {unit.name: unit for unit in case.units if unit.is_baseload}
+    generators = tuple(generators)
+    held = {unit.name: unit for unit in generators if unit.name in flagged and unit.droop_pu}
+    if held:
+        units = [flagged[name] for name in held]
+        sentence = f"The baseload flag (BASLOD) leaves no upward response in {named_with_output(units)}."
+        case.remarks.assume(case.path, sentence, output_mw(units))
+    return tuple(replace(unit, p_max_mw=unit.p_mw) if unit.name in held else unit for unit in generators)
 
 
 def _dead_buses(
-    case: Case, islands: list[set[str]], generators: tuple[Generator, ...], *, keep_units: bool
+    case: Case, island_of: Mapping[str, int], generators: tuple[Generator, ...], *, keep_units: bool
 ) -> set[str]:
-    """The buses of islands that have neither a machine nor load. Load without a machine is an error."""
-    machine_buses = {unit.bus for unit in generators if unit.h_s > 0}
-    if not machine_buses:
+    """Return the buses of islands that have neither a machine nor load. Load without a machine is an error."""
+    powered = {island_of.get(unit.bus) for unit in generators if unit.h_s > 0} - {None}
+    if not powered:
         return set()  # the grid itself says so
-    loaded = {bus.name for bus in case.buses if bus.load_mw or bus.der_mw}
-    dead = {name for island in islands if not island & machine_buses for name in island}
-    if stranded := _in_order(dead & loaded):
+    if stranded := [bus for bus in case.buses if island_of[bus.name] not in powered and (bus.load_mw or bus.der_mw)]:
         raise InputError(
-            f"{case.path}, bus {some(stranded)}: this is in an island with load and no machine; "
-            "connect it, or set its bus type to 4 (isolated) to leave it out"
+            f"{case.path}, bus {some((bus.name for bus in stranded), 12)}: this is in an island with load and no "
+            "machine; connect it, or set its bus type to 4 (isolated) to leave it out"
         )
-    if keep_units:  # the rows of a table keep their places, for its errors
-        dead -= {name for island in islands if any(unit.bus in island for unit in generators) for name in island}
-    if dead:
-        note(case.path, f"left out the buses that no branch joins to a machine: {some(_in_order(dead))}")
-    if (count := sum(bool(island & machine_buses) for island in islands)) > 1:
-        note(case.path, f"the case has {count} islands, each with its own frequency; totals are over all of them")
-    return dead
+    # The rows of a table keep their places, for its errors.
+    kept = powered | {island_of.get(unit.bus) for unit in generators if keep_units}
+    dead = [bus.name for bus in case.buses if island_of[bus.name] not in kept]
+    if lost := [unit for unit in case.units if island_of[unit.bus] not in kept and unit.p_mw > 0]:
+        sentence = f"Left out, as no branch joins them to a machine: {named_with_output(lost)}."
+        case.remarks.assume(case.path, sentence, output_mw(lost))
+    elif dead:
+        case.remarks.pass_over(f"{counted(len(dead), 'bus')} that no branch joins to a machine ({some(dead)})")
+    if len(powered) > 1:
+        case.remarks.advise(case.path, f"The case has {len(powered)} islands, each with its own frequency.")
+    return set(dead)
+
+
+def _remark_on_totals(case: Case, generators: tuple[Generator, ...]) -> None:
+    """Say if the inertia or the governors' headroom is far from what real grids have."""
+    made_mw = sum(max(unit.p_mw, 0.0) for unit in generators)
+    inertia_mws = sum(unit.h_s * unit.mva for unit in generators)
+    if not (made_mw and inertia_mws):
+        return
+    if not USUAL_INERTIA_S[0] <= inertia_mws / made_mw <= USUAL_INERTIA_S[1]:
+        sentence = (
+            f"The inertia is {inertia_mws:,.0f} MW s, or {inertia_mws / made_mw:.1f} s of the generation, "
+            "where {:g} to {:g} s is usual.".format(*USUAL_INERTIA_S)
+        )
+        case.remarks.assume(case.path, sentence, made_mw, "Check the machines' bases and H.")
+    limits = [(unit.p_max_mw, unit.p_mw) for unit in generators if unit.h_s and unit.droop_pu]
+    headroom_mw = sum(max(most_mw - p_mw, 0.0) for most_mw, p_mw in limits if most_mw is not None)
+    is_limited = bool(limits) and all(most_mw is not None for most_mw, _ in limits)
+    if headroom_mw > USUAL_HEADROOM[1] * made_mw or (is_limited and headroom_mw < USUAL_HEADROOM[0] * made_mw):
+        sentence = (
+            f"The governors' headroom is {megawatts(headroom_mw)}, or {100 * headroom_mw / made_mw:.0f} % of the "
+            f"generation, which is unusually {'much' if headroom_mw > made_mw / 2 else 'little'}."
+        )
+        case.remarks.assume(case.path, sentence, made_mw, "Check the units' limits.")

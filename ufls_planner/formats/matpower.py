@@ -1,24 +1,23 @@
-"""A MATPOWER case file (docs/formats/matpower.md)."""
+"""Read a MATPOWER case file (docs/formats/matpower.md)."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import count
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import powerio
 from numpy.typing import NDArray
 
 from ufls_core.errors import InputError
+from ufls_core.records.grid import Branch, Bus
 from ufls_core.records.require import LARGEST_MAGNITUDE, require_number
 from ufls_planner.formats.matlab_code import CaseScript
-from ufls_planner.formats.power_flow_case import Case, case_from_network, note
+from ufls_planner.formats.power_flow_case import Case, Unit, connected_part
+from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED
 from ufls_planner.formats.text_file import read_text
 
 # Each matrix's least width, and the columns that are used, counted from 0.
 WIDTHS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 5}
 USED = {
-    "bus": {0: "BUS_I", 1: "BUS_TYPE", 2: "PD"},
+    "bus": {0: "BUS_I", 1: "BUS_TYPE", 2: "PD", 6: "BUS_AREA"},
     "gen": {0: "GEN_BUS", 1: "PG", 6: "MBASE", 7: "GEN_STATUS"},
     "branch": {0: "F_BUS", 1: "T_BUS", 3: "BR_X", 8: "TAP", 10: "BR_STATUS"},
     "dcline": {0: "F_BUS", 1: "T_BUS", 2: "BR_STATUS", 3: "PF", 4: "PT"},
@@ -27,27 +26,34 @@ DISPATCHABLE_LOAD = "dispatchable load"
 
 
 def read_matpower(path: Path) -> Case:
-    """Follow the file's code, check its matrices line by line, and hand them to powerio."""
+    """Follow the file's code, check its matrices, and return the equipment in service."""
     script = CaseScript(path, read_text(path))
     _check(script)
-    bus, gen, branch = (script.fields[name] for name in ("bus", "gen", "branch"))
-    gen[:, 7] = gen[:, 7] > 0  # MATPOWER takes a negative status as out of service
-    branch = np.hstack([branch[:, :11], np.tile([-360.0, 360.0], (len(branch), 1))])
-    is_load = (gen[:, 9] < 0) & (gen[:, 8] == 0)
-    fuels = [DISPATCHABLE_LOAD if is_load[k] else fuel for k, fuel in enumerate(script.fuels or [""] * len(gen))]
-    tables = {"baseMVA": script.fields["baseMVA"].item(), "bus": bus, "gen": gen[:, :10], "branch": branch}
-    try:
-        network = powerio.from_ppc(tables)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}; check the case in MATPOWER") from None
-    dc_lines = [
-        {"from": int(line[0]), "to": int(line[1]), "in_service": line[2] > 0, "pf": line[3], "pt": line[4]}
-        for line in script.fields.get("dcline", np.zeros(0)).tolist()
+    base_mva = script.fields["baseMVA"].item()
+    bus, gen, branch = (script.fields[name].tolist() for name in ("bus", "gen", "branch"))
+    numbers: Counter[float] = Counter()
+    units = []
+    for row, fuel in zip(gen, script.fuels or [""] * len(gen), strict=True):
+        at, p_mw, _, _, _, _, mva, status, p_max_mw, p_min_mw = row[:10]
+        numbers[at] += 1
+        if status > 0:
+            kind = DISPATCHABLE_LOAD if p_min_mw < 0 == p_max_mw else fuel
+            units.append(Unit(f"{at:.0f}_{numbers[at]}", f"{at:.0f}", p_mw, mva or base_mva, p_max_mw, kind))
+    case = Case(
+        path,
+        60.0,
+        base_mva,
+        tuple(Bus(f"{row[0]:.0f}", row[2] + 0.0, area=f"{row[6]:.0f}") for row in bus),
+        tuple(Branch(f"{row[0]:.0f}", f"{row[1]:.0f}", row[3] * (row[8] or 1.0)) for row in branch if row[10]),
+        tuple(units),
+    )
+    case.remarks.assume(path, SIXTY_HZ_ASSUMED, 0.0, "For another, export the grid and edit its grid.toml.")
+    dc_links = [
+        [(f"{row[0]:.0f}", -row[3]), (f"{row[1]:.0f}", row[4])]
+        for row in script.fields.get("dcline", np.zeros(0)).tolist()
+        if row[2] > 0
     ]
-    note(path, "the format has no frequency, so 60 Hz is assumed; for another, export a grid folder and edit grid.toml")
-    numbers: dict[float, Iterator[int]] = defaultdict(lambda: count(1))
-    names = [f"{bus:.0f}_{next(numbers[bus])}" for bus in gen[:, 0].tolist()]
-    return case_from_network(path, network, names=names, fuels=fuels, dc_lines=dc_lines)
+    return connected_part(case, {f"{row[0]:.0f}": int(row[1]) for row in bus}, dc_links)
 
 
 def _check(script: CaseScript) -> None:

@@ -1,34 +1,40 @@
-"""The one adapter to powerio: the part of a power-flow case that is in service, as plain records."""
+"""The part of a power-flow case that is in service, as plain records, whatever file it came from."""
 
 import math
 import warnings
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from ufls_core.errors import UflsWarning
 from ufls_core.records.grid import Branch, Bus
+from ufls_planner.formats.remarks import Remarks, counted, megawatts, some
 
-RENEWABLE_MODES = dict.fromkeys("123", "wind")  # PSS/E's WMOD
-FILLERS_MW = (9_999, 99_999, 999_999)
+SWING_BUS, ISOLATED_BUS = 3, 4  # bus types, in PSS/E and MATPOWER alike
+DC_LINK = "dc link"  # in the place of a fuel
+INVERTER_FUELS = ("wind", "solar", "ess", "dispatchable load", "dl", DC_LINK)
+FILLER_MVA = 100.0
+LARGEST_UNIT_MW = 5_000.0  # well above any single machine
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator as a power flow knows it. A limit of None is absent or a filler."""
+    """A generator as a power flow knows it, or one end of a DC link."""
 
     name: str
     bus: str
     p_mw: float
     mva: float  # the system base, where the file gives none
-    p_max_mw: float | None
-    q_max_mvar: float | None
+    p_max_mw: float | None  # None: absent, or a filler
     fuel: str = ""
     source_x_pu: float = 1.0  # PSS/E's ZX and its default
     step_up_x_pu: float = 0.0  # PSS/E's XT
+    is_baseload: bool = False  # its governor may not raise its output
+
+    def is_rated(self, base_mva: float) -> bool:
+        """Whether `mva` looks like the machine's own rating, and not like a default."""
+        return self.mva not in (FILLER_MVA, base_mva) and self.mva >= abs(self.p_mw)
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,9 @@ class Case:
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
     units: tuple[Unit, ...]
-    swing_buses: frozenset[str]
-    dc_import_mw: Mapping[str, float]  # at each end of a DC line
+    swing_buses: frozenset[str] = frozenset()
+    may_be_cut_short: bool = False  # the file stops where DC lines could still follow
+    remarks: Remarks = field(default_factory=Remarks, compare=False)
 
 
 def note(path: Path, message: str) -> None:
@@ -48,113 +55,76 @@ def note(path: Path, message: str) -> None:
     warnings.warn(f"{path.name}: {message}", UflsWarning, stacklevel=3)
 
 
-def some(names: Iterable[str], most: int = 12) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def case_from_network(
-    path: Path,
-    network: Any,
-    *,
-    names: Sequence[str],
-    dc_lines: Iterable[Mapping[str, Any]],
-    der_mw: Sequence[float] = (),
-    fuels: Sequence[str] = (),
-) -> Case:
-    """`der_mw` is what powerio has subtracted from each of its loads; `names` and `fuels` follow its generators."""
-    kinds = {str(bus["id"]): bus["kind"] for bus in network.buses}
-    live = {name for name, kind in kinds.items() if kind != "ISOLATED"}
-
-    gross_mw: dict[str, float] = defaultdict(float)
-    bus_der_mw: dict[str, float] = defaultdict(float)
-    for index, load in enumerate(network.loads):
-        # powerio marks the load of an isolated MATPOWER bus as out of service. It is counted, to be reported.
-        if load["in_service"] or network.source_format == "matpower":
-            der = max(der_mw[index], 0.0) if der_mw else 0.0
-            gross_mw[str(load["bus"])] += load["p"] + der
-            bus_der_mw[str(load["bus"])] += der
-    if isolated := [name for name in kinds if name not in live]:
-        lost_mw = sum(gross_mw[name] for name in isolated)
-        note(path, f"left out the buses marked isolated, with {lost_mw:g} MW of load: {some(isolated)}")
-    if negative := [name for name in kinds if name in live and gross_mw[name] < 0]:
-        note(path, f"a negative load is kept and never shed, at bus {some(negative)}")
-
-    dc_import_mw: dict[str, float] = defaultdict(float)
-    for line in dc_lines:
-        if line["in_service"]:
-            dc_import_mw[str(line["from"])] -= line["pf"]
-            dc_import_mw[str(line["to"])] += line["pt"]
-    if dc_import_mw:
-        note(path, f"DC lines keep their power and do not respond to frequency, at bus {some(dc_import_mw)}")
-
-    return Case(
-        path,
-        float(network.base_frequency),
-        float(network.base_mva),
-        tuple(Bus(name, gross_mw[name], bus_der_mw[name]) for name in kinds if name in live),
-        tuple(b for b in _branches(network, live) if b.from_bus != b.to_bus and {b.from_bus, b.to_bus} <= live),
-        tuple(unit for unit in _units(network, names, fuels) if unit.bus in live),
-        frozenset(name for name, kind in kinds.items() if kind == "REF"),
-        dict(dc_import_mw),
-    )
-
-
-def _branches(network: Any, live: set[str]) -> Iterator[Branch]:
-    for branch in network.branches:
-        if branch["in_service"]:
-            yield Branch(str(branch["from_id"]), str(branch["to_id"]), branch["x"] * (branch["tap"] or 1.0))
-    for switch in network.switches:
-        if switch["closed"]:
-            yield Branch(str(switch["from_id"]), str(switch["to_id"]), 0.0)
-    for transformer in network.transformers_3w:
-        if transformer["in_service"]:
-            yield from _three_winding(transformer, live)
-
-
-def _three_winding(transformer: Mapping[str, Any], live: set[str]) -> Iterator[Branch]:
-    """The star of windings as a delta, which needs no bus at its centre."""
-    x12, x23, x31 = (pair["x"] for pair in transformer["z"])
-    star = ((x12 + x31 - x23) / 2, (x12 + x23 - x31) / 2, (x23 + x31 - x12) / 2)
-    buses = [str(winding["bus"]) for winding in transformer["windings"]]
-    taps = [winding["tap"] or 1.0 for winding in transformer["windings"]]
-    in_service = transformer["extras"].get("winding_in_service", (True, True, True))
-    connected = [k for k in range(3) if in_service[k] and buses[k] in live]
-    for i, j in combinations(connected, 2):
-        x_pu, third = star[i] + star[j], star[3 - i - j]
-        if len(connected) == 3 and star[i] * star[j]:
-            if abs(third) < 1e-9:
-                continue  # the third winding's bus is the centre, and the other two meet there
-            x_pu += star[i] * star[j] / third
-        yield Branch(buses[i], buses[j], x_pu * taps[i] * taps[j])
-
-
-def _units(network: Any, names: Sequence[str], fuels: Sequence[str]) -> Iterator[Unit]:
-    metadata = (network.detailed_connectivity or {}).get("component_metadata", ())
-    properties = {
-        entry["component"]["local_id"]: entry["properties"]
-        for entry in metadata
-        if entry["component"]["component_type"] == "generator"
-    }
-    for index, generator in enumerate(network.generators):
-        stated = properties.get(generator["uid"], {})
-        if generator["in_service"]:
-            yield Unit(
-                names[index],
-                str(generator["bus"]),
-                generator["pg"],
-                generator["mbase"] if generator["mbase"] > 0 else network.base_mva,
-                _limit(generator["pmax"]),
-                _limit(generator["qmax"]),
-                fuels[index] if fuels else RENEWABLE_MODES.get(stated.get("psse_wmod", ""), ""),
-                float(stated.get("psse_zx", 1.0)),
-                float(stated.get("psse_xt", 0.0)),
-            )
-
-
 def unit_name(bus: str, machine_id: str) -> str:
     return f"{bus}_{machine_id.strip().upper()}"
 
 
-def _limit(value: float) -> float | None:
-    return value if math.isfinite(value) and abs(value) < 1e6 and int(value) not in FILLERS_MW else None
+def named_with_output(units: Sequence[Unit]) -> str:
+    """Return "2 units with 150 MW (1_1, 2_1)", the largest first."""
+    names = some(unit.name for unit in sorted(units, key=lambda unit: -abs(unit.p_mw)))
+    return f"{counted(len(units), 'unit')} with {megawatts(output_mw(units))} ({names})"
+
+
+def output_mw(units: Iterable[Unit]) -> float:
+    return sum(unit.p_mw for unit in units)
+
+
+def connected_part(case: Case, bus_types: Mapping[str, int], dc_links: Iterable[Sequence[tuple[str, float]]]) -> Case:
+    """Leave out the isolated buses, drop filler maxima, and make a unit of each end of a DC link.
+
+    Each of `dc_links` lists its buses with the MW that it feeds in there.
+    """
+    live = {name for name, kind in bus_types.items() if kind != ISOLATED_BUS}
+    buses = tuple(bus for bus in case.buses if bus.name in live)
+    units = [unit for unit in case.units if unit.bus in live]
+    if isolated := [bus for bus in case.buses if bus.name not in live]:
+        names = some(bus.name for bus in isolated)
+        load_mw, lost_mw = sum(bus.load_mw for bus in isolated), output_mw(u for u in case.units if u.bus not in live)
+        if load_mw or lost_mw:
+            sentence = (
+                f"Buses marked isolated ({names}) are left out, with {megawatts(load_mw)} of load "
+                f"and {megawatts(lost_mw)} of generation."
+            )
+            case.remarks.assume(case.path, sentence, max(abs(load_mw), abs(lost_mw)))
+        else:
+            case.remarks.pass_over(f"{counted(len(isolated), 'isolated bus')} ({names})")
+    if negative := [bus for bus in buses if bus.load_mw < 0]:
+        total_mw, names = sum(bus.load_mw for bus in negative), some(bus.name for bus in negative)
+        sentence = f"A negative load of {megawatts(total_mw)} in all (bus {names}) is never shed and never lost."
+        case.remarks.assume(case.path, sentence, total_mw)
+    ends = [end for link in dc_links if all(bus in live for bus, _ in link) for end in link]
+    return replace(
+        case,
+        buses=buses,
+        branches=tuple(b for b in case.branches if b.from_bus != b.to_bus and b.from_bus in live and b.to_bus in live),
+        units=(*_without_fillers(units, sum(bus.load_mw for bus in buses), case.base_mva), *_dc_units(case, ends)),
+        swing_buses=frozenset(name for name, kind in bus_types.items() if kind == SWING_BUS),
+    )
+
+
+def _dc_units(case: Case, ends: Iterable[tuple[str, float]]) -> list[Unit]:
+    units: list[Unit] = []
+    numbers: Counter[str] = Counter()
+    for bus, infeed_mw in ends:
+        if infeed_mw:
+            numbers[bus] += 1
+            units.append(Unit(unit_name(bus, f"DC{numbers[bus]}"), bus, infeed_mw, abs(infeed_mw), None, DC_LINK))
+    if infeeds := [unit for unit in units if unit.p_mw > 0]:
+        sentence = f"DC links keep their power whatever the frequency. They feed in as {named_with_output(infeeds)}."
+        case.remarks.assume(case.path, sentence, output_mw(infeeds), "Each can be an outage.")
+    return units
+
+
+def _without_fillers(units: Sequence[Unit], load_mw: float, base_mva: float) -> list[Unit]:
+    # The load stands in for the outputs of a case that was saved unsolved.
+    largest_mw = max([load_mw / max(len(units), 1), *(unit.p_mw for unit in units)])
+
+    def is_filler(unit: Unit) -> bool:
+        most_mw = unit.p_max_mw
+        if most_mw is None or not math.isfinite(most_mw):
+            return True
+        if unit.is_rated(base_mva):
+            return most_mw > 3 * unit.mva or (most_mw > 1.5 * unit.mva and most_mw > LARGEST_UNIT_MW)
+        return most_mw > 5 * largest_mw or most_mw > max(LARGEST_UNIT_MW, 2 * unit.p_mw)
+
+    return [replace(unit, p_max_mw=None) if is_filler(unit) else unit for unit in units]

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.power_flow_case import Case, Unit, note, some
+from ufls_planner.formats.power_flow_case import DC_LINK, INVERTER_FUELS, Case, Unit, named_with_output, output_mw
+from ufls_planner.formats.remarks import some
 
 POWER_FACTOR = 0.9
 UNKNOWN_LOADING = 0.9  # output over capacity, where the file gives no capacity
 DAMPING_PU = 2.0
 XD_PRIME_PU = 0.3
-FILLER_MVA = 100.0
-INVERTER_FUELS = ("wind", "solar", "ess", "dispatchable load", "dl")
+LEAST_REAL_SHARE = 0.01  # of its rating; a unit that can give no more is a condenser or a static compensator
 
 
 @dataclass(frozen=True)
@@ -32,27 +32,42 @@ BY_FUEL = {
 def typical_generators(case: Case) -> tuple[Generator, ...]:
     """Complete every unit, and say that the values are not the grid's own."""
     generators = tuple(_typical(unit, case.base_mva) for unit in case.units)
-    by_fuel = "; gas, hydro and nuclear differ, and wind and solar are inverters"
-    note(
+    by_fuel = ", or as suits their fuel" if any(unit.fuel in BY_FUEL for unit in case.units) else ""
+    case.remarks.assume(
         case.path,
-        f"no dynamics were given, so the machines have typical values (H = {STEAM.h_s:g} s, 5 % droop, a "
-        f"{STEAM.t_gov_s:g} s governor lag{by_fuel if any(unit.fuel for unit in case.units) else ''}). Results are "
-        "only indicative: give the real dynamics as a .dyr file or a generators CSV",
+        f"No dynamics were given, so the machines have typical values (H = {STEAM.h_s:g} s, 5 % droop, a "
+        f"{STEAM.t_gov_s:g} s governor lag{by_fuel}), and results are only indicative.",
+        mend="Give a .dyr file or a generators table with --dynamics.",
     )
-    if rated := [new.name for old, new in zip(case.units, generators, strict=True) if new.h_s and old.mva != new.mva]:
-        note(case.path, f"the machine base is a filler or too small, so a rating is estimated for {some(rated)}")
-    if above := [unit.name for unit in case.units if unit.p_max_mw is not None and unit.p_mw > unit.p_max_mw + 0.01]:
-        note(case.path, f"these units are above their maximum, and get no headroom: {some(above)}")
+    pairs = [(unit, new) for unit, new in zip(case.units, generators, strict=True) if unit.fuel not in INVERTER_FUELS]
+    machines = [unit for unit, new in pairs if new.h_s]
+    unrated = [unit for unit in machines if not unit.is_rated(case.base_mva)]
+    for sentence, units in (
+        ("The machine base is a filler or too small, so the rating comes from the maximum output for {}.",
+         [unit for unit in unrated if unit.p_max_mw is not None]),
+        (f"The base and the maximum output are both fillers, so {UNKNOWN_LOADING:.0%} loading is assumed for {{}}.",
+         [unit for unit in unrated if unit.p_max_mw is None]),
+        ("The output is above the maximum, so there is no headroom, for {}.",
+         [unit for unit in machines if unit.p_max_mw is not None and unit.p_mw > unit.p_max_mw + 0.01]),
+    ):  # fmt: skip
+        if units:
+            case.remarks.assume(
+                case.path, sentence.format(named_with_output(units)).replace("%", " %"), output_mw(units)
+            )
+    if reactive := [unit.name for unit, new in pairs if not new.h_s]:
+        sentence = f"Units with no real power are taken as reactive sources, without inertia: {some(reactive)}."
+        case.remarks.assume(case.path, sentence, 0.0)
     return generators
 
 
 def _typical(unit: Unit, base_mva: float) -> Generator:
     mva = _rating_mva(unit, base_mva)
-    if unit.fuel in INVERTER_FUELS:
-        return Generator(unit.name, unit.bus, unit.p_mw, mva, h_s=0.0)
+    is_reactive = max(abs(unit.p_mw), unit.p_max_mw or 0.0) <= LEAST_REAL_SHARE * mva
+    if unit.fuel in INVERTER_FUELS or is_reactive:
+        return Generator(unit.name, unit.bus, unit.p_mw, unit.mva if unit.fuel == DC_LINK else mva or unit.mva, h_s=0.0)
     typical = BY_FUEL.get(unit.fuel, STEAM)
     capacity_mw = POWER_FACTOR * mva if unit.p_max_mw is None else unit.p_max_mw
-    has_turbine = capacity_mw > 0 and unit.p_mw >= 0  # and so is neither a condenser nor a pump
+    has_turbine = capacity_mw > 0 and unit.p_mw >= 0  # and so is no pump
     return Generator(
         unit.name,
         unit.bus,
@@ -69,7 +84,7 @@ def _typical(unit: Unit, base_mva: float) -> Generator:
 
 
 def _rating_mva(unit: Unit, base_mva: float) -> float:
-    if unit.mva not in (FILLER_MVA, base_mva) and unit.mva >= abs(unit.p_mw):
+    if unit.is_rated(base_mva):
         return unit.mva
     capacity_mw = abs(unit.p_mw) / UNKNOWN_LOADING if unit.p_max_mw is None else max(unit.p_max_mw, abs(unit.p_mw))
-    return round(capacity_mw / POWER_FACTOR, 6) or abs(unit.q_max_mvar or 0) or unit.mva
+    return round(capacity_mw / POWER_FACTOR, 6)
