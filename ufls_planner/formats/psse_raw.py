@@ -142,9 +142,9 @@ class _Reader:
         loads: dict[str, dict[str, Record]] = defaultdict(dict)
         for record in self._records("load"):
             if record.whole("STATUS", 1, ON_OR_OFF):
-                bus, name = self._bus(record, "I"), record.text("ID", "1").upper()
-                if loads[bus].setdefault(name, record) is not record:
-                    raise record.error("ID", f"load {name} of bus {bus} is a duplicate; give each its own ID")
+                at, name = self._bus(record, "I"), record.text("ID", "1").upper()
+                if loads[at].setdefault(name, record) is not record:
+                    raise record.error("ID", f"load {name} of bus {at} is a duplicate; give each its own ID")
         for name, bus in self._buses.items():
             powers = [_gross_and_der_mw(record) for record in loads[name].values()]
             gross_mw, der_mw = (sum((power[k] for power in powers), 0.0) for k in (0, 1))

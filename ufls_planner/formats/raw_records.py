@@ -67,7 +67,7 @@ class Record(NamedTuple):
     places: Mapping[str, int]
 
     def error(self, name: str, problem: str) -> LineError:
-        return LineError(self.path, self.line.number, f", {name} of a {self.kind} record: {problem}")
+        return LineError(self.path, self.line.number, f", {name}: {problem} (read as {self.kind} data)")
 
     def written(self, name: str) -> str:
         place, fields = self.places.get(name), self.line.fields

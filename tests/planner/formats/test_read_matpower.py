@@ -119,7 +119,12 @@ def test_what_is_in_service_and_how_it_is_completed(small):
     with pytest.warns(UflsWarning) as caught:
         grid = small()
     said = " ".join(str(warning.message) for warning in caught)
-    for remark in ("33 MW of load: 8", "never shed, at bus 7", "no headroom: 1_2", "estimated for 1_2", "60 Hz"):
+    for remark in (
+        "(8) are left out, with 33 MW",
+        "(bus 7) is never shed",
+        "no headroom, for 1 unit with 99 MW",
+        "60 Hz",
+    ):
         assert remark in said
     assert (grid.load_mw, list(grid.sheddable_mw)) == (140, [0, 150, 0])
     assert [branch.x_pu for branch in grid.branches] == pytest.approx([0.105, 0.3, 0])
@@ -200,7 +205,7 @@ def test_bad_cases_name_the_place(small, old, new, message):
 def test_a_generators_table_as_dynamics(small, tmp_path):
     table = tmp_path / "units.csv"
     table.write_text("generator,bus,p_mw,mva,h_s,damping_pu,droop_pu,t_gov_s\nA,1,140,200,3,0,,\n")
-    with pytest.warns(UflsWarning, match="has none at bus 7"):
+    with pytest.warns(UflsWarning, match=r"has none for 1 unit with 20 MW \(7_1\)"):
         assert small(dynamics=table).inertia_mws == 600
     table.write_text(table.read_text() + "B,99,1,1,1,0,,\n")
     with pytest.raises(InputError, match=r"units\.csv, row 3, column bus"):

@@ -123,17 +123,17 @@ def test_a_comment_may_touch_the_last_value(load):
 
 def test_equipment_that_is_left_out_is_reported(load):
     facts = "'F',5,0,1,0,0,1,9999,9999,.9,1.1,1,0,.05,100,1,0,0,0\n"
-    with pytest.warns(UflsWarning, match="ignored the facts"):
+    with pytest.warns(UflsWarning, match="1 shunt FACTS device"):
         load(edited(RAW, "BEGIN FACTS CONTROL DEVICE DATA\n", "BEGIN FACTS CONTROL DEVICE DATA\n" + facts))
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("125.000", "NaN", "line 14: column 6"),
-        ("    8,'1 ',1", "   88,'1 ',1", "line 16: .*unknown bus 88"),
-        ("100.00, 33", "0, 33", "line 1: .*SBASE"),
-        ("100.00, 33", "100.00, 30", "line 1, REV"),
+        ("125.000", "NaN", "line 14, PL"),
+        ("    8,'1 ',1", "   88,'1 ',1", "line 16, I: unknown bus 88"),
+        ("100.00, 33", "0, 33", "line 1, SBASE"),
+        ("100.00, 33", "100.00, 29", "line 1, REV: the file is of revision 29"),
         ("  0,    100.00", "  1,    100.00", "line 1, IC"),
         ("    2,'1 ',   163", "    1,'1 ',   163", "line 20, ID: unit 1_1 is a duplicate"),
         ("   250.000", "  -250.000", "line 20, MBASE"),
