@@ -9,7 +9,7 @@ from ufls_planner.records.criteria import Criteria, Piece
 
 
 def read_criteria(path: str | Path) -> Criteria:
-    """Two curves and a settling band. A curve is one frequency, or a list of pieces."""
+    """Read two curves and a settling band. A curve is one frequency, or a list of pieces."""
     required = ("nominal_hz", "lower", "upper", "settle_low_hz", "settle_high_hz")
     values = read_toml(path, required, ("name", "horizon_s"))
     values["name"] = str(values.get("name", Path(path).stem))

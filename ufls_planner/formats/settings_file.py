@@ -1,61 +1,51 @@
-"""Relay settings as a table (docs/formats/settings.md)."""
+"""Read and write relay settings, as a table or as a PSS/E dynamics file (docs/formats/settings.md)."""
 
-import warnings
-from dataclasses import astuple
 from pathlib import Path
 
-from ufls_core.errors import InputError, UflsWarning
+from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_kind
-from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
+from ufls_core.records.settings import Settings
+from ufls_planner.formats.dyr_relays import read_dyr_settings, settings_dyr
 from ufls_planner.formats.folder_writer import write_folder
-from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables import csv_text, located, read_table
+from ufls_planner.formats.settings_table import read_settings_table
+from ufls_planner.formats.tables import csv_text, located
 
-REQUIRED = ("stage", "threshold_hz", "bus", "shed_mw")
-OPTIONAL = ("pickup_s", "breaker_s")
-# Anti-stall stages wait up to about 30 s, and a breaker opens within a few cycles.
-LONGEST_USUAL_S = {"pickup_s": 60.0, "breaker_s": 1.0}
+COLUMNS = ("stage", "threshold_hz", "bus", "shed_mw", "pickup_s", "breaker_s")
+COLUMNS_IF_USED = ("feeder", "der_mw")
 
 
 def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
-    """One relay stage a row. With `grid`, they must also fit it."""
-    table = read_table(path, REQUIRED, OPTIONAL, labels=("stage", "bus"))
-    if not table.rows:
-        warnings.warn(f"{path}: the table has no rows, so nothing is shed", UflsWarning, stacklevel=2)
-    buses = Names(grid.bus_index) if grid else None
-    relays = tuple(
-        Relay(
-            row.label("stage"),
-            row.number("threshold_hz"),
-            row.label("bus", buses),
-            row.number("shed_mw"),
-            row.number("pickup_s", PICKUP_S),
-            row.number("breaker_s", BREAKER_S),
-        )
-        for row in table.rows
-    )
-    with located(path, settings=table):
-        settings = Settings(relays)
-        if grid:
-            settings.require_fits(grid)
-    for column, longest_s in LONGEST_USUAL_S.items():
-        for row, relay in zip(table.rows, relays, strict=True):
-            if (delay_s := getattr(relay, column)) > longest_s:
-                problem = f"{delay_s:g} s is unusually long; give seconds, not milliseconds or cycles, in every row"
-                warnings.warn(str(row.error(column, problem)), UflsWarning, stacklevel=2)
-                break
-    return settings
+    """Read a table of relays, or those of a `.dyr` file. With `grid`, which a `.dyr` needs, they must also fit it."""
+    if Path(path).suffix.lower() == ".dyr":
+        return read_dyr_settings(Path(path), _grid_for_dyr(path, grid))
+    return read_settings_table(path, grid)
 
 
 def settings_csv(settings: Settings) -> str:
-    """The text of a settings file, which reads back to the same record."""
-    return csv_text((*REQUIRED, *OPTIONAL), (astuple(relay)[:6] for relay in settings.relays))
+    """Return the text of a settings file, which reads back to the same record."""
+    used = (name for name in COLUMNS_IF_USED if any(getattr(relay, name) is not None for relay in settings.relays))
+    header = (*COLUMNS, *used)
+    return csv_text(header, ([getattr(relay, name) for name in header] for relay in settings.relays))
 
 
-def write_settings(settings: Settings, path: str | Path) -> None:
-    """Write a settings file, whole or not at all."""
+def write_settings(settings: Settings, path: str | Path, *, grid: Grid | None = None) -> None:
+    """Write a settings file, whole or not at all. A name that ends in `.dyr` gives LDS3BL records, and needs `grid`."""
     require_kind("settings", settings, Settings)
-    if Path(path).suffix.lower() in (".xlsx", ".xls"):
+    path = Path(path)
+    if path.suffix.lower() in (".xlsx", ".xls"):
         raise InputError(f"{path}: settings are written as CSV, not as a workbook; end the name with .csv")
-    write_folder(Path(path).parent, {Path(path).name: settings_csv(settings)})
+    if path.suffix.lower() == ".dyr":
+        grid = _grid_for_dyr(path, grid)
+        with located(path):
+            text = settings_dyr(settings, grid)
+    else:
+        text = settings_csv(settings)
+    write_folder(path.parent, {path.name: text})
+
+
+def _grid_for_dyr(path: str | Path, grid: Grid | None) -> Grid:
+    if grid is None:
+        raise InputError(f"{path}: a .dyr file holds fractions of each load, so it needs the grid; pass grid=")
+    require_kind("grid", grid, Grid)
+    return grid

@@ -5,10 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from ufls_planner.formats.vocabulary import TRUTH, UNIT_WORDS
+
 # A spreadsheet runs a cell that starts with one of these. "#" would start a comment.
 SPECIAL_STARTS = ("=", "+", "-", "@", "#")
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+PLAIN_SPACES = INVISIBLE | dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 # For each decimal mark, the numbers that use it, with or without thousands separators.
 NUMBER_WITH_MARK = {
     mark: re.compile(
@@ -20,12 +23,12 @@ NUMBER_WITH_MARK = {
 
 
 def heading(text: object) -> str:
-    """`Load (MW)` and ` LOAD_MW` are both `load_mw`."""
+    """Return a heading in one spelling: `Load (MW)` and ` LOAD_MW` are both `load_mw`."""
     return re.sub(r"[\W_]+", "_", str(text).translate(INVISIBLE).casefold()).strip("_")
 
 
 def likely_meant(word: str, known: Iterable[str]) -> str | None:
-    """The known name that `word` misspells, or that it gives without its unit."""
+    """Return the known name that `word` misspells, or that it gives without its unit."""
     known = list(known)
     stems = {stem.replace("_", "") for stem in (word, word.rpartition("_")[0])} - {""}
     unitless = [name for name in known if name.rpartition("_")[0].replace("_", "") in stems]
@@ -33,7 +36,32 @@ def likely_meant(word: str, known: Iterable[str]) -> str | None:
 
 
 def trimmed(text: str) -> str:
-    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(INVISIBLE)).strip()
+    """Return text without outer spaces or invisible characters, and with no-break spaces as spaces."""
+    return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(PLAIN_SPACES)).strip()
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not trimmed(cell)
+
+
+def quoted(cell: object) -> str:
+    """Return a cell as a message shows it."""
+    text = str(cell).strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def truth(cell: object) -> bool | None:
+    """Return whether a cell says yes or no, or None if it says neither."""
+    text = _tidy_label(str(cell))
+    return True if text in ("\u2713", "\u2714") else None if text.startswith("-") else TRUTH.get(heading(text))
+
+
+def number_and_unit(cell: object) -> tuple[str, str]:
+    """Split a cell such as `30 cyc` into its number and its unit, in one spelling. The unit is "" if it has none."""
+    text = trimmed(str(cell)).lower().replace("%", "pct")
+    number = text.removesuffix(".").rstrip("abcdefghijklmnopqrstuvwxyz")
+    unit = UNIT_WORDS.get(text[len(number) :].removesuffix("."))
+    return (number, unit) if unit else (text, "")
 
 
 def _tidy_label(text: str) -> str:
@@ -53,12 +81,12 @@ def label_as_cell(label: str) -> str:
 
 
 def cell_as_label(cell: str) -> str:
-    """The inverse of `label_as_cell`. Stray spaces go, and 1.0 is the label 1."""
+    """Undo `label_as_cell`. Stray spaces go, and 1.0 is the label 1."""
     return cell[1:] if cell.startswith("'") and _needs_apostrophe(cell) else _tidy_label(cell)
 
 
 def number_readings(text: str) -> dict[str, float]:
-    """The value of `text` under each decimal mark that it allows: `1,234` has two, and `abc` none."""
+    """Return the value of `text` under each decimal mark that it allows: `1,234` has two, and `abc` none."""
     text = unicodedata.normalize("NFKC", text.translate(INVISIBLE)).strip().replace("\u2212", "-")
     return {
         mark: float(re.sub(rf"[^0-9eE+\-{mark}]", "", text).replace(",", "."))
@@ -78,9 +106,9 @@ class Names:
             self._loose[key] = None if key in self._loose else name
 
     def find(self, label: str) -> str:
-        """The one name that fits. If there is none, the label itself, for its record to refuse."""
+        """Return the one name that fits. If there is none, the label itself, for its record to refuse."""
         return label if label in self._exact else self._loose.get(self._key(label)) or label
 
     @staticmethod
     def _key(label: str) -> str:
-        return label.lstrip("0") if label.isdecimal() else label.casefold()
+        return label.lstrip("0") if label.isdecimal() else trimmed(label).casefold()

@@ -6,157 +6,68 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import islice, starmap
+from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from ufls_core.errors import InputError, RecordError, UflsWarning
-from ufls_planner.formats.spelling import (
-    Names,
-    cell_as_label,
-    heading,
-    label_as_cell,
-    likely_meant,
-    number_readings,
-    trimmed,
-)
+from ufls_planner.formats.spelling import heading, is_blank, label_as_cell, quoted
+from ufls_planner.formats.table_cells import Row, Table
+from ufls_planner.formats.table_columns import find_columns, named_columns, words_of
+from ufls_planner.formats.table_rows import drop_rows_without_data
 from ufls_planner.formats.text_file import decode, read_bytes
+from ufls_planner.formats.vocabulary import UNIT_WORDS
 from ufls_planner.formats.workbook import Lines, read_sheets
+
+__all__ = ["Row", "Table", "csv_text", "located", "read_table"]
 
 DELIMITERS = ",;\t|"
 MAX_ROWS_ABOVE_HEADER = 50
 MAX_ROWS = 1_000_000
 ZIP_MARK, OLD_EXCEL_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-TOTAL_WORDS = ("total", "totals", "grand_total", "sum")
 END_MARK = "\0"  # decoded text never holds it
 
 
-@dataclass(frozen=True, eq=False)
-class Row:
-    """`cells` are raw: text from a CSV; text, a number, a date or a time from a workbook; "" if empty."""
-
-    table: "Table" = field(repr=False)
-    position: int  # as a spreadsheet or an editor numbers it
-    cells: Mapping[str, Any]
-
-    def error(self, column: str, problem: str) -> InputError:
-        return InputError(f"{self.table.source}, row {self.position}, column {column}: {problem}")
-
-    def is_empty(self, column: str) -> bool:
-        return _is_blank(self.cells.get(column, ""))
-
-    def label(self, column: str, among: Names | None = None) -> str:
-        """A name. With `among`, the name of those that it refers to."""
-        if self.is_empty(column):
-            raise self.error(column, "the cell is empty; give a name")
-        cell = self.cells[column]
-        if not isinstance(cell, str | int | float):
-            raise self.error(column, f"the spreadsheet made this name a date, {cell}; format it as text and retype it")
-        label = cell_as_label(str(cell))
-        return among.find(label) if among else label
-
-    def number(self, column: str, default: float | None = None) -> float:
-        """A finite number. `default` stands in for an empty cell or an absent column."""
-        if self.is_empty(column):
-            if default is None:
-                raise self.error(column, "the cell is empty; give a number")
-            return default
-        cell = self.cells[column]
-        readings = _readings(cell, column)
-        if not readings or not all(map(math.isfinite, readings.values())):
-            raise self.error(column, f"{_quoted(cell)} is not a finite number; give a number")
-        if len(set(readings.values())) == 1:
-            return next(iter(readings.values()))
-        if mark := self.table.decimal_mark("." if "." in cell else ","):
-            return readings[mark]
-        small, large = sorted(readings.values())
-        raise self.error(
-            column, f"{_quoted(cell)} could mean {small:g} or {large:g}; write {large:g}, or add a fourth decimal"
-        )
-
-    def optional_number(self, column: str) -> float | None:
-        return None if self.is_empty(column) else self.number(column)
-
-
-@dataclass(eq=False)
-class Table:
-    """The rows under a header. `columns` are the known ones that the file has."""
-
-    source: str
-    columns: tuple[str, ...]
-    labels: tuple[str, ...]
-    delimiter: str  # "" for a workbook
-    rows: list[Row] = field(default_factory=list, repr=False)
-
-    def decimal_mark(self, mark: str) -> str | None:
-        """The decimal mark for a cell such as 1.234 or 1,234, which holds `mark`. None if nothing tells."""
-        if mark == "." and self.delimiter == "," and "," not in self._marks_in_use:
-            return "."
-        if len(self._marks_in_use) == 1:
-            return next(iter(self._marks_in_use))
-        usual = "," if self.delimiter == ";" else "."
-        return mark if mark == usual and not self._marks_in_use else None
-
-    @cached_property
-    def _marks_in_use(self) -> set[str]:
-        numeric = [column for column in self.columns if column not in self.labels]
-        texts = {(cell, name) for row in self.rows for name in numeric if isinstance(cell := row.cells[name], str)}
-        return {next(iter(readings)) for readings in starmap(_readings, texts) if len(readings) == 1}
-
-
 def read_table(
-    path: str | Path, required: Sequence[str], optional: Sequence[str] = (), *, labels: Sequence[str] = ()
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    labels: Sequence[str] = (),
+    nominal_hz: float | None = None,
 ) -> Table:
     """Find the header and read the rows below it. `labels` are the columns that hold no quantities.
 
-    An unknown column is an error if it looks like a misspelt known one, and otherwise a warning.
+    An unknown column is an error if it looks like a known one that has no value, and otherwise a warning.
+    Times in cycles need `nominal_hz`.
     """
-    path, known = Path(path), (*required, *optional)
-    content = read_bytes(path)
-    if content.startswith(OLD_EXCEL_MARK):
-        raise InputError(f"{path}: this is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
-    if content.startswith(ZIP_MARK):
-        title, lines = _choose_sheet(path, read_sheets(path, content), required, known)
-        source, delimiter = f"{path}, sheet {title!r}", ""
-    else:
-        source, text = str(path), decode(path, content)
-        if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
-            raise InputError(
-                f"{path}: the table is over the limit of {MAX_ROWS:,} rows; check that it is the right one"
-            )
-        delimiter = max(DELIMITERS, key=lambda each: _header_score(path, text, each, known))
-        lines = list(_split(path, text, delimiter))
-    lines = [line for line in lines if not all(map(_is_blank, line[1]))]
+    known = (*required, *optional)
+    source, delimiter, lines = _read_lines(Path(path), required, known)
     start, found = _find_header(lines, known)
     if not found:
         what = "no header row was found" if lines else "the file is empty"
         raise InputError(f"{source}: {what}; start the table with the columns {', '.join(required)}")
-    header_position, header = lines[start]
-    names = [heading(cell) for cell in header]
-    _check_header(f"{source}, row {header_position}", names, required, known)
-
-    places = {name: place for place, name in enumerate(names) if name in known}
-    table = Table(source, tuple(places), tuple(labels), delimiter)
-    first_place = next(place for place, name in enumerate(names) if name)  # left of it: a margin or row numbers
-    for position, cells in lines[start + 1 :]:
-        if cells == header or _is_comment(cells):
-            continue
-        for place in range(first_place, len(cells)):
-            if (place >= len(names) or not names[place]) and not _is_blank(cells[place]):
-                raise InputError(
-                    f"{source}, row {position}, column {place + 1}: {_quoted(cells[place])} has no heading; remove it"
-                    + (", or put quotes round a value that holds a comma" if delimiter == "," else "")
-                )
-        padded = cells + [""] * (len(names) - len(cells))
-        table.rows.append(Row(table, position, {name: padded[place] for name, place in places.items()}))
-    if table.rows and _is_units(table.rows[0]):
-        del table.rows[0]
-    if len(table.rows) > 2 and _is_total(table):
-        message = f"{source}, row {table.rows.pop().position}: ignored, as it is the total of the rows above"
+    position, header = lines[start]
+    body = [
+        (number, cells + [""] * (len(header) - len(cells)))
+        for number, cells in lines[start + 1 :]
+        if cells != header and not _is_comment(cells)
+    ]
+    if body and _is_units(header, body[0][1], known):
+        units = body[0][1]
+        header = [_with_unit(title, unit) for title, unit in zip(header, units, strict=False)]
+        body = [line for line in body if line[1] != units]
+    where = f"{source}, row {position}"
+    columns, ignored = find_columns(where, header, [cells for _, cells in body], required, known)
+    _require_headings(source, header, body, delimiter)
+    if ignored:
+        message = f"{where}: ignored the unknown column {', '.join(ignored)}; the known ones are {', '.join(known)}"
         warnings.warn(message, UflsWarning, stacklevel=2)
+    table = Table(source, columns, tuple(labels), delimiter, tuple(ignored), nominal_hz)
+    places = [(name, column.place) for name, column in columns.items()]
+    table.rows = [Row(table, number, {name: cells[place] for name, place in places}) for number, cells in body]
+    drop_rows_without_data(table, dict(body), required)
     return table
 
 
@@ -172,7 +83,7 @@ def located(source: object, **tables: Table) -> Iterator[None]:
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """CSV in which numbers keep every digit, None and NaN are empty, and no text can run as a formula."""
+    """Return CSV in which numbers keep every digit, None and NaN are empty, and no text can run as a formula."""
     lines = []
     for row in (header, *rows):
         line = io.StringIO()
@@ -189,45 +100,53 @@ def _written(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _is_blank(cell: object) -> bool:
-    return isinstance(cell, str) and not trimmed(cell)
+def _read_lines(path: Path, required: Sequence[str], known: Sequence[str]) -> tuple[str, str, Lines]:
+    """Return the table's place for messages, its delimiter ("" in a workbook), and its lines that are not empty."""
+    content = read_bytes(path)
+    if content.startswith(OLD_EXCEL_MARK):
+        raise InputError(f"{path}: this is an old .xls or a password-protected workbook; save it as .xlsx or CSV")
+    if content.startswith(ZIP_MARK):
+        title, lines = _choose_sheet(path, read_sheets(path, content), required, known)
+        source, delimiter = f"{path}, sheet {title!r}", ""
+    else:
+        source, text = str(path), decode(path, content)
+        if max(text.count("\n"), text.count("\r")) > MAX_ROWS:
+            raise InputError(
+                f"{path}: the table is over the limit of {MAX_ROWS:,} rows; check that it is the right one"
+            )
+        delimiter = max(DELIMITERS, key=lambda each: _header_score(path, text, each, known))
+        lines = list(_split(path, text, delimiter))
+    return source, delimiter, [line for line in lines if not all(map(is_blank, line[1]))]
 
 
 def _is_comment(cells: list[Any]) -> bool:
     first = str(cells[0]).lstrip()
-    return first.startswith(("#", "```")) and all(map(_is_blank, cells[1:]))
+    return first.startswith(("#", "```")) and all(map(is_blank, cells[1:]))
 
 
-def _unit(column: str) -> str:
-    return column.rpartition("_")[2]
+def _is_units(header: list[Any], cells: list[Any], known: Sequence[str]) -> bool:
+    """Say whether the row below the header holds only units, at least under the known columns."""
+    under_known = (cell for title, cell in zip(header, cells, strict=False) if named_columns([title], known))
+    written = {heading(str(cell).replace("%", "pct")).replace("_", "") for cell in under_known} - {""}
+    return bool(written) and written <= {*UNIT_WORDS, *(name.rpartition("_")[2] for name in known)}
 
 
-def _readings(cell: object, column: str) -> dict[str, float]:
-    """As `number_readings`, for any cell. The column's own unit may follow the number."""
-    if isinstance(cell, str):
-        return number_readings(trimmed(cell).lower().removesuffix(_unit(column)))
-    return {".": float(str(cell))} if isinstance(cell, int | float) and not isinstance(cell, bool) else {}
+def _with_unit(title: object, unit: object) -> object:
+    words = words_of(unit)
+    is_new = len(words) == 1 and words[0] in UNIT_WORDS and words[0] not in words_of(title)
+    return f"{title} {unit}" if is_new else title
 
 
-def _is_units(row: Row) -> bool:
-    written = {column: heading(cell).replace("_", "") for column, cell in row.cells.items()}
-    return all(text in ("", _unit(column)) for column, text in written.items())
-
-
-def _is_total(table: Table) -> bool:
-    *rows, last = table.rows
-    if not any(heading(cell) in TOTAL_WORDS for cell in last.cells.values()):
-        return False
-    totalled = [c for c in table.columns if c not in table.labels and _readings(last.cells[c], c)]
-    return bool(totalled) and all(
-        math.isclose(last.number(column), sum(row.number(column, 0.0) for row in rows), rel_tol=1e-3)
-        for column in totalled
-    )
-
-
-def _quoted(cell: object) -> str:
-    text = str(cell).strip()
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+def _require_headings(source: str, header: list[Any], body: Lines, delimiter: str) -> None:
+    named = {place for place, title in enumerate(header) if words_of(title)}
+    first = min(named)  # left of it: a margin or row numbers
+    for position, cells in body:
+        for place in range(first, len(cells)):
+            if place not in named and not is_blank(cells[place]):
+                raise InputError(
+                    f"{source}, row {position}, column {place + 1}: {quoted(cells[place])} has no heading; remove it"
+                    + (", or put quotes round a value that holds a comma" if delimiter == "," else "")
+                )
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
@@ -248,8 +167,8 @@ def _split(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[An
 
 
 def _find_header(lines: Iterable[tuple[int, list[Any]]], known: Sequence[str]) -> tuple[int, int]:
-    """The index of the first line that names the most known columns, and how many it names."""
-    counts = [len(set(map(heading, cells)) & set(known)) for _, cells in islice(lines, MAX_ROWS_ABOVE_HEADER + 1)]
+    """Return the index of the first line that names the most known columns, and how many it names."""
+    counts = [len(named_columns(cells, known)) for _, cells in islice(lines, MAX_ROWS_ABOVE_HEADER + 1)]
     return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
 
 
@@ -267,36 +186,18 @@ def _header_score(path: Path, text: str, delimiter: str, known: Sequence[str]) -
 def _choose_sheet(
     path: Path, sheets: Mapping[str, Lines], required: Sequence[str], known: Sequence[str]
 ) -> tuple[str, Lines]:
-    filled = {title: [line for line in lines if not all(map(_is_blank, line[1]))] for title, lines in sheets.items()}
+    filled = {title: [line for line in lines if not all(map(is_blank, line[1]))] for title, lines in sheets.items()}
     scores = {title: _find_header(lines, required)[1] for title, lines in filled.items()}
     if not scores:
         raise InputError(f"{path}: the workbook has no visible sheet; add one with the columns {', '.join(known)}")
     best = [title for title, score in scores.items() if score == max(scores.values())]
-    best = [title for title in best if heading(title) == heading(path.stem)] or best
-    if len(best) > 1 and scores[best[0]] == len(required):
-        raise InputError(
-            f"{path}: the sheets {' and '.join(map(repr, best))} each hold such a table; "
-            f"name the one to use {path.stem!r}, or hide the others"
-        )
-    return best[0], filled[best[0]]
-
-
-def _check_header(where: str, names: list[str], required: Sequence[str], known: Sequence[str]) -> None:
-    absent = [name for name in known if name not in names]
-    unknown = [name for name in names if name and name not in known]
-    for name in known:
-        if names.count(name) > 1:
-            raise InputError(f"{where}, column {name}: the column appears twice; remove one")
-    for name in unknown:
-        if meant := likely_meant(name, absent):
+    named = [title for title in best if heading(title) == heading(path.stem)]
+    chosen = (named or best)[0]
+    if len(best) > 1 and scores[chosen] == len(required):
+        problem = f"{path}: the sheets {' and '.join(map(repr, best))} each hold such a table"
+        if len(named) != 1:
             raise InputError(
-                f"{where}, column {name}: this column is unknown and {meant} is missing; "
-                f"rename it {meant} (check its unit) or remove it"
+                f"{problem}; name the one to use {path.stem!r} or hide the others, or put all their rows on one sheet"
             )
-    if missing := [name for name in required if name in absent]:
-        raise InputError(
-            f"{where}, column {', '.join(missing)}: missing; add it (the table needs {', '.join(required)})"
-        )
-    if unknown:
-        message = f"{where}: ignored the unknown column {', '.join(unknown)}; the known ones are {', '.join(known)}"
-        warnings.warn(message, UflsWarning, stacklevel=3)
+        warnings.warn(f"{problem}; only {chosen!r} is read", UflsWarning, stacklevel=2)
+    return chosen, filled[chosen]

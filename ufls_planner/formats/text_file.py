@@ -23,7 +23,7 @@ DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of an ordinary file within the size limit."""
+    """Return the content of an ordinary file within the size limit."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -40,7 +40,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(path: Path, content: bytes) -> str:
-    """Text in the encoding that the file marks; unmarked, in UTF-16, UTF-8 or Windows-1252."""
+    """Return the text, in the encoding that the file marks; unmarked, in UTF-16, UTF-8 or Windows-1252."""
     encoding = next((name for mark, name in MARKED_ENCODINGS.items() if content.startswith(mark)), None)
     even_zeros, odd_zeros = content[:400:2].count(0), content[1:400:2].count(0)
     if not encoding and 4 * max(even_zeros, odd_zeros) > len(content[:400]):
@@ -62,5 +62,5 @@ def decode(path: Path, content: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """A file's text, with every kind of line end as a line feed."""
+    """Return a file's text, with every kind of line end as a line feed."""
     return decode(path, read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")

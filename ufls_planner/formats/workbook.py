@@ -1,6 +1,7 @@
 """The cells of an .xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -13,8 +14,12 @@ Lines = list[tuple[int, list[Any]]]  # each row's number and cells
 MAX_COLUMNS = 200
 
 
+class ShownAsPercent(float):
+    """A number such as 0.075 that its cell shows as 7.5%."""
+
+
 def read_sheets(path: Path, content: bytes) -> dict[str, Lines]:
-    """Every visible sheet. A formula gives its saved value or, if it was never calculated, its text."""
+    """Return every visible sheet. A formula gives its saved value or, if it was never calculated, its text."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
@@ -34,11 +39,17 @@ def read_sheets(path: Path, content: bytes) -> dict[str, Lines]:
     except Exception as error:  # a damaged workbook raises whatever its zip and XML parsers do
         raise InputError(f"{path}: this is not a readable .xlsx workbook; save it again as .xlsx or CSV") from error
     return {
-        title: [
-            (number, ["" if cell.value is None else cell.value for cell in row]) for number, row in enumerate(rows, 1)
-        ]
+        title: [(number, list(map(_value, row))) for number, row in enumerate(rows, 1)]
         for title, rows in sheets.items()
     }
+
+
+def _value(cell: Any) -> Any:
+    if cell.value is None:
+        return ""
+    # A percent sign in quotes or after a backslash is only a label, and scales nothing.
+    scaled = type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+    return ShownAsPercent(cell.value) if scaled else cell.value
 
 
 def _cells(content: bytes, *, data_only: bool) -> dict[str, list[list[Any]]]:

@@ -69,6 +69,10 @@ def test_encodings_line_ends_and_delimiters(saved, encoding, line_end, text):
         "bus;load_mw;der_mw\n1,0;1.250,5;\nZürich;30,125;2\n",
         "bus;load_mw;der_mw\n1;1\u202f250,5;\nZürich;30,125;2\n",
         "bus,load_mw,der_mw\n,MW,[MW]\n1,1250.5 MW,\n# checked\nbus,load_mw,der_mw\nZürich,30.125MW,2\n",
+        "Bus No.,Demand [kW],DER kW\n1,1250500,\nZürich,30125,2000\n",
+        "BusNumber,LoadMW,DerkW,In service\n1,1250.5,,Y\nZürich,30.125,2000,TRUE\n",
+        "Bus,Load,DER\n,kW,MW\n1,1250500,\nZürich,30125,2\n",
+        "Bus,Load,DER\n1,1250.5 MW,\nZürich,30.125 MW,2000 kW\n",
     ],
 )
 def test_layouts_and_spellings(saved, text):
@@ -81,9 +85,17 @@ def test_layouts_and_spellings(saved, text):
         ("", "the file is empty"),
         ("1,2\n3,4\n", "no header row"),
         ("bus,der_mw\n1,2\n", "row 1, column load_mw: missing"),
-        ("bus,load_kw\n1,2\n", "column load_kw: .* rename it load_mw"),
+        ("bus,load_mva\n1,2\n", "column load_mva: .* rename it load_mw"),
+        ("bus,Net load (MW)\n1,2\n", r"column Net load \(MW\): .* looks like load_mw"),
+        ("bus,load_mw,Rooftop PV (MW)\n1,2,3\n", "looks like der_mw, which is missing"),
+        ("bus,load_mw,der_mw,pv\n1,2,,3\n", "looks like der_mw, which is empty in some rows"),
+        ("bus,MW,Peak MW\n1,2,3\n", "columns MW and Peak MW: either could be load_mw"),
+        ("bus,load_mw,Status\n1,2,on\n2,2,planned\n", "row 3, column Status: 'planned' is not clear"),
+        ("bus,load_mw,Status\n1,2,on\n2,2,\n", "row 3, column Status: the cell is empty"),
+        ("bus,load_mw,Summer status\n1,2,off\n", "looks like enabled"),
+        ("bus,load_mw\n,kW\n1,2\n", "looks like load_mw"),
         ("bus,load_mw,dre_mw\n1,2,3\n", "column dre_mw: .* rename it der_mw"),
-        ("bus,load_mw,DER\n1,2,3\n", "column der: .* rename it der_mw"),
+        ("bus,load_mw,DER\n1,2,3\n", "column DER: .* no unit; rename it der_mw or der_kw"),
         ("bus,load_mw,Load MW\n1,2,3\n", "appears twice"),
         ("Title\n\nbus,load_mw\n1,2\n\n2,abc\n", "row 6, column load_mw: 'abc' is not a finite number"),
         *[(f"bus,load_mw\n1,{cell}\n", "row 2, column load_mw") for cell in ("NaN", "inf", "1e999", "", "1_0", "5 kW")],
@@ -109,6 +121,11 @@ def test_bad_tables_name_the_place(saved, text, message):
     [
         (CLEAN.replace("der_mw", "der_mw,owner"), "ignored the unknown column owner"),
         (CLEAN + "Total,1280.625,2\n", "row 4: ignored, as it is the total"),
+        (CLEAN + ",1280.625,2\n", "row 4: ignored, as it is the total"),
+        (CLEAN.replace("\n", "\nAll buses total,1280.625,\n", 1), "row 2: ignored, as it is the total"),
+        ("bus,load_mw,der_mw,status\n1,1250.5,,1\n2,9,,0\nZürich,30.125,2,1\n", "row 3: left out, as switched off"),
+        ("bus,load_mw,der_mw,Out of service\n1,1250.5\n2,9,,x\nZürich,30.125,2\n", "row 3: left out"),
+        ("bus,load_mw,der_mw,status\n1,1250.5,,draft\nZürich,30.125,2,final\n", "unknown column status"),
         ("Нагрузка\n".encode("cp1251") + CLEAN.encode(), "read as Windows-1252"),
     ],
 )
@@ -119,6 +136,10 @@ def test_what_is_passed_over_is_reported(saved, text, message):
 
 def test_a_bus_may_be_called_total(saved):
     assert values(saved(CLEAN + "Total,7\n")) == [*EXPECTED, ("Total", 7, 0)]
+
+
+def test_a_no_break_space_in_a_name_is_a_space(saved):
+    assert values(saved("bus,Load\xa0(MW)\nNew\xa0Town\u202f2,7\n")) == [("New Town 2", 7, 0)]
 
 
 def test_a_workbook_with_a_cover_sheet_and_a_title(workbook):
@@ -141,7 +162,8 @@ def test_workbook_cells_are_raw_and_never_guessed(workbook):
 
 def test_two_sheets_that_both_fit(workbook):
     one, two = ([["bus", "load_mw"], ["A", load]] for load in (1, 2))
-    assert values(workbook(winter=one, Buses=two)) == [("A", 2, 0)]
+    with pytest.warns(UflsWarning, match="only 'Buses' is read"):
+        assert values(workbook(winter=one, Buses=two)) == [("A", 2, 0)]
     with pytest.raises(InputError, match="'winter' and 'summer'"):
         values(workbook(winter=one, summer=two))
 
