@@ -29,6 +29,7 @@ HEADER = (
     "/ Under-frequency load shedding relays, written by ufls. This export has not been run in PSS(R)E.\n"
     "/ BUS LDS3BL ID GBUS GID SC, five times (Hz, pickup s, breaker s, fraction of the initial load), Ttb\n"
 )
+ONE_LOAD = "/ The grid names no load records, so each bus is taken to have one load, with ID 1.\n"
 
 Timing = tuple[float, float, float]  # threshold in Hz, pickup and breaker times in s
 Target = tuple[Bus, Load]
@@ -115,7 +116,8 @@ def settings_dyr(settings: Settings, grid: Grid) -> str:
         rows += [(0.0,) * 4] * (STAGES_IN_RECORD - len(rows))
         values = "".join("\n    " + " ".join(f"{value:.12g}" for value in row) for row in rows)
         records += [f"{bus.name} 'LDS3BL' '{load.name}' 0 '0' 0{values}\n    0 /\n" for load in loads]
-    return HEADER + "".join(records)
+    guessed = any(not grid.buses[grid.bus_index[name]].loads for name in stages)
+    return HEADER + (ONE_LOAD if guessed else "") + "".join(records)
 
 
 def _loads(bus: Bus) -> tuple[Load, ...]:
