@@ -49,6 +49,12 @@ class RelayBank:
         return cls(bus, *values)
 
 
+def in_whole_steps(pickup_s: Floats, breaker_s: Floats, step_s: float) -> tuple[Floats, Floats]:
+    """Round a relay's times up to whole samples, with at least one for the pickup (eq. 17)."""
+    pickup_steps, breaker_steps = (np.ceil(time_s / step_s - TIME_TOLERANCE_S) for time_s in (pickup_s, breaker_s))
+    return np.maximum(pickup_steps, 1) * step_s, breaker_steps * step_s
+
+
 class RelayTimers:
     """The state of every relay in every run. Arrays are (relays, runs), with runs = outages x schemes.
 
@@ -66,8 +72,7 @@ class RelayTimers:
         self.relief_mw = for_each_run(bank.relief_mw)
         self.pickup_s, self.breaker_s = for_each_run(bank.pickup_s), for_each_run(bank.breaker_s)
         if sampled:
-            self.pickup_s = np.maximum(np.ceil(self.pickup_s / step_s - TIME_TOLERANCE_S), 1) * step_s
-            self.breaker_s = np.ceil(self.breaker_s / step_s - TIME_TOLERANCE_S) * step_s
+            self.pickup_s, self.breaker_s = in_whole_steps(self.pickup_s, self.breaker_s, step_s)
         present = for_each_run(bank.shed_mw) > 0
         # An absent or fired relay gets a threshold that nothing falls below.
         self.threshold_hz = np.where(present, for_each_run(bank.threshold_hz), -np.inf)
