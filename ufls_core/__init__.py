@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ufls_core.ideal import Solution as Solution
     from ufls_core.ideal import solve_ideal as solve_ideal
     from ufls_core.physics.simulation import Simulation as Simulation
-    from ufls_core.physics.simulation import simulate as simulate
     from ufls_core.records.grid import Branch as Branch
     from ufls_core.records.grid import Bus as Bus
     from ufls_core.records.grid import Generator as Generator
@@ -48,6 +47,7 @@ if TYPE_CHECKING:
     from ufls_planner.records.presets import uniform_settings as uniform_settings
     from ufls_planner.schedule.day_ahead import Schedule as Schedule
     from ufls_planner.schedule.day_ahead import schedule_day as schedule_day
+    from ufls_planner.simulator.closed_loop import simulate as simulate
 
 __all__ = [name for names in NAMES.values() for name in names]
 install_old_paths()

@@ -1,4 +1,4 @@
-"""The closed loop of grid and relays, for every pair of an outage and a scheme at once."""
+"""The closed loop of the linear grid and its relays, for every pair of an outage and a scheme at once."""
 
 import math
 from collections.abc import Sequence
@@ -9,15 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ufls_core.errors import InputError
-from ufls_core.physics.dynamics import Dynamics, assemble, exact_rule, trapezoidal_rule
+from ufls_core.physics.dynamics import Dynamics, assemble, beyond_linear, exact_rule, state_space, trapezoidal_rule
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, RelayTimers
-from ufls_core.physics.steppers import (
-    FusedModalStepper,
-    LimitedTrapezoidalStepper,
-    LinearStepper,
-    ModalStepper,
-    Stepper,
-)
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_core.records.require import require_choice, require_number
@@ -26,10 +19,6 @@ from ufls_core.records.sizes import MAX_HORIZON_S, MAX_TRACE_VALUES
 # replay: continuous time. paper: eq. 14 and 17.
 Clock = Literal["replay", "paper"]
 CLOCK_STEP_S = {"replay": 0.01, "paper": 0.1}
-# Above this, the modal stepper is faster than one dense matrix.
-LARGEST_DENSE_MACHINES = 60
-# Up to this many machines x runs, the time goes into calls, and the fused stepper makes fewer.
-LARGEST_FUSED_MACHINE_RUNS = 100
 LONGEST_BLOCK_STEPS = 100
 SHORTEST_STEP_S = 2e-4
 
@@ -66,16 +55,16 @@ def simulate_batch(
     The grid advances in blocks that end before any undecided breaker could open. The relays then read
     the whole block at once.
     """
-    require_choice("clock", clock, CLOCK_STEP_S)
-    require_number("horizon", horizon_s, above=0, at_most=MAX_HORIZON_S)
+    if beyond := beyond_linear(grid):
+        raise InputError(f"{grid.name} has {', '.join(beyond)}, which the paper's model lacks; use ufls_core.simulate")
     models = [assemble(grid, outage, outage_model) for outage in outages]
-    time_s = _sample_times(grid, horizon_s, clock, step_s or CLOCK_STEP_S[clock])
+    time_s = sample_times(horizon_s, clock, step_s)
     step_s, shape = float(time_s[1]), (len(outages), len(bank.shed_mw))
     runs, buses, divider = math.prod(shape), len(grid.buses), models[0].network.divider
     if keep_buses and runs * buses * len(time_s) > MAX_TRACE_VALUES:
         raise InputError(f"the traces would hold over {MAX_TRACE_VALUES:,} values; shorten the horizon")
 
-    stepper = _stepper(models, shape[1], step_s, clock)
+    stepper = _Stepper(models, shape[1], step_s, clock)
     timers = RelayTimers(bank, shape[0], step_s, sampled=clock == "paper")
     # Eq. 14 averages the injections at both ends of a step, so an opening acts half a step early.
     early_s = step_s / 2 if clock == "paper" else 0.0
@@ -126,35 +115,40 @@ def simulate_batch(
     )
 
 
-def _sample_times(grid: Grid, horizon_s: float, clock: Clock, step_s: float) -> Floats:
+def sample_times(horizon_s: float, clock: Clock, step_s: float | None) -> Floats:
+    """Return the times of a run's samples. `step_s` defaults to the clock's."""
+    require_choice("clock", clock, CLOCK_STEP_S)
+    require_number("horizon", horizon_s, above=0, at_most=MAX_HORIZON_S)
+    step_s = CLOCK_STEP_S[clock] if step_s is None else step_s
     require_number("step_s", step_s, at_least=SHORTEST_STEP_S)
     if clock == "paper":
         return np.arange(max(1, round(horizon_s / step_s)) + 1, dtype=float) * step_s
-    # A step must be short beside the time in which damping and governor alone would stop a rotor.
-    for unit in grid.machines:
-        prompt_share = min(1.0, unit.fast_fraction + step_s / unit.t_gov_s) if unit.t_gov_s else 1.0
-        braking_pu = unit.damping_pu + (prompt_share / unit.droop_pu if unit.droop_pu else 0.0)
-        longest_s = 0.5 * unit.h_s / braking_pu if braking_pu else math.inf
-        if longest_s < SHORTEST_STEP_S:
-            raise InputError(
-                f"unit {unit.name!r} has too little inertia (h_s = {unit.h_s:g}) for its damping and governor "
-                "to be simulated; check them, or set h_s to 0 to make it an inverter"
-            )
-        step_s /= max(1, math.ceil(step_s / longest_s))
     return np.linspace(0, horizon_s, max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S)) + 1)
 
 
-def _stepper(models: Sequence[Dynamics], schemes: int, step_s: float, clock: Clock) -> Stepper:
-    limited = np.isfinite(models[0].headroom_pu).any()
-    if clock == "paper":
-        if limited:
-            return LimitedTrapezoidalStepper(models, schemes, step_s)
-        return LinearStepper(models, schemes, step_s, trapezoidal_rule)
-    if limited and len(models) * schemes * len(models[0].inertia_s) <= LARGEST_FUSED_MACHINE_RUNS:
-        return FusedModalStepper(models, schemes, step_s)
-    if limited or len(models[0].inertia_s) > LARGEST_DENSE_MACHINES:
-        return ModalStepper(models, schemes, step_s)
-    return LinearStepper(models, schemes, step_s, exact_rule)
+class _Stepper:
+    """Advances (outages, schemes) of grids through known injections, by one matrix product a step."""
+
+    def __init__(self, models: Sequence[Dynamics], schemes: int, step_s: float, clock: Clock) -> None:
+        systems, rule = map(state_space, models), trapezoidal_rule if clock == "paper" else exact_rule
+        matrices = zip(*((*rule(system, step_s), system.c) for system in systems), strict=True)
+        self.phi, self.gamma, self.output = (np.array([matrix.T for matrix in each]) for each in matrices)
+        self.state = np.zeros((len(models), schemes, self.phi.shape[-1]))
+
+    def advance(self, power_pu: Floats, steps: int) -> Floats:
+        """Return the rotors' frequency deviations after each step. `power_pu` has each step's mean, or one for all."""
+        states = np.broadcast_to(_times(power_pu, self.gamma), (steps, *self.state.shape)).copy()
+        for state in states:
+            state += self.state @ self.phi
+            self.state = state
+        return _times(states, self.output)
+
+
+def _times(values: Floats, matrices: Floats) -> Floats:
+    """Multiply (steps, outages, schemes, n) by each outage's (n, m) matrix."""
+    steps, outages, schemes, _ = values.shape
+    product = values.swapaxes(0, 1).reshape(outages, steps * schemes, -1) @ matrices
+    return product.reshape(outages, steps, schemes, -1).swapaxes(0, 1)
 
 
 class _Injections:

@@ -27,7 +27,6 @@ class Dynamics:
     gain_pu: Floats  # K_gov = 1 / droop
     lag_s: Floats  # T_gov
     fast_fraction: Floats
-    headroom_pu: Floats
     # (rotors, rotors)
     stiffness_pu: Floats
     spread: Floats  # frequency at every rotor node, from that of the rotors left
@@ -57,18 +56,35 @@ class StateSpace:
     c: Floats
 
 
-def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
-    """Convert the machines to the system base, and take the lost units out."""
+def beyond_linear(grid: Grid) -> list[str]:
+    """Name what a grid has that eq. 4-7 leave out."""
+    present = {
+        "governor limits": any(unit.p_max_mw is not None and unit.droop_pu for unit in grid.machines),
+        "governor diagrams": any(unit.governor for unit in grid.machines),
+        "units' trip settings": any(unit.trip_hz or unit.trips for unit in grid.generators),
+        "load damping": grid.load_damping,
+        "legacy DER": grid.legacy_der_pct and grid.der_mw,
+        "damper windings": grid.damper_s,
+    }
+    return [name for name, is_present in present.items() if is_present]
+
+
+def require_simulable(grid: Grid, outage: Outage, outage_model: OutageModel) -> None:
+    """Refuse an unknown outage model, or an outage that leaves no frequency to simulate."""
     require_choice("outage model", outage_model, OUTAGE_MODELS)
     if leaves_no_machine(grid, outage):
         raise InputError(
             f"outage {outage_label(outage)} loses every machine of the grid or of an island, "
             "so no frequency is left to simulate; keep at least one"
         )
+
+
+def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
+    """Convert the machines to the system base, and take the lost units out."""
+    require_simulable(grid, outage, outage_model)
     network, machines, lost = reduce_network(grid), grid.machines, set(outage)
     online = np.array([outage_model == "paper" or unit.name not in lost for unit in machines])
     to_system_base = online * np.array([unit.mva for unit in machines]) / grid.base_mva
-    headroom_mw = [np.inf if g.p_max_mw is None else max(g.p_max_mw - g.p_mw, 0.0) for g in machines]
 
     disturbance_mw = np.zeros(len(network.stiffness_pu))
     for unit, rotor in zip(machines, network.rotor_of_machine, strict=True):
@@ -87,7 +103,6 @@ def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
         # A governor without lag is all fast; its unused state gets a harmless time constant.
         lag_s=np.array([unit.t_gov_s or 1.0 for unit in machines], dtype=float),
         fast_fraction=np.array([unit.fast_fraction if unit.t_gov_s else 1.0 for unit in machines], dtype=float),
-        headroom_pu=np.array(headroom_mw) / grid.base_mva,
         stiffness_pu=stiffness_pu,
         spread=spread,
         disturbance_pu=disturbance_mw / grid.base_mva,
@@ -95,7 +110,7 @@ def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
 
 
 def _eliminate_rotors(network: Network, gone: np.ndarray) -> tuple[Floats, Floats]:
-    """A rotor with no machine left is one more passive node (eq. 11-13)."""
+    """Eliminate each rotor that has no machine left, as one more passive node (eq. 11-13)."""
     stiffness_pu, spread = network.stiffness_pu, np.diag(~gone).astype(float)
     if not gone.any():
         return stiffness_pu, spread
@@ -105,10 +120,10 @@ def _eliminate_rotors(network: Network, gone: np.ndarray) -> tuple[Floats, Float
 
 
 def state_space(model: Dynamics) -> StateSpace:
-    """Eq. 23-25, without governor limits.
+    """Assemble the matrices of eq. 23-25.
 
     As eq. 5 demands and unlike the printed matrices, A21 holds the Laplacian and B is positive.
-    The governor state is the power -K x_gov of eq. 7, so that a limit applies to it directly.
+    The governor state is the power -K x_gov of eq. 7.
     """
     incidence, inertia_s = model.incidence, model.rotor_inertia_s
     rotors, machines = incidence.shape
@@ -130,14 +145,14 @@ def state_space(model: Dynamics) -> StateSpace:
 
 
 def trapezoidal_rule(system: StateSpace, step_s: float) -> tuple[Floats, Floats]:
-    """Eq. 14 as x[k+1] = phi x[k] + gamma (p[k] + p[k+1]) / 2."""
+    """Write eq. 14 as x[k+1] = phi x[k] + gamma (p[k] + p[k+1]) / 2."""
     identity, half_step = np.eye(len(system.a)), system.a * step_s / 2
     solved: Floats = solve(identity - half_step, np.hstack([identity + half_step, system.b * step_s]))
     return solved[:, : len(identity)], solved[:, len(identity) :]
 
 
 def exact_rule(system: StateSpace, step_s: float) -> tuple[Floats, Floats]:
-    """x[k+1] = phi x[k] + gamma p, exact for power that is constant through the step."""
+    """Return phi and gamma of x[k+1] = phi x[k] + gamma p, exact for power that is constant through the step."""
     states, inputs = system.b.shape
     joined = expm(np.block([[system.a, system.b], [np.zeros((inputs, states + inputs))]]) * step_s)
     return joined[:states, :states], joined[:states, states:]

@@ -26,7 +26,7 @@ class Network:
 
 
 def laplacian(grid: Grid) -> tuple[sparse.csr_array, Indices]:
-    """L = C B C' (eq. 1-2), and each machine's node. The buses come first, then a node behind each x'd."""
+    """Return L = C B C' (eq. 1-2) and each machine's node. The buses come first, then a node behind each x'd."""
     edges = [(grid.bus_index[b.from_bus], grid.bus_index[b.to_bus], b.x_pu) for b in grid.branches]
     nodes, machine_nodes = len(grid.buses), []
     for unit in grid.machines:

@@ -30,7 +30,7 @@ class RelayBank:
 
     @classmethod
     def from_settings(cls, grid: Grid, schemes: Sequence[Settings]) -> "RelayBank":
-        """The first scheme's relays keep their order. Later schemes reuse the columns at the same bus."""
+        """Stack schemes. The first keeps its relays' order, and later ones reuse the columns at the same bus."""
         columns: dict[tuple[str, int], int] = {}
         entries = []
         for row, settings in enumerate(schemes):

@@ -33,6 +33,10 @@ class Simulation:
     bus_hz: Floats = field(repr=False)
     coi_hz: Floats = field(repr=False)
     trips: tuple[Trip, ...] = field(repr=False)
+    # Only the planner's simulator sets these.
+    unit_trips: tuple[tuple[float, str], ...] = ()  # (time, unit) of each unit that its own relay tripped
+    der_tripped_mw: float = 0.0
+    collapsed_at_s: float | None = None  # the traces end there
 
     @property
     def nadir_hz(self) -> float:
@@ -75,7 +79,7 @@ def simulate(
     outage_model: OutageModel = "removed",
     step_s: float | None = None,
 ) -> Simulation:
-    """Lose the units of `outage` (such as `"33+39"`) at t = 0, with the relays in the loop.
+    """Lose the units of `outage` (such as `"33+39"`) at t = 0 in the linear model, with the relays in the loop.
 
     `step_s` defaults to 10 ms on the replay clock and 0.1 s on the paper's.
     """
@@ -91,10 +95,15 @@ def simulate(
         keep_buses=True,
     )
     assert batch.bus_hz is not None
-    trips = [
-        Trip(float(time_s), relay.stage, relay.bus, relay.threshold_hz, relay.shed_mw, float(relief_mw))
-        for relay, time_s, relief_mw in zip(settings.relays, batch.opens_at_s[0, 0], bank.relief_mw[0], strict=True)
+    trips = trips_of(settings, batch.opens_at_s[0, 0], bank.relief_mw[0])
+    return Simulation(grid, units, batch.time_s, batch.bus_hz[0, 0], batch.coi_hz[0, 0], trips)
+
+
+def trips_of(settings: Settings, opens_at_s: Floats, relief_mw: Floats) -> tuple[Trip, ...]:
+    """List the relays whose opening time is finite, earliest first."""
+    trips = (
+        Trip(float(time_s), relay.stage, relay.bus, relay.threshold_hz, relay.shed_mw, float(net_mw))
+        for relay, time_s, net_mw in zip(settings.relays, opens_at_s, relief_mw, strict=True)
         if np.isfinite(time_s)
-    ]
-    trips.sort(key=lambda trip: round(trip.time_s, 9))
-    return Simulation(grid, units, batch.time_s, batch.bus_hz[0, 0], batch.coi_hz[0, 0], tuple(trips))
+    )
+    return tuple(sorted(trips, key=lambda trip: round(trip.time_s, 9)))

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 
-from ufls_core.parallel import parallel_map
-from ufls_core.physics.batch import CLOCK_STEP_S, Batch, simulate_batch
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import (
@@ -19,21 +17,20 @@ from ufls_core.records.outage import (
     leaves_no_machine,
     lost_mw,
 )
-from ufls_core.records.require import require_count
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.outage_sets import OutageSet, enumerate_outages
 from ufls_planner.records.criteria import Criteria, criteria_for
+from ufls_planner.simulator.closed_loop import simulate_outages
+from ufls_planner.simulator.runs import STEP_S, Runs
+from ufls_planner.simulator.threads import in_pieces, on_threads
 
-# Outages simulated together: few enough that their matrices stay in the processor's cache.
-BATCH_MATRIX_VALUES = 100_000
-LARGEST_BATCH = 100
-# Below this many bus samples, starting other processes costs more than it saves.
-PARALLEL_FROM_BUS_SAMPLES = 60e6
+# Below this many bus samples, a progress bar would only flicker.
+PROGRESS_FROM_BUS_SAMPLES = 300e6
 
 
 @dataclass(frozen=True)
 class OutageResult:
-    """One outage. A margin is the least distance inside a limit: negative fails.
+    """One outage. A margin is the least distance inside a limit: negative fails, as does a unit's trip.
 
     If the outage leaves an island with no machine, nothing is simulated, it fails, and the rest is NaN.
     """
@@ -50,6 +47,8 @@ class OutageResult:
     lower_margin_hz: float = math.nan
     upper_margin_hz: float = math.nan
     settling_margin_hz: float = math.nan
+    tripped_units: tuple[str, ...] = ()  # by their own frequency relays, earliest first
+    collapsed_at_s: float | None = None  # the other figures stop there
 
     @property
     def margin_hz(self) -> float:
@@ -57,7 +56,7 @@ class OutageResult:
 
     @property
     def passed(self) -> bool:
-        return self.margin_hz >= 0
+        return self.margin_hz >= 0 and not self.tripped_units and self.collapsed_at_s is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +79,20 @@ class Check:
         return not self.failures
 
 
-def margins_hz(batch: Batch, criteria: Criteria) -> tuple[Floats, Floats, Floats]:
-    """Margins (outages, schemes) to the lower curve, the upper curve and the settling band."""
-    final_low_hz, final_high_hz = batch.lowest_hz[..., -1], batch.highest_hz[..., -1]
+def margins_hz(runs: Runs, criteria: Criteria) -> tuple[Floats, Floats, Floats]:
+    """Return each run's margins to the lower curve, the upper curve and the settling band."""
+    final_low_hz, final_high_hz = runs.lowest_hz[:, -1], runs.highest_hz[:, -1]
     return (
-        (batch.lowest_hz - criteria.lower_hz(batch.time_s)).min(axis=-1),
-        (criteria.upper_hz(batch.time_s) - batch.highest_hz).min(axis=-1),
+        (runs.lowest_hz - criteria.lower_hz(runs.time_s)).min(axis=-1),
+        (criteria.upper_hz(runs.time_s) - runs.highest_hz).min(axis=-1),
         (final_low_hz - criteria.settle_low_hz).clip(max=criteria.settle_high_hz - final_high_hz),
     )
+
+
+def mean_shed_mw(check: Check) -> float:
+    """Average the gross load shed over the outages that could be simulated."""
+    shed_mw = [result.shed_mw for result in check.results if not math.isnan(result.shed_mw)]
+    return math.fsum(shed_mw) / len(shed_mw) if shed_mw else 0.0
 
 
 def check(
@@ -100,19 +105,16 @@ def check(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Check:
-    """Replay each outage (by default, `enumerate_outages(grid)`) and measure its margins."""
+    """Simulate each outage (by default, `enumerate_outages(grid)`) and measure its margins."""
     criteria, bank = criteria_for(grid, criteria), RelayBank.from_settings(grid, [settings])
     chosen = as_outage_set(grid, outages)
-    require_count("jobs", 1 if jobs is None else jobs)
     live = [outage for outage in chosen.outages if not leaves_no_machine(grid, outage)]
-    size = max(1, min(LARGEST_BATCH, BATCH_MATRIX_VALUES // len(grid.machines) ** 2))
-    if len(live) * len(grid.buses) * criteria.horizon_s / CLOCK_STEP_S["replay"] < PARALLEL_FROM_BUS_SAMPLES:
-        jobs, progress = 1, False
-    pieces = parallel_map(
+    is_long = len(live) * len(grid.buses) * criteria.horizon_s / STEP_S > PROGRESS_FROM_BUS_SAMPLES
+    pieces = on_threads(
         partial(_judge, grid, bank, criteria, outage_model),
-        [live[start : start + size] for start in range(0, len(live), size)],
+        in_pieces(live, len(grid.buses) * criteria.horizon_s / STEP_S),
         jobs=jobs,
-        progress="checking outages" if progress else None,
+        progress="checking outages" if progress and is_long else None,
     )
     judged = {result.outage: result for result in chain.from_iterable(pieces)}
     results = (judged.get(o) or OutageResult(o, lost_mw(grid, o), imbalance_pct(grid, o)) for o in chosen.outages)
@@ -120,7 +122,7 @@ def check(
 
 
 def as_outage_set(grid: Grid, outages: OutageSet | Sequence[OutageLike] | None) -> OutageSet:
-    """The default outages, or the caller's, checked against the grid."""
+    """Return the default outages, or the caller's, checked against the grid."""
     if outages is None:
         return enumerate_outages(grid)
     if isinstance(outages, OutageSet):
@@ -131,22 +133,24 @@ def as_outage_set(grid: Grid, outages: OutageSet | Sequence[OutageLike] | None) 
 def _judge(
     grid: Grid, bank: RelayBank, criteria: Criteria, outage_model: OutageModel, outages: Sequence[Outage]
 ) -> list[OutageResult]:
-    batch = simulate_batch(grid, bank, outages, horizon_s=criteria.horizon_s, outage_model=outage_model)
-    lower_hz, upper_hz, settling_hz = margins_hz(batch, criteria)
+    runs = simulate_outages(grid, bank, outages, horizon_s=criteria.horizon_s, outage_model=outage_model)
+    lower_hz, upper_hz, settling_hz = margins_hz(runs, criteria)
     return [
         OutageResult(
             outage=outage,
             lost_mw=lost_mw(grid, outage),
             imbalance_pct=imbalance_pct(grid, outage),
-            nadir_hz=float(batch.lowest_hz[index].min()),
-            peak_hz=float(batch.highest_hz[index].max()),
-            df_ss_hz=float(abs(batch.bus_final_hz[index]).max()),
-            shed_mw=batch.shed_mw[index].item(),
-            net_shed_mw=batch.net_shed_mw[index].item(),
-            tls_pct=100 * batch.shed_mw[index].item() / grid.load_mw,
+            nadir_hz=float(runs.lowest_hz[index].min()),
+            peak_hz=float(runs.highest_hz[index].max()),
+            df_ss_hz=float(abs(runs.bus_final_hz[index]).max()),
+            shed_mw=runs.shed_mw[index].item(),
+            net_shed_mw=runs.relief_mw[index].sum().item(),
+            tls_pct=100 * runs.shed_mw[index].item() / grid.load_mw,
             lower_margin_hz=lower_hz[index].item(),
             upper_margin_hz=upper_hz[index].item(),
             settling_margin_hz=settling_hz[index].item(),
+            tripped_units=tuple(name for _, name in runs.unit_trips[index]),
+            collapsed_at_s=None if math.isinf(runs.collapsed_at_s[index]) else runs.collapsed_at_s[index].item(),
         )
         for index, outage in enumerate(outages)
     ]

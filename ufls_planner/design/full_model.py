@@ -1,20 +1,38 @@
 """Trials of schemes with errors on the real simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ufls_core.physics.batch import Batch, simulate_batch
+from ufls_core.physics.batch import Batch
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Grid, Indices
-from ufls_planner.checking.check import BATCH_MATRIX_VALUES, margins_hz
+from ufls_planner.checking.check import margins_hz
 from ufls_planner.design.design_problem import Errors, Problem, Schemes
+from ufls_planner.simulator.runs import run_trials
+from ufls_planner.simulator.sparse_grid import sparse_grid
 
 # Crossings are interpolated, so this step is within a few mHz of the replay at a seventh of its cost.
 SEARCH_STEP_S = 0.1
+BATCH_MATRIX_VALUES = 100_000
 BATCH_BUS_RUNS = 30_000
 LARGE_GRID_COST = 20  # about 1,000 buses
 LARGEST_ASSESSED, SPREAD_ASSESSED = 8, 16
+
+
+def flat(batch: Batch) -> Any:
+    return replace(batch, **{k: getattr(batch, k).reshape(-1, len(batch.time_s)) for k in ("lowest_hz", "highest_hz")})
+
+
+def simulate_batch(grid: Grid, bank: RelayBank, outages: Any, **options: Any) -> Batch:
+    shape = (len(outages), len(bank.shed_mw), len(bank.bus))
+    columns = (bank.threshold_hz, bank.shed_mw, bank.relief_mw, bank.pickup_s, bank.breaker_s)
+    each = RelayBank(bank.bus, *(np.broadcast_to(c, shape).reshape(shape[0] * shape[1], -1) for c in columns))
+    r = run_trials(sparse_grid(grid), each, [o for o in outages for _ in bank.shed_mw], deviations=True, **options)
+    parts: Any = (r.lowest_hz, r.highest_hz, r.coi_hz, r.bus_deviation_hz, r.bus_final_hz, r.opens_at_s, r.shed_mw)
+    parts = [part.reshape(*shape[:2], *part.shape[1:]) for part in (*parts, r.relief_mw.sum(axis=1))]
+    return Batch(r.time_s, *parts, bus_hz=None)  # type: ignore[misc]
 
 
 def run_cost(grid: Grid) -> float:
@@ -69,7 +87,7 @@ class FullModel:
                 np.array(problem.limits.breaker_s),
             )
             batch = self._simulate(bank, outages[rows], problem.criteria.horizon_s)
-            margin_hz[rows] = np.min(margins_hz(batch, problem.criteria), axis=0)
+            margin_hz[rows] = np.min(margins_hz(flat(batch), problem.criteria), axis=0).reshape(-1, count)
             if problem.options.objective == "paper" and problem.limits.horizon_s != problem.criteria.horizon_s:
                 batch = self._simulate(bank, outages[rows], problem.limits.horizon_s)
             cost[rows] = self._cost(bank, batch)

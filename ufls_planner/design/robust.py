@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel, leaves_no_machine, lost_mw, outage_label
 from ufls_core.records.require import require_choice
 from ufls_core.records.settings import Settings
 from ufls_core.store import Store
-from ufls_planner.checking.check import Check, as_outage_set
+from ufls_planner.checking.check import Check, as_outage_set, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.averaged import averaged_setting
 from ufls_planner.design.design_problem import Problem
@@ -58,12 +56,6 @@ class Design:
     @property
     def mean_shed_mw(self) -> float:
         return mean_shed_mw(self.check)
-
-
-def mean_shed_mw(check: Check) -> float:
-    """Gross load shed, averaged over the outages that could be simulated."""
-    shed_mw = [result.shed_mw for result in check.results if not np.isnan(result.shed_mw)]
-    return float(np.mean(shed_mw)) if shed_mw else 0.0
 
 
 def design_robust(

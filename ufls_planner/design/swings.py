@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ufls_core.physics.batch import simulate_batch
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.settings import Settings
 from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.full_model import SEARCH_STEP_S, assessed_outages
+from ufls_planner.design.full_model import SEARCH_STEP_S, assessed_outages, simulate_batch
 
 # Where each period starts, as a share of the horizon. They are short while the swings are large.
 PERIOD_STARTS = np.array([0, 0.017, 0.033, 0.05, 0.067, 0.1, 0.17, 0.33, 0.6, 0.9])

@@ -9,11 +9,11 @@ from pathlib import Path
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
 from ufls_core.records.require import number_problem
-from ufls_planner.formats.dyr_governors import GOVERNORS, STEADY, ieeeg1_shafts, reduce_response
 from ufls_planner.formats.power_flow_case import Case, Unit, note, unit_name
 from ufls_planner.formats.spelling import PLAIN_NUMBER
 from ufls_planner.formats.text_file import read_text
 from ufls_planner.formats.typical import XD_PRIME_PU
+from ufls_planner.simulator import turbines
 
 # Each model's fields, in the order of its record.
 MACHINES = {
@@ -23,8 +23,20 @@ MACHINES = {
     **dict.fromkeys(("GENSAL", "GENSAE"), "T'do T''do T''qo H D Xd Xq X'd X''d Xl S1 S12"),
     **dict.fromkeys(("GENTPJ1", "GENTPJU1"), "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kis"),
 }
-FIELDS = MACHINES | {name: model.fields for name, model in GOVERNORS.items()}
-NEVER_NEGATIVE = re.compile(r"H|D|X'd|R|r|K\d?|Dt|Dturb|T(?!2$).*")  # a negative T2 stands for a water column
+TWO_SHAFTS = ("IEEEG1", "WSIEG1")
+# Each governor record: its diagram, and its fields.
+GOVERNORS = {
+    name: (name, " ".join(("JBUS", "M") * (name in TWO_SHAFTS) + fields)) for name, fields in turbines.FIELDS.items()
+}
+# The variants with a deadband and a turbine rating. As user models their names end in DU.
+GOVERNORS |= {
+    name + ending: (name, f"{fields} dbH dbL" + " Trate" * (name != "GGOV1"))
+    for name, (_, fields) in GOVERNORS.items()
+    for ending in ("D", "DU")
+    if name != "WSIEG1"
+}
+FIELDS = MACHINES | {name: fields for name, (_, fields) in GOVERNORS.items()}
+NEVER_NEGATIVE = re.compile(r"H|D|X'd|T'.*")
 TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/]+""")
 USER_MODEL_SIZES = 6  # the integers between a user model's name and its data
 
@@ -149,7 +161,7 @@ def _machine(unit: Unit, record: Record | None, account: _Account) -> Generator:
 
 
 def _governed(record: Record, generators: dict[str, Generator], account: _Account) -> list[Generator]:
-    """The one or two machines that a governor drives, with its reduced form."""
+    """Give a governor to the one or two machines that it drives."""
     values, driven = record.values(), [generators[record.unit]]
     if driven[0].h_s == 0:
         account.add("ignored, as the unit has no inertia", record)
@@ -161,37 +173,21 @@ def _governed(record: Record, generators: dict[str, Generator], account: _Accoun
         else:
             account.add("approximated without its second shaft, whose machine is not in service", record)
     base_mw = values.get("Trate") or sum(unit.mva for unit in driven)
-    output_pu = sum(unit.p_mw for unit in driven) / base_mw
-    try:
-        shafts = ieeeg1_shafts(values, len(driven)) if "JBUS" in values else [(1.0, values)]
-        turbines = [GOVERNORS[record.model].linearise(own, output_pu) for _, own in shafts]
-        gains_pu = [turbine.response(STEADY).real for turbine in turbines]
-    except ZeroDivisionError:
-        gains_pu = []
-    if sum(gains_pu) < 1e-6 or 0 in (values.get("R"), values.get("Rselect")):
-        account.add("ignored, as the governor has no gain or no droop (isochronous)", record)
-        return []
-    account.add("approximated as a droop, one lag, a fast fraction and an upper limit", record)
-    headroom_mw = (turbines[0].p_max_pu - output_pu) * base_mw
-    if headroom_mw < -0.01:
-        account.add("approximated with no headroom, as the unit is above the governor's limit", record)
+    shafts = [(driven[0], values, base_mw)]
+    if len(driven) == 2:
+        # Each machine gets its own copy of the valve, on a base that starts both at the same position.
+        low_pressure = {f"K{k}": values[f"K{k + 1}"] for k in (1, 3, 5, 7)}
+        total_mw = sum(unit.p_mw for unit in driven)
+        shares = [unit.p_mw / total_mw if min(each.p_mw for each in driven) > 0 else 0.5 for unit in driven]
+        shafts = [(driven[0], values, base_mw * shares[0]), (driven[1], values | low_pressure, base_mw * shares[1])]
     governed = []
-    for unit, (share, _), turbine, gain_pu in zip(driven, shafts, turbines, gains_pu, strict=True):
-        if gain_pu > 0:
-            reduced = reduce_response(turbine.response)
-            governed.append(
-                replace(
-                    unit,
-                    damping_pu=_rounded(unit.damping_pu + turbine.damping_pu * base_mw / unit.mva),
-                    droop_pu=_rounded(unit.mva / (reduced.gain_pu * base_mw)),
-                    t_gov_s=round(reduced.t_gov_s, 6),
-                    fast_fraction=round(reduced.fast_fraction, 6),
-                    p_max_mw=max(_rounded(unit.p_mw + share * headroom_mw), unit.p_mw),
-                )
-            )
+    for unit, own, own_base_mw in shafts:
+        try:
+            governed.append(turbines.with_governor(unit, GOVERNORS[record.model][0], own, own_base_mw))
+        except turbines.NoDroopError:
+            account.add("ignored, as the governor has no gain or no droop (isochronous)", record)
+        except InputError as error:
+            raise InputError(f"{record.where}, {record.model} of unit {record.unit}, {error}") from None
+    if any(unit.p_max_mw == unit.p_mw for unit in governed):
+        account.add("approximated with no headroom, as the unit is at or above the governor's limit", record)
     return governed
-
-
-def _rounded(value: float) -> float:
-    """Without round-off in the last digits, which would clutter an exported table."""
-    return float(f"{value:.9g}")

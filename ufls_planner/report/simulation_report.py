@@ -24,6 +24,10 @@ def simulation_summary(result: Simulation) -> dict[str, object]:
         "horizon_s": float(result.time_s[-1]),
         "final_coi_hz": float(result.coi_hz[-1]),
         "trips": len(result.trips),
+        "collapsed": result.collapsed_at_s is not None,
+        "collapsed_at_s": result.collapsed_at_s,
+        "tripped_units": [name for _, name in result.unit_trips],
+        "der_tripped_mw": result.der_tripped_mw,
     }
 
 
@@ -35,12 +39,29 @@ def simulation_facts(result: Simulation) -> list[Fact]:
     end = f"{result.coi_hz[-1]:.3f} Hz at the centre of inertia, buses up to {result.df_ss_hz:.3f} Hz from nominal"
     return [
         ("Outage", f"{shortened(result.outage, 12)}, {lost_mw(result.grid, result.outage):,.1f} MW"),
-        ("Nadir", f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s"),
+        *_mishaps(result),
+        (
+            "Nadir" if result.collapsed_at_s is None else "Lowest so far",
+            f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s",
+        ),
         ("Peak", f"{result.peak_hz:.3f} Hz"),
         (f"At {result.time_s[-1]:g} s", end),
         ("Load shed", f"{result.shed_mw:,.1f} MW ({result.tls_pct:.2f} %), net of DER {result.net_shed_mw:,.1f} MW"),
         ("Trips", trips + shortened(stages, 12, ", ") if stages else "none"),
     ]
+
+
+def _mishaps(result: Simulation) -> list[Fact]:
+    facts = []
+    if result.collapsed_at_s is not None:
+        facts.append(
+            ("COLLAPSE", f"the grid has collapsed after {result.collapsed_at_s:.2f} s, and the run stops there")
+        )
+    if units := [f"{name} at {time_s:.2f} s" for time_s, name in result.unit_trips]:
+        facts.append(("Units tripped", f"{shortened(units, 12, ', ')}, by their own frequency relays"))
+    if result.der_tripped_mw:
+        facts.append(("DER tripped", f"{result.der_tripped_mw:,.1f} MW of legacy DER"))
+    return facts
 
 
 def simulation_files(result: Simulation) -> dict[str, str | bytes]:

@@ -1,14 +1,13 @@
 """What becomes of a setting when the load moves, and what it takes to put another in its place."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
-from ufls_core.records.grid import Grid
 from ufls_core.records.settings import Relay, Settings
+from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check
 
-DECIMALS = 6
 # Less than this is rounding, and no feeder.
 SAME_AMOUNT_MW = 1e-3
 
@@ -23,17 +22,6 @@ class Changes:
     @property
     def relays(self) -> int:
         return self.retuned + self.resized
-
-
-def carried(settings: Settings, before: Grid, now: Grid) -> Settings:
-    """The same relays, untouched, under another load: each keeps its feeders, and so its share of its bus."""
-    settings.require_fits(before)
-    relays = []
-    for relay in settings.relays:
-        was_mw, is_mw = (grid.sheddable_mw[grid.bus_index[relay.bus]] for grid in (before, now))
-        if was_mw and (shed_mw := round(float(relay.shed_mw * is_mw / was_mw), DECIMALS)):
-            relays.append(replace(relay, shed_mw=shed_mw))
-    return Settings(tuple(relays))
 
 
 def changes_between(old: Settings, new: Settings) -> Changes:

@@ -14,6 +14,7 @@ from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_core.store import Store
+from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check, as_outage_set
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.design_problem import Problem
@@ -24,7 +25,7 @@ from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval
 from ufls_planner.records.presets import PRESETS, preset_settings
-from ufls_planner.schedule.changes import Changes, carried, changes_over
+from ufls_planner.schedule.changes import Changes, changes_over
 
 
 @dataclass(frozen=True, eq=False)

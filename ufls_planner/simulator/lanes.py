@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 8
+from ufls_planner.simulator.threads import LANES
+
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -37,7 +38,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _teach(function: Any, operands: Sequence[Any], result: Any, emit: Callable[..., Any]) -> None:
-    """Let `function` take these kinds of operand. `emit` gets the code builder, and each number spread over the lanes."""
+    """Let `function` take these kinds of operand. `emit` gets a builder, and numbers spread over the lanes."""
 
     def typed(*kinds: Any) -> Any:
         return result if len(kinds) == len(operands) and all(map(isinstance, kinds, operands)) else None
@@ -98,3 +99,15 @@ def rows(_: Any, array: Any) -> Any:
 def rows_from(_: Any, view: Any, index: Any) -> Any:
     """View the rows from `index` on."""
     return ROWS_TYPE(view, types.int64), lambda _, builder, __, values: _row(builder, *values)
+
+
+def record_reader(record: Any) -> Any:
+    """Make a compiled function that reads the first floats of an array as the named tuple `record`."""
+    kind = types.NamedUniTuple(types.float64, len(record._fields), record)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        fields = [builder.load(builder.gep(data, [ir.IntType(64)(index)])) for index in range(kind.count)]
+        return context.make_tuple(builder, kind, fields)
+
+    return intrinsic(lambda _, array: (kind(array), generate))

@@ -6,8 +6,8 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
 from ufls_planner.simulator.governors import STATES
-from ufls_planner.simulator.lanes import LANES
 from ufls_planner.simulator.sparse_grid import Nodes, Units
+from ufls_planner.simulator.threads import LANES
 
 
 class Common(NamedTuple):

@@ -3,9 +3,10 @@
 import math
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S
-from ufls_planner.simulator.lanes import LANES, rows
+from ufls_planner.simulator.lanes import rows
 from ufls_planner.simulator.loop_state import Common, Relays, State, Traces
 from ufls_planner.simulator.sparse_grid import SHEDS_LOAD, TRIPS_DER
+from ufls_planner.simulator.threads import LANES
 
 POWER_ARRIVES, UNIT_TRIPS = 1, 2
 TRIPPING = 0.5  # in `State.online`: the unit's breaker opens in this step

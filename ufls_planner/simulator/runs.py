@@ -9,7 +9,9 @@ import numpy as np
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, in_whole_steps
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import Outage, OutageModel
+from ufls_planner.simulator import loop_state
 from ufls_planner.simulator.sparse_grid import SHEDS_LOAD, TRIPS_DER, SparseGrid
+from ufls_planner.simulator.threads import LANES
 
 STEP_S = 0.01
 # No plant stays on this far from nominal, and the model means nothing there.
@@ -54,9 +56,7 @@ def run_trials(
     that far apart, as in eq. 17, and only those samples are returned. Each outage must leave every island a machine.
     """
     # Only a run needs numba, which is slow to import.
-    from ufls_planner.simulator import loop_state
     from ufls_planner.simulator.compiled import run_compiled
-    from ufls_planner.simulator.lanes import LANES
 
     step_s /= max(1, math.ceil(step_s / grid.longest_step_s))
     stride = math.ceil(sample_s / step_s - TIME_TOLERANCE_S) if sample_s else 1
@@ -110,7 +110,9 @@ def run_trials(
     opened = ~np.isnan(out.gained_pu[:count]) & ~idle & (opens_at_s <= horizon_s + TIME_TOLERANCE_S)
     opens_at_s, gained_mw = np.where(opened, opens_at_s, np.inf), np.where(opened, out.gained_pu[:count], 0.0)
     gained_mw *= grid.base_mva
-    own = len(bank.bus)
+    own, bus_hz = len(bank.bus), out.first_run[::stride].take(grid.node_of_bus, axis=1)
+    bus_hz += 1
+    bus_hz *= grid.nominal_hz
     return Runs(
         time_s=time_s[::stride],
         lowest_hz=lowest_hz[:, ::stride],
@@ -124,7 +126,7 @@ def run_trials(
         collapsed_at_s=collapsed_at_s,
         bus_final_hz=final_hz,
         bus_deviation_hz=by_run_hz(out.largest)[:, grid.node_of_bus] if deviations else None,
-        bus_hz=(1 + out.first_run[::stride, grid.node_of_bus]) * grid.nominal_hz if traces else None,
+        bus_hz=bus_hz if traces else None,
     )
 
 
@@ -152,7 +154,9 @@ def _relay_columns(
     own, runs = grid.own_relays, len(lost)
 
     def joined(scheme: Floats, grids: Floats) -> Floats:
-        return np.hstack([np.broadcast_to(scheme, (runs, len(bank.bus))), np.broadcast_to(grids, (runs, len(own.node)))])
+        return np.hstack(
+            [np.broadcast_to(scheme, (runs, len(bank.bus))), np.broadcast_to(grids, (runs, len(own.node)))]
+        )
 
     pickup_s, breaker_s = joined(bank.pickup_s, own.pickup_s), joined(bank.breaker_s, own.breaker_s)
     if sample_s:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ufls_core.errors import InputError
+from ufls_core.physics.batch import SHORTEST_STEP_S
 from ufls_core.physics.network import laplacian
 from ufls_core.records.equipment import UnitTrip
 from ufls_core.records.grid import Floats, Generator, Grid, Indices
@@ -17,14 +18,13 @@ from ufls_planner.simulator.governors import MODELS
 from ufls_planner.simulator.turbines import CONSTANTS, governor_of, warn_of_edited_governors
 
 WIDTH = max(len(constants._fields) for constants in CONSTANTS.values())
-SHORTEST_STEP_S = 2e-4
 # IEEE 1547-2003 on a 60 Hz grid, as distances from nominal. The time is not confirmed.
 LEGACY_BELOW_HZ, LEGACY_ABOVE_HZ, LEGACY_DELAY_S = 0.7, 0.5, 0.16
 SHEDS_LOAD, TRIPS_DER = -1, -2  # what a relay does, where it is not the number of the unit that it trips
 
 
 class Nodes(NamedTuple):
-    """The buses that have a frequency, in the order of elimination, and the Laplacian's lower triangle with its fill."""
+    """The buses that have a frequency, in order of elimination, and the Laplacian's lower triangle with its fill."""
 
     start: Indices  # where each column begins in `row` and `below`
     row: NDArray[np.uint32]
@@ -127,7 +127,7 @@ def require_stable(grid: Grid) -> None:
 
 
 def _network(grid: Grid) -> tuple[sparse.csc_array, Indices]:
-    """Return the Laplacian of the buses in islands with a machine, in an order that fills in little, and those buses."""
+    """Return the Laplacian of the islands that have a machine, and its buses, in an order that fills in little."""
     at_buses = replace(grid, generators=tuple(replace(unit, xd_prime_pu=None) for unit in grid.generators))
     full, machine_buses = laplacian(at_buses)
     buses = np.flatnonzero(np.isin(grid.island, grid.island[machine_buses]))
@@ -163,7 +163,9 @@ def _negative_pivots(grid: Grid, network: sparse.csc_array, to_ground_pu: Floats
     except RuntimeError:
         factors = None
     if factors is None or (factors.perm_r != factors.perm_c).any():
-        raise InputError(f"the network of {grid.name} is singular: negative reactances cancel positive ones; check x_pu")
+        raise InputError(
+            f"the network of {grid.name} is singular: negative reactances cancel positive ones; check x_pu"
+        )
     return int((factors.U.diagonal() < 0).sum())
 
 

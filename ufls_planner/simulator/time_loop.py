@@ -9,15 +9,15 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.extending import register_jitable
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from ufls_planner.simulator.blocks import deadband
 from ufls_planner.simulator.governors import MODELS, STATES
-from ufls_planner.simulator.lanes import LANES, rows, rows_from
+from ufls_planner.simulator.lanes import record_reader, rows, rows_from
 from ufls_planner.simulator.loop_state import Common, Events, Relays, State, Traces
 from ufls_planner.simulator.relay_logic import TRIPPING, UNIT_TRIPS, watch
 from ufls_planner.simulator.sparse_grid import Nodes, Units
 from ufls_planner.simulator.sparse_solve import clear, factorise, solve
+from ufls_planner.simulator.threads import LANES
 from ufls_planner.simulator.turbines import CONSTANTS
 
 # A reactance of these multiples of step^2 omega / M is added to a machine's. The first cancels the leapfrog's error
@@ -29,12 +29,12 @@ def _governors() -> Any:
     """Chain the rows of `MODELS` into one function of a model's number."""
 
     def link(number: int, step: Callable[..., Any], record: Any, rest: Any) -> Any:
-        width = len(record._fields)
+        read = record_reader(record)
 
         def govern(model: int, x: Any, constants: Any, slip: Any, electric: Any, step_s: float) -> Any:
             if model != number:
                 return rest(model, x, constants, slip, electric, step_s)
-            c = record(*to_fixed_tuple(constants, width))
+            c = read(constants)
             return step(x, c, deadband(slip, c.dbL, c.dbH), slip, electric, step_s)
 
         return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(govern)

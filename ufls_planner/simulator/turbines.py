@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 import warnings
 from collections import namedtuple
 from collections.abc import Callable
@@ -20,9 +21,10 @@ SIMPLE = "SIMPLE"
 # The fields of each model with a block diagram. Any may also have the deadband `dbH` and `dbL`.
 FIELDS = {name: tuple(model.fields.split()) for name, model in MODELS.items() if name != SIMPLE}
 CONSTANTS: dict[str, Any] = {
-    name: namedtuple("Constants", [*DERIVED, *model.fields.split()]) for name, model in MODELS.items()
+    name: namedtuple(name, [*DERIVED, *model.fields.split()]) for name, model in MODELS.items()
 }
-NEVER_NEGATIVE = {*"K KT Dt Dturb VELM Uo Ropen maxerr db db1 db2 Kpgov Kigov Kdgov Kpload Kiload Ka Aset".split()}
+# A negative T2 stands for a water column.
+NEVER_NEGATIVE = re.compile(r"T(?!2$).*|K|KT|Dt|Dturb|VELM|Uo|Ropen|maxerr|db[12]?|K[pid](gov|load)|Ka|Aset")
 DIP_RAD_S = 0.3  # a period of 21 s, which puts the nadir 5 to 10 s after the loss
 STEADY_RAD_S = 1e-6  # not 0, where an integrator has no value
 PROBE_STEP_S, PROBE_PU = 0.01, 1e-8
@@ -61,8 +63,7 @@ def require_valid(model: str, values: Values) -> None:
     if missing := [name for name in FIELDS[model] if name not in values]:
         raise InputError(f"{model} lacks {', '.join(missing)}; give every field")
     for name, value in values.items():
-        is_time = name[0] == "T" and name != "T2"  # a negative T2 stands for a water column
-        require_number(name, value, **({"at_least": 0} if is_time or name in NEVER_NEGATIVE else {}))
+        require_number(name, value, **({"at_least": 0} if NEVER_NEGATIVE.fullmatch(name) else {}))
     if 0 in (values.get(name) for name in ("R", "K", "Rselect")) or (model == "IEESGO" and not values["K1"]):
         raise NoDroopError("the governor has no gain or no droop (isochronous)")
     for name in MODELS[model].positive.split():

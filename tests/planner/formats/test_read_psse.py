@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import powerio
 import pytest
+from ufls_planner.formats.dyr_governors import DIP_RAD_S, reduce_response
 
 from ufls_core.errors import InputError, UflsWarning
-from ufls_planner.formats.dyr_governors import DIP_RAD_S, reduce_response
 from ufls_planner.formats.sources import load_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")
