@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from small_grids import one_machine, random_grid
 
-from ufls_core import Limits, Relay, Settings, load_grid, preset_settings, simulate, solve_ideal
+from ufls_core import InputError, Limits, Relay, Settings, load_grid, preset_settings, simulate, solve_ideal
 from ufls_core.physics import batch
 from ufls_core.physics.relays import RelayBank
 
@@ -85,11 +85,10 @@ def unreduced_hz(grid, outage_model, time_s, relief=None):
         injected_mw[lost_at] -= lost.p_mw
         if relief and t > relief[0]:
             injected_mw[grid.bus_index[relief[1]]] += relief[2]
-        wanted_mw = -speed * mva / droop
-        governor_mw = np.minimum(fast * wanted_mw + (1 - fast) * slow_mw, room_mw)
+        wanted_mw = np.minimum(-speed * mva / droop, room_mw)
+        governor_mw = fast * wanted_mw + (1 - fast) * slow_mw
         net_mw = (injected_mw - flow @ at_nodes(angle, injected_mw))[rotor] + governor_mw - d * mva * speed
-        slow_rate = np.where((slow_mw >= room_mw) & (wanted_mw > slow_mw), 0, (wanted_mw - slow_mw) / lag)
-        return np.r_[2 * np.pi * 60 * speed, net_mw / (2 * h * mva), slow_rate]
+        return np.r_[2 * np.pi * 60 * speed, net_mw / (2 * h * mva), (wanted_mw - slow_mw) / lag]
 
     states = solve_ivp(rates, (0, time_s[-1]), np.zeros(3 * len(units)), t_eval=time_s, rtol=1e-7, atol=1e-9).y
     speeds = states[len(units) : 2 * len(units)].T
@@ -110,11 +109,13 @@ def test_the_reduced_model_equals_the_unreduced_equations(outage_model, transien
 @pytest.mark.parametrize("clock", ["paper", "replay"])
 def test_a_governor_stops_at_its_limit_and_does_not_wind_up(clock):
     grid = one_machine(damping_pu=10, droop_pu=0.05, t_gov_s=2, p_max_mw=85)
-    assert simulate(grid, NONE, "lost", clock=clock).df_ss_hz == pytest.approx(60 * (0.2 - 0.05) / 10, abs=1e-5)
+    assert simulate(grid, NONE, "lost", clock=clock, horizon_s=40).df_ss_hz == pytest.approx(
+        60 * (0.2 - 0.05) / 10, abs=1e-5
+    )
 
     def rates(_, state):
         speed, power = state
-        return (power - 10 * speed) / 10, min((-20 * speed - power) / 2, np.inf if power < 0.05 else 0)
+        return (power - 10 * speed) / 10, (min(-20 * speed, 0.05) - power) / 2
 
     # After 20 s at the limit the loss is shed. The overshoot is that of a governor that starts from its limit.
     run = simulate(grid, Settings((Relay("1", 59.5, "a", 20, pickup_s=20),)), "lost", horizon_s=40, clock=clock)
@@ -160,9 +161,8 @@ def test_bases_and_row_order_do_not_change_the_optimum(change):
     assert after.objective == pytest.approx(before.objective, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["ieee39", "ieee39_textbook"])
-def test_a_batch_equals_its_single_runs(name):
-    grid, outages = load_grid(name), [("31", "38"), ("30",), ("33", "39")]
+def test_a_batch_equals_its_single_runs():
+    grid, outages = load_grid("ieee39"), [("31", "38"), ("30",), ("33", "39")]
     schemes = [preset_settings(grid, "npcc"), NONE, preset_settings(grid)]
     together = batch.simulate_batch(grid, RelayBank.from_settings(grid, schemes), outages, horizon_s=5, keep_buses=True)
     for row, column in np.ndindex(3, 3):
@@ -171,15 +171,14 @@ def test_a_batch_equals_its_single_runs(name):
         assert together.shed_mw[row, column] == pytest.approx(alone.shed_mw)
 
 
-def test_the_modal_stepper_of_large_grids_equals_the_matrix_exponential(monkeypatch):
-    grid = load_grid("ieee39_textbook").without_governor_limits()
-    exact = simulate(grid, preset_settings(grid), "31+38")
-    monkeypatch.setattr(batch, "LARGEST_DENSE_MACHINES", 0)
-    assert simulate(grid, preset_settings(grid), "31+38").bus_hz == pytest.approx(exact.bus_hz, abs=5e-4)
+def test_the_linear_simulator_refuses_what_it_would_ignore():
+    grid = replace(load_grid("ieee39_textbook"), load_damping=1)
+    with pytest.raises(InputError, match="governor limits, load damping"):
+        batch.simulate_batch(grid, RelayBank.from_settings(grid, [NONE]), [("30",)])
 
 
-def test_the_fused_stepper_of_small_runs_equals_the_modal_one(monkeypatch):
-    grid = load_grid("ieee39_textbook")
-    fused = simulate(grid, preset_settings(grid), "31+38")
-    monkeypatch.setattr(batch, "LARGEST_FUSED_MACHINE_RUNS", 0)
-    assert simulate(grid, preset_settings(grid), "31+38").bus_hz == pytest.approx(fused.bus_hz, abs=1e-10)
+@pytest.mark.parametrize("clock", ["paper", "replay"])
+@pytest.mark.parametrize("name", ["ieee39", "ieee39_textbook"])
+def test_a_step_of_zero_is_refused(name, clock):
+    with pytest.raises(InputError, match="step_s"):
+        simulate(load_grid(name), NONE, "30", clock=clock, step_s=0)

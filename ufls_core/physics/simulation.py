@@ -1,6 +1,6 @@
 """One closed-loop simulation, with its traces, trips and metrics."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Simulation:
     coi_hz: Floats = field(repr=False)
     trips: tuple[Trip, ...] = field(repr=False)
     # Only the planner's simulator sets these.
+    _: KW_ONLY
     unit_trips: tuple[tuple[float, str], ...] = ()  # (time, unit) of each unit that its own relay tripped
     der_tripped_mw: float = 0.0
     collapsed_at_s: float | None = None  # the traces end there

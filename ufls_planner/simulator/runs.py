@@ -76,7 +76,9 @@ def run_trials(
     columns, idle = _relay_columns(grid, bank, lost, sample_s)
     relays = loop_state.Relays(*_by_node(grid, bank), *(column[padded] for column in columns))
     out = loop_state.Traces(
-        *np.zeros((3, groups, steps + 1, LANES)),
+        lowest=np.zeros((groups, steps + 1, LANES)),
+        highest=np.zeros((groups, steps + 1, LANES)),
+        centre=np.zeros((groups, steps + 1, LANES)),
         largest=np.zeros((groups, nodes * deviations, LANES)),
         final=np.zeros((groups, nodes, LANES)),
         first_run=np.zeros(((steps + 1) * traces, nodes)),
@@ -98,7 +100,7 @@ def run_trials(
     collapsed_at_s = out.collapsed_at_s[:count]
     lowest_hz, highest_hz, coi_hz = (by_run_hz(values) + grid.nominal_hz for values in out[:3])
     final_hz = by_run_hz(out.final)[:, grid.node_of_bus]
-    for run in np.flatnonzero(np.isfinite(collapsed_at_s)):
+    for run in np.flatnonzero(np.isfinite(collapsed_at_s)).tolist():
         last = round(collapsed_at_s[run] / time_s[1])
         for trace_hz in (lowest_hz[run], highest_hz[run], coi_hz[run]):
             last -= not np.isfinite(trace_hz[last])
@@ -153,7 +155,7 @@ def _relay_columns(
     """Return the (runs, relays) arrays of `Relays`, and which relays have nothing to disconnect."""
     own, runs = grid.own_relays, len(lost)
 
-    def joined(scheme: Floats, grids: Floats) -> Floats:
+    def joined(scheme: np.ndarray, grids: np.ndarray) -> Floats:
         return np.hstack(
             [np.broadcast_to(scheme, (runs, len(bank.bus))), np.broadcast_to(grids, (runs, len(own.node)))]
         )

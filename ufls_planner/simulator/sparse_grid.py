@@ -43,6 +43,7 @@ class Units(NamedTuple):
     inertia_s: Floats  # 2 H
     damping_pu: Floats
     reactance_pu: Floats
+    network_pu: Floats  # a reactance that the network surely adds to it
     model: Indices  # its place in MODELS
     turbine_pu: Floats  # the base of `constants`
     constants: Floats  # (machines, WIDTH)
@@ -96,12 +97,16 @@ def _built(grid: Grid) -> SparseGrid:
     machines = [entry[0] for entry in governed]
     ordered = [*machines, *(unit for unit in grid.generators if not unit.h_s)]
     rating_pu = np.array([unit.mva for unit in machines], dtype=float) / grid.base_mva
+    node = node_of_bus[[grid.bus_index[unit.bus] for unit in ordered]]
+    at = node[: len(machines)]
     units = Units(
-        node=node_of_bus[[grid.bus_index[unit.bus] for unit in ordered]],
+        node=node,
         output_pu=np.array([unit.p_mw for unit in ordered], dtype=float) / grid.base_mva,
         inertia_s=rating_pu * [2 * unit.h_s for unit in machines],
         damping_pu=rating_pu * [unit.damping_pu for unit in machines],
         reactance_pu=[unit.xd_prime_pu or 0.0 for unit in machines] / rating_pu,
+        # Gershgorin's bound on the stiffness. Machines that share a bus have nothing between them.
+        network_pu=(np.bincount(at)[at] == 1) / np.maximum(abs(network).sum(axis=0)[at], 1e-9),
         model=np.array([list(MODELS).index(entry[1]) for entry in governed], dtype=np.intp),
         turbine_pu=np.array([entry[2] for entry in governed], dtype=float) / grid.base_mva,
         constants=np.array([(*entry[3], *[0.0] * (WIDTH - len(entry[3]))) for entry in governed], dtype=float),
@@ -137,7 +142,7 @@ def _network(grid: Grid) -> tuple[sparse.csc_array, Indices]:
         # The stiffness between rotors is positive if and only if the count of negative pivots is the same
         # with each rotor held as with all of them free (Haynsworth's inertia formula).
         held_pu = [unit.mva / grid.base_mva / (unit.xd_prime_pu or 1e-6) for unit in grid.machines]
-        held = np.bincount(machine_buses, held_pu, len(grid.buses))[buses]
+        held = np.bincount(machine_buses, held_pu, len(grid.buses))[buses].astype(float)
         if _negative_pivots(grid, network, held) != _negative_pivots(grid, network, 1e-6 * held.clip(max=1e3)):
             worst = min(negative, key=lambda branch: branch.x_pu)
             raise InputError(

@@ -91,7 +91,7 @@ def begin(common: Common, nodes: Nodes, units: Units, events: Events, state: Sta
             if is_machine:
                 inertia_s = units.inertia_s[unit] * events.factors[run, 0]
                 unit_pu = common.step_s**2 * common.omega_base_rad_s / inertia_s
-                least_pu = LEAST * unit_pu * (1 + 2 * common.damper_s / common.step_s)
+                least_pu = LEAST * unit_pu * (1 + 2 * common.damper_s / common.step_s) - units.network_pu[unit]
                 state.admittance[unit, lane] = online / max(units.reactance_pu[unit] + ADDED * unit_pu, least_pu)
                 state.inverse_inertia[unit, lane] = online / inertia_s
                 state.step_loss[unit, lane] = lost * units.output_pu[unit]

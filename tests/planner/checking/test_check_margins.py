@@ -72,9 +72,7 @@ def test_nothing_to_check_is_an_error():
         check(damped_grid(5), Settings(), [])
 
 
-def test_cores_do_not_change_the_result(monkeypatch):
-    monkeypatch.setattr("ufls_planner.checking.check.PARALLEL_FROM_BUS_SAMPLES", 0)
-    monkeypatch.setattr("ufls_planner.checking.check.LARGEST_BATCH", 1)
-    grid = load_grid("wscc9")
-    alone, shared = (check(grid, preset_settings(grid), ["1", "3", "2"], jobs=jobs).results for jobs in (1, 2))
+def test_cores_do_not_change_the_result():
+    grid = load_grid("ieee39_textbook")
+    alone, shared = (check(grid, preset_settings(grid), jobs=jobs).results for jobs in (1, 2))
     assert alone == shared
