@@ -39,7 +39,7 @@ def own_unit(column: str) -> str:
 
 def words_of(text: object) -> list[str]:
     """Split a heading into words, with each unit in one spelling: `DelayMsec` gives delay and ms."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(text).replace("kW", " kw")).replace("%", " pct ")
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub(r"kW|\b[kK] W\b", " kw", str(text))).replace("%", " pct ")
     return [UNIT_WORDS.get(word, word) for word in heading(spaced).split("_") if word]
 
 

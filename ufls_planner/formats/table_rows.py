@@ -53,11 +53,12 @@ def _totals(table: Table, lines: Mapping[int, Sequence[Any]], required: Sequence
         if not called and not (labels and all(map(row.is_empty, labels))):
             data.append(row)
             continue
-        # A feeder may be called Total, and be as large as the one before it.
+        # A feeder may be called Total. So a row that could be data must sum every column, even the thresholds.
         whole = not any(map(row.is_empty, required)) and not any(_says_total(row.cells[name]) for name in needed)
         groups = (data[start:], data) if data else ([other for other in table.rows if other is not row],)
         least = 1 if called and any(map(row.is_empty, required)) else 2
-        if not whole and any(len(group) >= least and _is_sum(row, group) for group in groups):
+        summed = [name for name in table.found if (own_unit(name) if whole else own_unit(name) == "mw")]
+        if any(len(group) >= least and _is_sum(row, group, summed) for group in groups):
             totals.append(row)
         elif called and any(map(row.is_empty, needed)):
             unequal.append(row)
@@ -74,8 +75,8 @@ def _says_total(cell: object) -> bool:
     return bool(TOTAL.fullmatch(heading(text)))
 
 
-def _is_sum(total: Row, rows: Sequence[Row]) -> bool:
-    amounts = [name for name in total.cells if own_unit(name) == "mw" and not total.is_empty(name)]
+def _is_sum(total: Row, rows: Sequence[Row], columns: Sequence[str]) -> bool:
+    amounts = [name for name in columns if not total.is_empty(name)]
     switched_on = [row for row in rows if truth(row.cells.get("enabled", "")) is not False]
 
     def adds_up(name: str, parts: Sequence[Row]) -> bool:

@@ -120,8 +120,10 @@ def _read_lines(path: Path, required: Sequence[str], known: Sequence[str]) -> tu
 
 
 def _is_comment(cells: list[Any]) -> bool:
-    first = str(cells[0]).lstrip()
-    return first.startswith(("#", "```")) and all(map(is_blank, cells[1:]))
+    """Say whether a row is a comment, or a rule of dashes."""
+    if str(cells[0]).lstrip().startswith(("#", "```")) and all(map(is_blank, cells[1:])):
+        return True
+    return all(isinstance(cell, str) and not cell.strip(" -\u2013\u2014") for cell in cells)
 
 
 def _is_units(header: list[Any], cells: list[Any], known: Sequence[str]) -> bool:

@@ -136,6 +136,8 @@ def test_a_utility_s_workbook(read):
     [
         (LIST + "Total,,14,,\n", "row 5: ignored, as it is the total"),
         (LIST + ",,14,,\n", "row 5: ignored, as it is the total"),
+        (LIST + "Total,7,14,178.1,0.6\n", "row 5: ignored, as it is the total"),
+        (LIST.replace("(s)\n", "(s)\n,-,-,-,---\n"), "relay's own"),
         (LIST + "Total,,19,,\n", "row 5: .* do not add up"),
         (LIST.replace("C,", "Stage 1 total,,8,59.5,\nC,") + "Subtotal,,6\nGrand Total,,14\n", "rows 4, 6, 7: ignored"),
         (LIST + "D,3,6,n/a,\nE,3,6,-,-\n", "rows 5, 6: left out, as the threshold"),
