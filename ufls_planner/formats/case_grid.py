@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
@@ -10,7 +11,7 @@ from ufls_core.errors import InputError, RecordError
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.balance import balanced, shortfall_warnings
 from ufls_planner.formats.dyr_file import dyr_generators
-from ufls_planner.formats.grid_folder import read_generators
+from ufls_planner.formats.grid_folder import dynamic_options, read_generators
 from ufls_planner.formats.matpower import read_matpower
 from ufls_planner.formats.power_flow_case import Case, named_with_output, output_mw
 from ufls_planner.formats.psse_raw import read_raw
@@ -29,8 +30,14 @@ def read_case(path: Path, dynamics: Path | None) -> Grid:
     case = read_matpower(path) if path.suffix.lower() == ".m" else read_raw(path)
     island_of = _islands(case)
     tables: dict[str, Table] = {}
+    options: dict[str, Any] = {}
     if dynamics and dynamics.suffix.lower() != ".dyr":
-        generators, tables["generators"] = read_generators(dynamics, Names(bus.name for bus in case.buses))
+        generators, tables["generators"] = read_generators(
+            dynamics, Names(bus.name for bus in case.buses), case.nominal_hz
+        )
+        options = dynamic_options(dynamics)
+        for sentence in options.pop("assumptions", ()):
+            case.remarks.assume(dynamics, sentence)
         listed = {unit.bus for unit in generators}
         if dropped := [unit for unit in case.units if unit.bus not in listed]:
             sentence = f"The generators table replaces the case's units, and has none for {named_with_output(dropped)}."
@@ -46,7 +53,7 @@ def read_case(path: Path, dynamics: Path | None) -> Grid:
         "generators": tuple(unit for unit in generators if unit.bus not in dead),
     }
     _remark_on_totals(case, records["generators"])  # type: ignore[arg-type]
-    options = {"name": path.stem, "nominal_hz": case.nominal_hz, "base_mva": case.base_mva}
+    options |= {"name": path.stem, "nominal_hz": case.nominal_hz, "base_mva": case.base_mva}
     with located(path, **tables):
         try:
             grid = Grid(**records, **options, assumptions=case.remarks.assumptions)  # type: ignore[arg-type]

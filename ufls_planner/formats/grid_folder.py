@@ -1,8 +1,8 @@
-"""A grid as a folder of three tables and grid.toml (docs/formats/grid-folder.md)."""
+"""Read and write a grid as a folder of tables and grid.toml (docs/formats/grid-folder.md)."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import astuple
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,27 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_core.records.require import require_kind, require_number
 from ufls_core.records.sizes import MAX_BUSES
+from ufls_planner.formats.balance import shortfall_warnings
+from ufls_planner.formats.detail_tables import (
+    DETAILS,
+    GOVERNORS,
+    LOADS,
+    TRIPS,
+    detail_files,
+    with_governors,
+    with_loads,
+    with_trips,
+)
+from ufls_planner.formats.folder_files import TABLE_SUFFIXES, files_named, only_file, table_file
 from ufls_planner.formats.folder_writer import write_folder
+from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED
 from ufls_planner.formats.spelling import Names
 from ufls_planner.formats.tables import Table, csv_text, located, read_table
-from ufls_planner.formats.toml_file import FORMAT_VERSION, read_toml, toml_string
+from ufls_planner.formats.text_file import read_text
+from ufls_planner.formats.toml_file import read_toml, toml_string
 
-# Required and optional columns, in the order of each record's fields.
+NEWEST_VERSION = 2
+# The required and optional columns of version 1, in the order of each record's fields.
 COLUMNS = {
     "buses": (("bus", "load_mw"), ("der_mw", "sheddable_mw")),
     "branches": (("from_bus", "to_bus", "x_pu"), ()),
@@ -24,8 +39,20 @@ COLUMNS = {
         ("p_max_mw", "xd_prime_pu", "fast_fraction"),
     ),
 }
-LABELS = ("bus", "from_bus", "to_bus", "generator")
-TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv")
+# The columns of version 2, each with a record's cell. One is written only if some cell is filled.
+NEWER_COLUMNS: Mapping[str, Mapping[str, Callable[[Any], object]]] = {
+    "buses": {"area": lambda bus: bus.area, LOADS.marker: lambda bus: len(bus.loads) or None},
+    "branches": {},
+    "generators": {
+        "trip_hz": lambda unit: unit.trip_hz,
+        "trip_s": lambda unit: unit.trip_s or None,
+        GOVERNORS.marker: lambda unit: unit.governor and unit.governor.model,
+        TRIPS.marker: lambda unit: len(unit.trips) or None,
+    },
+}
+DYNAMIC_KEYS = {"load_damping": 10.0, "legacy_der_pct": 100.0, "damper_s": 0.1}  # each from 0, its default, to this
+TABLE_NAMES = (*COLUMNS, *(detail.table for detail in DETAILS))
+LABELS = ("bus", "from_bus", "to_bus", "generator", "area", GOVERNORS.marker)
 # Losses and rounding explain a few percent between generation and net load, and never this factor.
 MISMATCH_FACTOR = 2.0
 
@@ -35,7 +62,13 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
     folder = Path(folder)
     bus_table, branch_table = (_read(_table_path(folder, name), name) for name in ("buses", "branches"))
     buses = tuple(
-        Bus(row.label("bus"), row.number("load_mw"), row.number("der_mw", 0.0), row.optional_number("sheddable_mw"))
+        Bus(
+            row.label("bus"),
+            row.number("load_mw"),
+            row.number("der_mw", 0.0),
+            row.optional_number("sheddable_mw"),
+            None if row.is_empty("area") else row.label("area"),
+        )
         for row in bus_table.rows
     )
     if not 0 < len(buses) <= MAX_BUSES:
@@ -45,23 +78,36 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
         Branch(row.label("from_bus", names), row.label("to_bus", names), row.number("x_pu"))
         for row in branch_table.rows
     )
-    units, unit_table = read_generators(generators or _table_path(folder, "generators"), names)
     options = _options(folder)
+    unit_path = Path(generators or _table_path(folder, "generators"))
+    units, unit_table = read_generators(unit_path, names, options.get("nominal_hz", 60.0))
+    inherited = dynamic_options(unit_path).get("assumptions", ()) if generators else ()
+    options["assumptions"] = (*options["assumptions"], *(s for s in inherited if s not in options["assumptions"]))
+    buses = with_loads(buses, bus_table, folder)
     with located(folder, buses=bus_table, branches=branch_table, generators=unit_table):
         grid = Grid(buses, branches, units, **options)
-    output_mw = sum(unit.p_mw for unit in units)
-    if not grid.net_load_mw / MISMATCH_FACTOR <= output_mw <= grid.net_load_mw * MISMATCH_FACTOR:
-        message = (
-            f"{folder}: the units give {output_mw:,.1f} MW and the net load is {grid.net_load_mw:,.1f} MW; "
-            "check that p_mw, load_mw and der_mw are all in MW, and that no unit is missing"
-        )
-        warnings.warn(message, UflsWarning, stacklevel=2)
+    for message in (*grid.assumptions, *_balance_warnings(grid)):
+        warnings.warn(f"{folder}: {message}", UflsWarning, stacklevel=2)
     return grid
 
 
-def read_generators(path: str | Path, buses: Names) -> tuple[tuple[Generator, ...], Table]:
-    """The units of a generators table, and the table, to place their errors."""
-    table = _read(Path(path), "generators")
+def _balance_warnings(grid: Grid) -> list[str]:
+    messages = [sentence for sentence, _ in shortfall_warnings(grid)]
+    output_mw = sum(unit.p_mw for unit in grid.generators)
+    if not grid.net_load_mw / MISMATCH_FACTOR <= output_mw <= grid.net_load_mw * MISMATCH_FACTOR:
+        messages.append(
+            f"the units give {output_mw:,.1f} MW and the net load is {grid.net_load_mw:,.1f} MW; "
+            "check that p_mw, load_mw and der_mw are all in MW, and that no unit is missing"
+        )
+    return messages
+
+
+def read_generators(path: Path, buses: Names, nominal_hz: float) -> tuple[tuple[Generator, ...], Table]:
+    """Return the units of a generators table, and the table, to place their errors.
+
+    Their block diagrams and relays come from the tables beside it.
+    """
+    table = _read(path, "generators", nominal_hz)
     units = []
     for row in table.rows:
         inertia_s, droop_pu = row.number("h_s"), row.optional_number("droop_pu")
@@ -79,62 +125,80 @@ def read_generators(path: str | Path, buses: Names) -> tuple[tuple[Generator, ..
                 row.optional_number("p_max_mw"),
                 row.optional_number("xd_prime_pu"),
                 row.number("fast_fraction", 0.0),
+                row.optional_number("trip_hz"),
+                row.number("trip_s", 0.0),
             )
         )
     if not any(unit.h_s for unit in units):
         raise InputError(f"{table.source}, column h_s: no unit has inertia; give at least one an h_s above 0")
     for row, unit in zip(table.rows, units, strict=True):
-        if unit.droop_pu is not None and unit.droop_pu >= 1:
+        if unit.droop_pu is not None and unit.droop_pu >= 1 and row.is_empty(GOVERNORS.marker):
             problem = f"{unit.droop_pu:g} is a droop of {100 * unit.droop_pu:g} %; write 5 % as 0.05, in every row"
             warnings.warn(str(row.error("droop_pu", problem)), UflsWarning, stacklevel=2)
             break
-    return tuple(units), table
+    return with_trips(with_governors(units, table, path.parent), table, path.parent, buses, nominal_hz), table
+
+
+def dynamic_options(generators: Path) -> dict[str, Any]:
+    """Return what the grid.toml beside a folder's own generators table says of the dynamics, and what was assumed."""
+    options = _options(generators.parent) if generators.stem.lower() == "generators" else {}
+    return {key: options[key] for key in (*DYNAMIC_KEYS, "assumptions") if key in options}
 
 
 def grid_files(grid: Grid) -> dict[str, str]:
-    """The files of a grid folder, which read back to the same record."""
-    files = {
-        "grid.toml": f"format_version = {FORMAT_VERSION}\nname = {toml_string(grid.name)}\n"
-        f"nominal_hz = {float(grid.nominal_hz)!r}\nbase_mva = {float(grid.base_mva)!r}\n"
-    }
+    """Return the files of a grid folder, which read back to the same record, in the oldest version that holds it."""
+    keys = "".join(f"{key} = {float(getattr(grid, key))!r}\n" for key in DYNAMIC_KEYS if getattr(grid, key))
+    if grid.assumptions:
+        keys += "assumptions = [\n" + "".join(f"    {toml_string(text)},\n" for text in grid.assumptions) + "]\n"
+    tables, is_newer = {}, bool(keys)
     for name, (required, optional) in COLUMNS.items():
-        header = (*required, *optional)
-        files[f"{name}.csv"] = csv_text(header, (astuple(row)[: len(header)] for row in getattr(grid, name)))
-    return files
+        records, header = getattr(grid, name), (*required, *optional)
+        newer = {title: cell for title, cell in NEWER_COLUMNS[name].items() if any(map(cell, records))}
+        fields = ["name" if title == required[0] and name != "branches" else title for title in header]
+        rows = ((*(getattr(r, field) for field in fields), *(cell(r) for cell in newer.values())) for r in records)
+        tables[f"{name}.csv"] = csv_text((*header, *newer), rows)
+        is_newer |= bool(newer)
+    options = (
+        f"format_version = {NEWEST_VERSION if is_newer else 1}\nname = {toml_string(grid.name)}\n"
+        f"nominal_hz = {float(grid.nominal_hz)!r}\nbase_mva = {float(grid.base_mva)!r}\n{keys}"
+    )
+    return {"grid.toml": options, **tables, **detail_files(grid)}
 
 
 def write_grid(grid: Grid, folder: str | Path) -> None:
-    """Write the four files of a grid folder, all or none. Other files in the folder stay."""
+    """Write the files of a grid folder, all or none.
+
+    Tables of an earlier grid that this one lacks are moved to a subfolder. Other files stay.
+    """
     require_kind("grid", grid, Grid)
     folder, files = Path(folder), grid_files(grid)
-    rivals = ["grid.toml", *(name + suffix for name in COLUMNS for suffix in TABLE_SUFFIXES)]
-    for path in _files_named(folder, rivals) if folder.is_dir() else ():
-        if path.name not in files:
+    write_folder(folder, files, set_aside=stale_tables(folder, files))
+
+
+def stale_tables(folder: Path, files: Collection[str]) -> list[str]:
+    """Return the names of an earlier grid's tables in `folder` that `files` do not replace.
+
+    A table that would stand there twice, under two suffixes, is an error.
+    """
+    names = ["grid.toml", *(name + suffix for name in TABLE_NAMES for suffix in TABLE_SUFFIXES)]
+    others = [path for path in files_named(folder, names) if path.name not in files] if folder.is_dir() else []
+    stems = {Path(name).stem for name in files}
+    for path in others:
+        if path.stem.lower() in stems:
             raise InputError(f"{path}: the folder would hold this table twice; move it, or write to another folder")
-    write_folder(folder, files)
+    with suppress(InputError):  # in a folder of version 1, a file of such a name is the user's own
+        if others and f"format_version = {NEWEST_VERSION}" in read_text(folder / "grid.toml"):
+            return [path.name for path in others]
+    return []
 
 
-def _read(path: Path, table: str) -> Table:
-    return read_table(path, *COLUMNS[table], labels=LABELS)
-
-
-def _files_named(folder: Path, names: Iterable[str]) -> list[Path]:
-    wanted = set(names)
-    try:
-        return sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read ({error.strerror}); check the path and its permissions") from None
-
-
-def _only_file(folder: Path, names: Iterable[str]) -> Path | None:
-    paths = _files_named(folder, names)
-    if len(paths) > 1:
-        raise InputError(f"{folder}: it holds both {paths[0].name} and {paths[1].name}; keep only one")
-    return paths[0] if paths else None
+def _read(path: Path, table: str, nominal_hz: float | None = None) -> Table:
+    required, optional = COLUMNS[table]
+    return read_table(path, required, (*optional, *NEWER_COLUMNS[table]), labels=LABELS, nominal_hz=nominal_hz)
 
 
 def _table_path(folder: Path, table: str) -> Path:
-    if path := _only_file(folder, (table + suffix for suffix in TABLE_SUFFIXES)):
+    if path := table_file(folder, table):
         return path
     raise InputError(
         f"{folder}: there is no {table}.csv or {table}.xlsx; add one with the columns {', '.join(COLUMNS[table][0])}"
@@ -142,12 +206,19 @@ def _table_path(folder: Path, table: str) -> Path:
 
 
 def _options(folder: Path) -> dict[str, Any]:
-    path = _only_file(folder, ["grid.toml"])
+    path = only_file(folder, ["grid.toml"])
     # Windows hides the .txt that Notepad adds, and without the file a 50 Hz grid would run at 60.
-    if not path and (misnamed := _only_file(folder, ["grid.toml.txt"])):
+    if not path and (misnamed := only_file(folder, ["grid.toml.txt"])):
         raise InputError(f"{misnamed}: this file would be passed over; rename it grid.toml")
-    options = read_toml(path, optional=("name", "nominal_hz", "base_mva")) if path else {}
-    for key in options.keys() - {"name"}:
-        require_number(f"{path}, {key}", options[key], above=0)
+    keys = ("name", "nominal_hz", "base_mva", *DYNAMIC_KEYS, "assumptions")
+    options = read_toml(path, optional=keys, newest_version=NEWEST_VERSION) if path else {}
+    for key in options.keys() - {"name", "assumptions"}:
+        bounds = {"at_least": 0.0, "at_most": DYNAMIC_KEYS[key]} if key in DYNAMIC_KEYS else {"above": 0.0}
+        require_number(f"{path}, {key}", options[key], **bounds)
         options[key] = float(options[key])
-    return options | {"name": str(options.get("name", folder.resolve().name))}
+    assumptions = options.get("assumptions", [])
+    if not isinstance(assumptions, list) or not all(isinstance(text, str) for text in assumptions):
+        raise InputError(f'{path}, assumptions: this is not a list of sentences; write ["One.", "Another."]')
+    if options.get("nominal_hz", 60.0) != 60:  # the user has put that one right
+        assumptions = [text for text in assumptions if text != SIXTY_HZ_ASSUMED]
+    return options | {"name": str(options.get("name", folder.resolve().name)), "assumptions": tuple(assumptions)}

@@ -268,7 +268,7 @@ def _fits(section: str, fields: Sequence[str]) -> bool:
         case "impedance correction":
             return all(is_number(field) for field in fields if field)
         case "multi-section line":
-            return len(fields) <= 13 and is_number(fields[0])
+            return len(fields) <= 13 and not any(map(is_number, fields[2:3]))  # its ID starts with &
     return True
 
 

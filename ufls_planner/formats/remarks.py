@@ -50,7 +50,10 @@ class Remarks:
             warnings.warn(line, UflsWarning, stacklevel=3)
 
     def _in_order(self) -> list[_Remark]:
-        return sorted(self._remarks, key=lambda remark: -remark.at_stake_mw)
+        once: dict[str, _Remark] = {}
+        for remark in self._remarks:
+            once.setdefault(remark.sentence, remark)
+        return sorted(once.values(), key=lambda remark: -remark.at_stake_mw)
 
 
 def some(names: Iterable[str], most: int = 3) -> str:

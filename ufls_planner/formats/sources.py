@@ -21,7 +21,7 @@ def built_in_grids() -> tuple[str, ...]:
 
 
 def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
-    """A built-in grid by name, a grid folder, a MATPOWER `.m` file or a PSS/E `.raw` file.
+    """Open a built-in grid by name, a grid folder, a MATPOWER `.m` file or a PSS/E `.raw` file.
 
     `dynamics` is a PSS/E `.dyr` file (for a `.m` or `.raw`) or a generators table. Whatever is assumed,
     approximated or ignored is reported as a `UflsWarning`. A built-in name wins over a folder of that
@@ -51,7 +51,7 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
 
 
 def load_settings(source: str | Path, grid: Grid) -> Settings:
-    """Settings that fit `grid`, from a file, a preset's name or `"none"`. A name wins over a file of that name."""
+    """Open settings that fit `grid`: a file, a preset's name or `"none"`. A name wins over a file of that name."""
     require_kind("grid", grid, Grid)
     if isinstance(source, str) and source.lower() == "none":
         return Settings()

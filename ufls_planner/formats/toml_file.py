@@ -10,12 +10,13 @@ from ufls_core.records.require import require_count
 from ufls_planner.formats.spelling import heading, likely_meant
 from ufls_planner.formats.text_file import read_text
 
-FORMAT_VERSION = 1
 NO_BREAK_SPACE = "\xa0"  # comes with text that is copied from a web page
 
 
-def read_toml(path: str | Path, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
-    """The file's keys, checked by `known_keys`. Any file may also state its `format_version`."""
+def read_toml(
+    path: str | Path, required: Iterable[str] = (), optional: Iterable[str] = (), *, newest_version: int = 1
+) -> dict[str, Any]:
+    """Return the file's keys, checked by `known_keys`. Any file may also state its `format_version`."""
     text = read_text(Path(path)).replace(NO_BREAK_SPACE, " ")
     try:
         values = tomllib.loads(text)
@@ -28,16 +29,16 @@ def read_toml(path: str | Path, required: Iterable[str] = (), optional: Iterable
     for key in [key for key in values if heading(key) == "format_version"]:
         version = values.pop(key)
         require_count(f"{path}, format_version", version)
-        if version > FORMAT_VERSION:
+        if version > newest_version:
             raise InputError(
                 f"{path}, format_version: the file has version {version} and this release reads up to "
-                f"{FORMAT_VERSION}; upgrade ufls-core"
+                f"{newest_version}; upgrade ufls-core"
             )
     return known_keys(str(path), values, required, optional)
 
 
 def known_keys(where: str, table: object, required: Iterable[str] = (), optional: Iterable[str] = ()) -> dict[str, Any]:
-    """A TOML table with its keys in lower case. A missing, repeated or unknown key is an error."""
+    """Return a TOML table with its keys in lower case. A missing, repeated or unknown key is an error."""
     required = tuple(required)
     known = (*required, *optional)
     if not isinstance(table, dict):
@@ -58,5 +59,5 @@ def known_keys(where: str, table: object, required: Iterable[str] = (), optional
 
 
 def toml_string(text: str) -> str:
-    """`text` as a TOML basic string."""
+    """Return `text` as a TOML basic string."""
     return '"' + "".join(f"\\u{ord(c):04x}" if c in '"\\\x7f\xa0' or c < " " else c for c in text) + '"'
