@@ -10,7 +10,6 @@ from scipy.cluster.hierarchy import DisjointSet
 from ufls_core.errors import InputError, RecordError
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.balance import balanced, shortfall_warnings
-from ufls_planner.formats.dyr_file import dyr_generators
 from ufls_planner.formats.grid_folder import dynamic_options, read_generators
 from ufls_planner.formats.matpower import read_matpower
 from ufls_planner.formats.power_flow_case import Case, named_with_output, output_mw
@@ -42,9 +41,15 @@ def read_case(path: Path, dynamics: Path | None) -> Grid:
         if dropped := [unit for unit in case.units if unit.bus not in listed]:
             sentence = f"The generators table replaces the case's units, and has none for {named_with_output(dropped)}."
             case.remarks.assume(dynamics, sentence, output_mw(dropped))
+    elif dynamics:
+        from ufls_planner.formats.dyr_file import read_dyr  # it brings the simulator, which is slow to import
+
+        case = balanced(case, island_of)
+        generators, options["load_damping"], options["damper_s"] = read_dyr(dynamics, case)
     else:
         case = balanced(case, island_of)
-        generators = _with_baseload(case, dyr_generators(dynamics, case) if dynamics else typical_generators(case))
+        generators = typical_generators(case)
+    generators = generators if tables else _with_baseload(case, generators)
 
     dead = _dead_buses(case, island_of, generators, keep_units=bool(tables))
     records = {

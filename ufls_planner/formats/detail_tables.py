@@ -29,7 +29,7 @@ class Detail(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-GOVERNORS = Detail("governors", "dyr_governor", ("generator", "parameter", "value"))
+GOVERNORS = Detail("governors", "dyr_model", ("generator", "parameter", "value"))
 TRIPS = Detail("unit_trips", "dyr_trips", ("generator", "bus"), ("low_hz", "high_hz", "pickup_s", "breaker_s"))
 LOADS = Detail("bus_loads", "raw_loads", ("bus", "load", "share"), ("area", "zone", "owner"))
 DETAILS = (GOVERNORS, TRIPS, LOADS)

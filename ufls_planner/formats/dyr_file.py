@@ -1,18 +1,23 @@
-"""PSS/E dynamic data: machines and governors for the units of a case (docs/formats/psse.md)."""
+"""Read a PSS/E dynamics file for the units and loads of a case (docs/formats/psse.md)."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
 from ufls_core.records.require import number_problem
-from ufls_planner.formats.power_flow_case import Case, Unit, note, unit_name
-from ufls_planner.formats.spelling import PLAIN_NUMBER
-from ufls_planner.formats.text_file import read_text
+from ufls_planner.formats import dyr_relays
+from ufls_planner.formats.dyr_ignored import remark_on_ignored, unit_of
+from ufls_planner.formats.dyr_loads import LOAD_MODELS, load_damping
+from ufls_planner.formats.dyr_records import DyrRecord, dyr_number, read_dyr_records
+from ufls_planner.formats.power_flow_case import DC_LINK, Case, Unit, named_with_output, output_mw, unit_name
+from ufls_planner.formats.remarks import counted, megawatts
 from ufls_planner.formats.typical import XD_PRIME_PU
+from ufls_planner.formats.unit_trips import TRIP_MODELS, unit_trips
 from ufls_planner.simulator import turbines
 
 # Each model's fields, in the order of its record.
@@ -35,143 +40,124 @@ GOVERNORS |= {
     for ending in ("D", "DU")
     if name != "WSIEG1"
 }
+GOVERNORS["IEEEG1SDU"] = ("IEEEG1", GOVERNORS["IEEEG1D"][1].removeprefix("JBUS M "))  # with a single shaft
 FIELDS = MACHINES | {name: fields for name, (_, fields) in GOVERNORS.items()}
+READ_MODELS = {*FIELDS, *LOAD_MODELS, *TRIP_MODELS}
 NEVER_NEGATIVE = re.compile(r"H|D|X'd|T'.*")
-TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/]+""")
-USER_MODEL_SIZES = 6  # the integers between a user model's name and its data
+DAMPER_S = 0.02  # without it, real governors make the swings of large public cases grow without bound
+WIDEST_DEADBAND_PU = 0.005
+LIMIT_OVER_RATING = 1.25  # a limit of 1 pu on MBASE is that far above the turbine at a power factor of 0.8
 
 
-@dataclass(frozen=True)
-class Record:
-    where: str
-    model: str
-    unit: str
-    data: tuple[str, ...]
-
-    def values(self) -> dict[str, float]:
-        names = FIELDS[self.model].split()
-        if len(self.data) != len(names):
-            raise InputError(
-                f"{self.where}: {self.model} of unit {self.unit} has {len(self.data)} values; give {len(names)} "
-                f"({' '.join(names)}), with decimal points, and end the record with /"
-            )
-        values = {}
-        for name, text in zip(names, self.data, strict=True):
-            if name != "M":  # a machine's ID, which may be text
-                number = text.upper().replace("D", "E")
-                value = float(number) if PLAIN_NUMBER.fullmatch(number) else text
-                if problem := number_problem(value, at_least=0 if NEVER_NEGATIVE.fullmatch(name) else None):
-                    raise InputError(f"{self.where}, {self.model} of unit {self.unit}, {name}: {problem}")
-                values[name] = float(value)
-        return values
+class Dynamics(NamedTuple):
+    generators: tuple[Generator, ...]
+    load_damping: float
+    damper_s: float
 
 
-class _Account:
-    """The units that each remark applies to, grouped by model."""
+class _Doubts:
+    """The units that each sentence applies to. They take the place of its {}."""
 
     def __init__(self) -> None:
-        self._units: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self._names: dict[str, dict[str, None]] = defaultdict(dict)
 
-    def add(self, remark: str, record: Record) -> None:
-        self._units[remark][record.model].append(record.unit)
+    def add(self, sentence: str, unit: str) -> None:
+        self._names[sentence][unit] = None
 
-    def report(self, path: Path) -> None:
-        for remark, models in sorted(self._units.items()):
-            groups = (f"{model} ({len(units)}): {', '.join(units)}" for model, units in sorted(models.items()))
-            note(path, f"{remark}. {'; '.join(groups)}")
+    def remark(self, path: Path, case: Case) -> None:
+        for sentence, names in self._names.items():
+            units = [unit for unit in case.units if unit.name in names]
+            case.remarks.assume(path, sentence.format(named_with_output(units)), output_mw(units))
 
 
-def dyr_generators(path: Path, case: Case) -> tuple[Generator, ...]:
-    """The case's units with the file's dynamics. Every record that is approximated or ignored is listed."""
-    units, account = {unit.name: unit for unit in case.units}, _Account()
-    machines: dict[str, Record] = {}
-    governors: dict[str, Record] = {}
-    for record in _records(path):
-        if record.model not in FIELDS:
-            account.add("ignored, as not a machine or governor model that can be read", record)
-        elif record.unit not in units:
-            account.add("ignored, as the unit is out of service or not in the case", record)
-        else:
-            kept = machines if record.model in MACHINES else governors
-            if record.unit in kept:
-                account.add("ignored, as a later record for the unit replaces it", kept[record.unit])
-            kept[record.unit] = record
+def read_dyr(path: Path, case: Case) -> Dynamics:
+    """Give the case's units the file's dynamics, and add to its remarks all that is approximated or ignored."""
+    records = list(read_dyr_records(path, READ_MODELS | dyr_relays.MODELS))
+    units, doubts = {unit.name: unit for unit in case.units}, _Doubts()
+    machines: dict[str, DyrRecord] = {}
+    governors: dict[str, DyrRecord] = {}
+    idle = 0
+    for record in (record for record in records if record.model in FIELDS):
+        kept, name = machines if record.model in MACHINES else governors, unit_of(record)
+        if name not in units:
+            idle += 1
+            continue
+        if name in kept:
+            doubts.add("A later record replaces an earlier machine or governor record of {}.", name)
+        kept[name] = record
     if not machines:
         raise InputError(
             f"{path}: no machine record ({', '.join(MACHINES)}) is for a unit in service in {case.path.name}; "
             "check that the two files belong together"
         )
-    generators = {name: _machine(unit, machines.get(name), account) for name, unit in units.items()}
+    generators = {name: _machine(unit, machines.get(name), doubts) for name, unit in units.items()}
     for record in governors.values():
-        generators |= {unit.name: unit for unit in _governed(record, generators, account)}
-    account.report(path)
-    if bare := [name for name in units if name not in machines]:
-        note(path, f"these units have no machine record, so they only inject, without inertia: {', '.join(bare)}")
-    if not any(unit.droop_pu for unit in generators.values()):
-        note(path, "no unit has a governor, so only damping and shedding can stop a fall in frequency")
-    return tuple(generators.values())
+        generators |= {unit.name: unit for unit in _governed(record, generators, doubts)}
+    for name, trips in unit_trips(path, (each for each in records if each.model in TRIP_MODELS), case).items():
+        generators[name] = replace(generators[name], trips=tuple(trips))
+
+    bare = [unit for name, unit in units.items() if name not in machines and unit.fuel != DC_LINK]
+    remark_on_ignored(path, (each for each in records if each.model not in READ_MODELS), case, bare)
+    doubts.remark(path, case)
+    _remark_on_limits(path, case, generators.values())
+    if idle:
+        case.remarks.pass_over(f"{counted(idle, 'record')} for units that are not in service")
+    return Dynamics(
+        tuple(generators.values()),
+        load_damping(path, [each for each in records if each.model in LOAD_MODELS], case),
+        _damper_s(path, case, ((generators[name], record.model) for name, record in machines.items())),
+    )
 
 
-def _records(path: Path) -> Iterator[Record]:
-    tokens: list[str] = []
-    where = ""
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if line.lstrip().startswith(("@!", "//", "#", "!")):
-            continue
-        for token in TOKEN.findall(line):
-            if token == "/":  # the rest of the line is a comment
-                if tokens:
-                    yield _record(where, tokens)
-                tokens = []
-                break
-            if not tokens:
-                where = f"{path}, line {number}"
-            tokens.append(token.strip("'\"").strip())
-    if tokens and tokens not in (["Q"], ["0"]):
-        raise InputError(f"{where}: the last record never ends, so the file may be cut short; end it with /")
-
-
-def _record(where: str, tokens: list[str]) -> Record:
-    bus, model, machine_id, *data = tokens + [""] * (3 - len(tokens))
-    model = model.upper()
-    if model == "USRMDL" and data:
-        model, data = data[0].upper(), data[1 + USER_MODEL_SIZES :]
-    if swallowed := [token for token in (machine_id, *data) if token.upper() in FIELDS]:
+def _values(record: DyrRecord) -> dict[str, float]:
+    names, texts = FIELDS[record.model].split(), record.fields[1:]
+    if record.model == "IEEEG1D" and len(texts) == len(names) - 2:  # written for a single shaft
+        names = names[2:]
+    if len(texts) != len(names):
         raise InputError(
-            f"{where}: this runs on into a {swallowed[0]} record; end it with /, or start a comment with /"
+            f"{record.where}: {record.model} of unit {unit_of(record)} has {len(texts)} values; give {len(names)} "
+            f"({' '.join(names)}), with decimal points, and end the record with /"
         )
-    return Record(where, model or "(no model)", unit_name(bus.lstrip("0") or bus, machine_id), tuple(data))
+    values = {}
+    for name, text in zip(names, texts, strict=True):
+        if name != "M":  # a machine's ID, which may be text
+            value = dyr_number(text)
+            if problem := number_problem(value, at_least=0 if NEVER_NEGATIVE.fullmatch(name) else None):
+                raise InputError(f"{record.where}, {record.model} of unit {unit_of(record)}, {name}: {problem}")
+            values[name] = float(value)
+    return values
 
 
-def _machine(unit: Unit, record: Record | None, account: _Account) -> Generator:
+def _machine(unit: Unit, record: DyrRecord | None, doubts: _Doubts) -> Generator:
     injection = Generator(unit.name, unit.bus, unit.p_mw, unit.mva, h_s=0.0)
     if record is None:
         return injection
-    values = record.values()
+    values = _values(record)
     if values["H"] == 0:
-        account.add("approximated as a fixed injection, though H = 0 means an infinite bus to PSS/E", record)
+        doubts.add("H = 0, an infinite bus to PSS/E, is taken as a fixed injection for {}.", unit.name)
         return injection
-    if record.model != "GENCLS":
-        account.add("approximated as a classical machine with the same H, D and X'd", record)
+    if abs(unit.p_mw) > 1.05 * unit.mva:
+        doubts.add("Output is above MBASE, so inertia and governor may be too small, for {}.", unit.name)
     x_pu = values.get("X'd", unit.source_x_pu)
     if x_pu <= 0:
-        account.add(f"approximated with X'd = {XD_PRIME_PU:g}, as the reactance is not positive", record)
+        doubts.add(f"The reactance is not positive, so X'd = {XD_PRIME_PU:g} is assumed, for {{}}.", unit.name)
         x_pu = XD_PRIME_PU
     return replace(injection, h_s=values["H"], damping_pu=values["D"], xd_prime_pu=x_pu + unit.step_up_x_pu)
 
 
-def _governed(record: Record, generators: dict[str, Generator], account: _Account) -> list[Generator]:
+def _governed(record: DyrRecord, generators: dict[str, Generator], doubts: _Doubts) -> list[Generator]:
     """Give a governor to the one or two machines that it drives."""
-    values, driven = record.values(), [generators[record.unit]]
+    name = unit_of(record)
+    values, driven = _values(record), [generators[name]]
     if driven[0].h_s == 0:
-        account.add("ignored, as the unit has no inertia", record)
+        doubts.add("The governor is ignored, for lack of inertia, in {}.", name)
         return []
     if values.get("JBUS"):
-        second = generators.get(unit_name(f"{abs(values['JBUS']):.0f}", record.data[1]))
-        if second and second.h_s and second.name != record.unit:
+        second = generators.get(unit_name(f"{abs(values['JBUS']):.0f}", record.fields[2]))
+        if second and second.h_s and second.name != name:
             driven.append(second)
         else:
-            account.add("approximated without its second shaft, whose machine is not in service", record)
+            doubts.add("The second shaft's machine is not in service, and is left out, for {}.", name)
     base_mw = values.get("Trate") or sum(unit.mva for unit in driven)
     shafts = [(driven[0], values, base_mw)]
     if len(driven) == 2:
@@ -185,9 +171,57 @@ def _governed(record: Record, generators: dict[str, Generator], account: _Accoun
         try:
             governed.append(turbines.with_governor(unit, GOVERNORS[record.model][0], own, own_base_mw))
         except turbines.NoDroopError:
-            account.add("ignored, as the governor has no gain or no droop (isochronous)", record)
+            doubts.add("The governor is ignored, as it has no gain or no droop (isochronous), in {}.", unit.name)
         except InputError as error:
-            raise InputError(f"{record.where}, {record.model} of unit {record.unit}, {error}") from None
-    if any(unit.p_max_mw == unit.p_mw for unit in governed):
-        account.add("approximated with no headroom, as the unit is at or above the governor's limit", record)
+            raise InputError(f"{record.where}, {record.model} of unit {name}, {error}") from None
+    for unit in governed:
+        for sentence in _governor_doubts(unit, values):
+            doubts.add(sentence, unit.name)
     return governed
+
+
+def _governor_doubts(unit: Generator, values: dict[str, float]) -> list[str]:
+    deadband_pu = max(abs(values.get(name, 0.0)) for name in ("dbH", "dbL", "db1", "db"))
+    is_stuck = 0 in (values.get(name) for name in ("Uo", "Ropen", "VELM"))
+    applies = {
+        "There is no headroom, as the output is at or above the governor's limit, in {}.": unit.p_max_mw == unit.p_mw,
+        "The valve cannot open, as its rate limit is 0, in {}.": is_stuck,
+        "The deadband is taken as per unit, though it is wide enough to be in Hz, for {}.": (
+            deadband_pu > WIDEST_DEADBAND_PU
+        ),
+        "The deadband's hysteresis (err) is left out for {}.": bool(values.get("err")),
+    }
+    return [sentence for sentence, holds in applies.items() if holds]
+
+
+def _remark_on_limits(path: Path, case: Case, generators: Iterable[Generator]) -> None:
+    """Say if no governor acts, or if some may open far beyond what the power flow gives as the unit's maximum."""
+    excess_mw: dict[Unit, float] = {}
+    pairs = [(unit, new) for unit, new in zip(case.units, generators, strict=True) if new.droop_pu]
+    for unit, new in pairs:
+        rating_mw = max(unit.p_max_mw or unit.mva, unit.p_mw)
+        if new.p_max_mw and new.p_max_mw > LIMIT_OVER_RATING * rating_mw and not unit.is_baseload:
+            excess_mw[unit] = new.p_max_mw - rating_mw
+    if total_mw := sum(excess_mw.values()):
+        sentence = (
+            f"Governor limits are kept though they are {megawatts(total_mw)} above the maximum (PT, or else MBASE) "
+            f"of {named_with_output(list(excess_mw))}."
+        )
+        case.remarks.assume(path, sentence, total_mw, "That much headroom may not exist.")
+    if not pairs:
+        case.remarks.assume(path, "No unit has a governor, so only damping and shedding can stop a fall in frequency.")
+
+
+def _damper_s(path: Path, case: Case, machines: Iterable[tuple[Generator, str]]) -> float:
+    """Return what stands for damper windings and stabilisers, by the share of inertia in machines that have them."""
+    inertias_mws = [(unit.h_s * unit.mva, model != "GENCLS") for unit, model in machines]
+    detailed_mws = sum(mws for mws, is_detailed in inertias_mws if is_detailed)
+    if not detailed_mws:
+        return 0.0
+    damper_s = round(DAMPER_S * detailed_mws / sum(mws for mws, _ in inertias_mws), 6)
+    sentence = (
+        f"Machines keep only H, D and X'd. An assumed damper_s of {damper_s:.2g} s stands for their damper windings "
+        "and stabilisers."
+    )
+    case.remarks.assume(path, sentence, 0.0)
+    return damper_s

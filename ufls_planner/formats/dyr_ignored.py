@@ -14,8 +14,8 @@ from ufls_planner.formats.remarks import counted, some
 KINDS = {
     "governor": r".*GOV.*|GAST.*|GFT8WN|IEEEG\d.*|IEESGO.*|WSIEG1.*|WSHY.*|HYG3.*|HYGV.*|H6E.*|TWDM\w+|URGS3T|URCSCT|"
     r"UGGV1|UCBGT.*|UHRSG.*|TURCZT|WPIDHY.*|WNDTGE",
-    "exciter": r"ES(AC|DC|ST|URRY).*|EX(AC|DC|ST|PIC|BAS|ELI|NEBB|NI).*|(UR)?(AC|DC|ST)\d{1,2}[A-CT](U\d)?|IEEE[TX]\d.*|"
-    r"IEE[TX]\d[AB]|SEXS.*|SCRX.*|REXSY.*|BBSEX1|BUDCZT|CELIN|EMAC1T|IVOEX|OEX12T|URHIDT",
+    "exciter": r"ES(AC|DC|ST|URRY).*|EX(AC|DC|ST|PIC|BAS|ELI|NEBB|NI).*|(UR)?(AC|DC|ST)\d{1,2}[A-CT](U\d)?|"
+    r"IEEE[TX]\d.*|IEE[TX]\d[AB]|SEXS.*|SCRX.*|REXSY.*|BBSEX1|BUDCZT|CELIN|EMAC1T|IVOEX|OEX12T|URHIDT",
     "stabiliser": r"PSS\d.*|IEEEST|IEE2ST|ST2CUT|STAB\w+|PTIST\d|OSTB\dT|BEPSST|IVOST|SYNAXBU1",
     "voltage control": r"M[AN][XL]EX\d|[OU]EL\d.*|SCL\d.*|IEEEVC.*|COMP|COMPCC|REMCMP|CCOMP\w+|CSVGN\d|CSTATT|CSTCNT|"
     r"CSSCST|SVSMO\w+|SWSHNT|OLTC\dT",
@@ -45,10 +45,13 @@ def remark_on_ignored(path: Path, records: Iterable[DyrRecord], case: Case, bare
         return some(model[:16] for model, _ in Counter(record.model for record in by_kind[kind]).most_common())
 
     if governed := units_of("governor"):
-        sentence = f"The governor ({models_of('governor')}) is not modelled, so {named_with_output(governed)} cannot respond."
+        sentence = (
+            f"The governor ({models_of('governor')}) is not modelled, so {named_with_output(governed)} cannot respond."
+        )
         remarks.assume(path, sentence, output_mw(governed), "Give the nearest model that is read.")
     if ders := units_of("DER"):
-        sentence = f"The trip settings of {models_of('DER')}{_first_to_trip(by_kind['DER'])} are not applied to {named_with_output(ders)}."
+        settings = models_of("DER") + _first_to_trip(by_kind["DER"])
+        sentence = f"The trip settings of {settings} are not applied to {named_with_output(ders)}."
         remarks.assume(path, sentence, output_mw(ders), "Export the grid, and give trip_hz and trip_s.")
     inverters = {unit.name for unit in (*units_of("inverter"), *ders)}
     if steady := [unit for unit in bare if unit.name in inverters]:
@@ -67,7 +70,9 @@ def remark_on_ignored(path: Path, records: Iterable[DyrRecord], case: Case, bare
         remarks.assume(path, sentence, output_mw(attached))
     if relays := by_kind["shedding"]:
         found_text = f"It holds {counted(len(relays), 'load-shedding relay')} ({models_of('shedding')})"
-        remarks.advise(path, f"{found_text}, which act only with --settings {path.name}.", sum(b.load_mw for b in case.buses))
+        remarks.advise(
+            path, f"{found_text}, which act only with --settings {path.name}.", sum(b.load_mw for b in case.buses)
+        )
     for kind in HARMLESS:
         if by_kind[kind]:
             remarks.pass_over(counted(len(by_kind[kind]), kind))

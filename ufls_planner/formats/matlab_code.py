@@ -1,4 +1,4 @@
-"""Just enough MATLAB to follow a MATPOWER case file. Nothing is executed, and what is not understood is refused.
+"""Follow the MATLAB code of a MATPOWER case file. Nothing is executed, and what is not understood is refused.
 
 Many cases end with code that converts kW to MW or ohms to per unit. Skipping it would misread them.
 """
@@ -43,6 +43,7 @@ OPERATORS: Mapping[type, np.ufunc] = {
     ast.Pow: np.power,
 }
 TEXT = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""  # after a value, an apostrophe transposes it
+QUOTES = "'\""
 CONTINUED = "\v"  # stands for a line end after "...", so that lines can still be counted
 LONGEST_EXPRESSION = 2_000
 NOT_UNDERSTOOD = (ValueError, SyntaxError, LookupError, TypeError, RecursionError, OverflowError)
@@ -141,12 +142,15 @@ class CaseScript:
 
     def _matrix(self, line: int, name: str, body: str) -> tuple[Floats, list[int]]:
         rows: list[list[float]] = []
-        lines = []
+        lines, path = [], str(self.path)
         for text in body.split("\n"):
             for row in text.split(";"):
                 if cells := row.replace(",", " ").split():
-                    where = f"{self.path}, line {line}"
-                    rows.append([self._cell(where, column, cell) for column, cell in enumerate(cells, start=1)])
+                    where = f"{path}, line {line}"
+                    try:
+                        rows.append(list(map(float, cells)))
+                    except ValueError:
+                        rows.append([self._cell(where, column, cell) for column, cell in enumerate(cells, start=1)])
                     lines.append(line)
                     if len(cells) != len(rows[0]):
                         raise InputError(
@@ -227,16 +231,18 @@ def _parsed(source: str) -> ast.expr:
 
 
 def _statements(path: Path, text: str) -> Iterator[tuple[int, str]]:
-    """Each statement with its first line, without comments."""
+    """Yield each statement with its first line, without comments."""
     block_comment = r"^[ \t]*%\{[ \t]*$(?s:.*?)(?:^[ \t]*%\}[ \t]*$|\Z)"
     text = re.sub(
-        rf"{block_comment}|({TEXT})|[%#].*|(\.\.\..*\n)",
+        rf"{block_comment}|(?=[{QUOTES}%#]|\.\.)(?:({TEXT})|[%#].*|(\.\.\..*\n))",
         lambda found: found[1] or (CONTINUED if found[2] else "\n" * found[0].count("\n")),
         text.replace(CONTINUED, " "),
         flags=re.MULTILINE,
     )
     depth, start, line = 0, 0, 1
-    for found in re.finditer(rf"{TEXT}|([\[({{])|([\])}}])|([;,\n])", text + "\n"):
+    # A matrix of plain numbers is passed in one step.
+    tokens = rf"\[[^\[\](){{}}{QUOTES}]*\]|{TEXT}|([\[({{])|([\])}}])|([;,\n])"
+    for found in re.finditer(tokens, text + "\n"):
         depth += bool(found[1]) - bool(found[2])
         if found[3] and depth == 0:
             if statement := text[start : found.start()].strip():

@@ -1,13 +1,11 @@
 """The part of a power-flow case that is in service, as plain records, whatever file it came from."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ufls_core.errors import UflsWarning
 from ufls_core.records.grid import Branch, Bus
 from ufls_planner.formats.remarks import Remarks, counted, megawatts, some
 
@@ -48,11 +46,6 @@ class Case:
     swing_buses: frozenset[str] = frozenset()
     may_be_cut_short: bool = False  # the file stops where DC lines could still follow
     remarks: Remarks = field(default_factory=Remarks, compare=False)
-
-
-def note(path: Path, message: str) -> None:
-    """Tell the user what was assumed, approximated or ignored."""
-    warnings.warn(f"{path.name}: {message}", UflsWarning, stacklevel=3)
 
 
 def unit_name(bus: str, machine_id: str) -> str:

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from scipy.integrate import solve_ivp
 
 import ufls_core as ufls
 from ufls_core.errors import InputError
@@ -72,9 +73,9 @@ def test_these_are_all_the_same_grid(name):
     assert records(grid) == records(case("plain-terminators/control.raw")[0])
 
 
-def test_a_clean_case_assumes_nothing():
+def test_a_clean_case_assumes_only_its_dampers():
     grid, said = case("plain-terminators/control.raw")
-    assert (grid.assumptions, len(said)) == ((), 1)
+    assert len(said) == 1 and "damper_s" in one(grid.assumptions, "")
 
 
 def test_transformers_follow_a_plain_terminator():
@@ -145,7 +146,16 @@ def test_a_file_that_stops_before_its_dc_lines_must_balance(changed):
 def test_the_baseload_flag_stops_the_upward_response(changed, flag):
     grid, said = changed("baseload-flag/case.raw", "270.0,0.0,2", f"270.0,0.0,{flag}")
     assert "200 MW (1_1)" in one(said, "BASLOD")
-    assert ufls.simulate(grid, ufls.Settings(), "2_2").nadir_hz == pytest.approx(55.74, abs=0.03)
+
+    def slopes(_, state):
+        """One mass of 2,100 MW s that has lost 60 MW, and the TGOV1 of unit 2_1, with 50 MW of headroom."""
+        speed_pu, valve_mw, reheat_mw = state
+        opening = (-speed_pu / 0.05 * 150 - valve_mw) / 0.4
+        power_mw = valve_mw / 3 + reheat_mw * 2 / 3
+        return (power_mw - 60) / (2 * 2100), opening if valve_mw < 50 else 0, (valve_mw - reheat_mw) / 6
+
+    after_20_s_hz = 60 * (1 + solve_ivp(slopes, (0, 20), [0, 0, 0], max_step=0.01).y[0, -1])
+    assert ufls.simulate(grid, ufls.Settings(), "2_2").nadir_hz == pytest.approx(after_20_s_hz, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -231,6 +241,19 @@ def test_ignored_models_are_told_apart_and_the_weightiest_leads(tmp_path):
     assert re.search(r"may bear on frequency: OURS, on 1 unit with 100 MW", said[1])
     assert re.search(r"DERAU1.*59.3 Hz for 0.16 s.* 60 MW \(2_2\)", said[2])
     assert "1 exciter" in said[-1] and not re.search("WEHGOV|OURS", said[-1])
+
+
+@pytest.mark.parametrize(
+    ("values", "pattern"),
+    [
+        ("0.1 -0.1 1 0 0.3 0.3 0 7 0.7 0 0 0 0 0 0 0 0.036 -0.036", "in Hz"),
+        ("0 -0.1 1 0 0.3 0.3 0 7 0.7 0 0 0 0 0 0 0 0 0", "cannot open"),
+    ],
+)
+def test_a_doubtful_governor_is_named(changed, values, pattern):
+    record = f"1 'USRMDL' 1 'IEEEG1SDU' 5 0 0 23 6 3 20 0.2 0 0.1 {values} 0 /"
+    grid, said = changed("plain-terminators/control.raw", more_dyr=record)
+    assert grid.generators[0].governor.model == "IEEEG1" and "200 MW (1_1)" in one(said, pattern)
 
 
 def counted_apart(raw, dyr):

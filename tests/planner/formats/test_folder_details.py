@@ -50,7 +50,9 @@ def test_a_grid_with_nothing_new_is_written_as_the_release_wrote_it():
 def test_a_version_1_folder_keeps_its_own_columns_and_files(tmp_path):
     folder = Path(shutil.copytree(RELEASED, tmp_path / "grid"))
     grid = load_grid(folder)
-    pd.read_csv(folder / "generators.csv", dtype=str).assign(governor="yes").to_csv(folder / "generators.csv", index=False)
+    pd.read_csv(folder / "generators.csv", dtype=str).assign(governor="yes").to_csv(
+        folder / "generators.csv", index=False
+    )
     (folder / "governors.csv").write_text("my notes")
     with pytest.warns(UflsWarning, match="governors.csv: this table is not used"):
         assert load_grid(folder) == grid
@@ -75,7 +77,7 @@ def test_a_later_export_sets_the_earlier_tables_aside(folder):
 
 def test_an_exported_table_as_dynamics_brings_its_governors_or_is_refused(grid, folder, tmp_path):
     assert load_grid(RAW, folder / "generators.csv") == grid
-    with pytest.raises(InputError, match=r"row 2, column dyr_governor: this calls for governors\.csv"):
+    with pytest.raises(InputError, match=r"row 2, column dyr_model: this calls for governors\.csv"):
         load_grid(RAW, shutil.copy(folder / "generators.csv", tmp_path))
 
 
@@ -101,7 +103,7 @@ def test_an_edited_governor_is_fitted_again(folder):
         ("governors.csv", "1_1,R,", "1_1,Rp,", "row 2, column parameter: 'Rp' is unknown"),
         ("governors.csv", "1_1,T1,0.4\n", "", "TGOV1 of unit 1_1, TGOV1 lacks T1"),
         ("governors.csv", "1_1,T1,0.4", "1_1,T1,-1", "TGOV1 of unit 1_1, T1"),
-        ("generators.csv", "TGOV1", "TGOV9", "column dyr_governor: 'TGOV9' is unknown"),
+        ("generators.csv", "TGOV1", "TGOV9", "column dyr_model: 'TGOV9' is unknown"),
         ("generators.csv", "57.5", "0.95", "row 2, column trip_hz"),
         ("unit_trips.csv", "59.6", "0.99", "row 2, column low_hz"),
         ("unit_trips.csv", "2_1,", "2_2,", "has 0 rows for 2_1"),

@@ -50,7 +50,17 @@ def sections(rev):
     def branch(start, end, circuit, x_pu, status=None):
         ratings = [Default("A / B"), *defaults(*[250.0] * 12)] if rev >= 34 else defaults(250.0, 250.0, 250.0)
         status = [Default(1) if status is None else status, *since(36, Default(0)), *since(31, Default(1))]
-        return [start, end, circuit, Default(0.01), x_pu, Default(0.0), *ratings, *defaults(0.0, 0.0, 0.0, 0.0), *status]
+        return [
+            start,
+            end,
+            circuit,
+            Default(0.01),
+            x_pu,
+            Default(0.0),
+            *ratings,
+            *defaults(0.0, 0.0, 0.0, 0.0),
+            *status,
+        ]
 
     def converter(at, setting=None):
         return [at, 2, 20.0, 5.0, 0.0, 5.0, 230.0, 1.0, 1.0, 1.5, 0.51, 0.00625, setting or Default(0)]
@@ -76,8 +86,8 @@ def sections(rev):
         ("BRANCH", [branch(2, -3, "1", 0.05), branch(3, 4, "1", 0.04), branch(3, 4, "2", 0.9, 0)]),
         *since(34, ("SYSTEM SWITCHING DEVICE", [[2, 4, "1", 0.0001, *(["SET"] if rev == 36 else [0.0] * 12), 0, 1]])),
         ("TRANSFORMER", [[1, 2, 0, "1", 2, 2, *plain], [0, 0.15, 300.0], [21.0, Default(0.0)], [230.0, Default(0.0)],
-                         [3, 4, 5, "1", *defaults(1, 1), *plain], [0, 0.2, 100.0, 0, 0.2, 100.0, 0, 0.2, Default(100.0)],
-                         *[[1.0, Default(0.0)]] * 3]),
+                         [3, 4, 5, "1", *defaults(1, 1), *plain], [0, 0.2, 100.0, 0, 0.2, 100.0,
+                         0, 0.2, Default(100.0)], *[[1.0, Default(0.0)]] * 3]),
         ("AREA", [[1, 1, 0.0, 10.0, "WEST"]]),
         ("TWO-TERMINAL DC", [[named("DC 1"), 2, 0.0, 100.0, 500.0, Default(0.0)], converter(6), converter(4)]),
         ("VSC DC LINE", [["VSC 1", 1, Default(0.0)], [6, 1, 1, 300.0, 1.0], [3, 2, 2, 30.0, 1.0]]),
@@ -147,7 +157,14 @@ def test_the_case_is_the_one_worked_by_hand(right):
     assert [b.x_pu for b in right.branches] == pytest.approx([0.05, 0.04, 0.15 / 3 * 21 / 20, 0.3, 0.3, 0.3])
     assert {unit.name: (unit.p_mw, unit.h_s * unit.mva) for unit in right.generators} == {
         **{"1_1": (200, 1200), "2_G2": (100, 600), "6_1": (100, 800)},
-        **{"4_DC1": (50, 0), "3_DC1": (30, 0), "4_DC2": (20, 0), "6_DC1": (-50, 0), "6_DC2": (-30, 0), "6_DC3": (-20, 0)},
+        **{
+            "4_DC1": (50, 0),
+            "3_DC1": (30, 0),
+            "4_DC2": (20, 0),
+            "6_DC1": (-50, 0),
+            "6_DC2": (-30, 0),
+            "6_DC3": (-20, 0),
+        },
     }
 
 
@@ -214,5 +231,5 @@ def test_a_refusal_names_what_it_found(load, header, message):
 
 
 def test_old_records_under_a_bare_header_are_refused(load):
-    with pytest.raises(InputError, match="line 4.*the records fit none from 30 to 36"):
+    with pytest.raises(InputError, match=r"line 4.*the records fit none from 30 to 36"):
         load(["0, 100.0", "", "", "1 3 50.0 10.0 0.0 0.0 1 1.04 0.0 'OLD' 230.0 1", "0", "Q"])

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ufls_core.physics.simulation import simulate
 from ufls_core.records.settings import Settings
 from ufls_planner.formats.sources import load_grid
+from ufls_planner.simulator.closed_loop import simulate
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")]
 

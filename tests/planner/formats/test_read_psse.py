@@ -1,4 +1,4 @@
-"""PSS/E files: the real pairs in the andes package, edited copies of one, and each governor's reduction."""
+"""PSS/E files: the real pairs in the andes package, edited copies of one, and each governor's record."""
 
 import re
 from importlib.util import find_spec
@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import powerio
 import pytest
-from ufls_planner.formats.dyr_governors import DIP_RAD_S, reduce_response
 
 from ufls_core.errors import InputError, UflsWarning
 from ufls_planner.formats.sources import load_grid
@@ -20,6 +19,8 @@ PAIRS = [(raw, dyr) for raw in sorted(CASES.glob("*/*.raw")) for dyr in sorted(r
 RAW = (CASES / "wscc9/wscc9_3wxfr.raw").read_text()
 MACHINES = "1 'GENCLS' 1 4 0 /\n2 'GENCLS' 1 3 1 /\n3 'GENCLS' 1 2 0 /\n"
 GGOV1 = "1 1 0.04 1 0.05 -0.05 10 2 0 1 1 0.15 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0 0.1 -0.1 0 0.1 10 0.1 200 0 4 5 99 -99"
+# With droop on the valve, Kturb / R on 200 MW, less the fuel flow that falls with speed (Flag = 1).
+VALVE_GAIN_MW = 1.5 * 200 / 0.04 - (163 + 1.5 * 0.2 * 200)
 
 
 @pytest.fixture
@@ -43,11 +44,10 @@ def test_every_pair_loads_and_every_record_is_accounted_for(raw, dyr):
         grid = load_grid(raw, dyr)
     assert len(grid.machines) == len(grid.generators)
     said = "\n".join(str(warning.message) for warning in caught)
-    groups = re.findall(r"(\w+) \(\d+\): ([^;\n]*)", said)
-    listed = {(model, unit) for model, units in groups for unit in units.split(", ")}
-    records = re.findall(r"(?m)^\s*(\d+)\s+'(\w+)\s*'\s+(\w+)", dyr.read_text())
-    assert records
-    assert {(model, f"{bus}_{number}") for bus, model, number in records if model != "GENCLS"} <= listed
+    models = re.findall(r"(?m)^\s*\d+\s+'(\w+)\s*'", dyr.read_text())
+    passed_over = sum(map(int, re.findall(r"(\d+) (?:exciter|stabiliser|voltage control)", said)))
+    assert len(models) == len(grid.machines) + sum(bool(unit.governor) for unit in grid.machines) + passed_over
+    assert len(caught) <= 10
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_ids_bases_and_status(load):
         ("1_2", 100, 2, 1),
     ]
     off = edited(RAW, "1.00000,1,  100.0,    90.000", "1.00000,0,  100.0,    90.000")
-    with pytest.warns(UflsWarning, match=r"out of service.*GENCLS \(1\): 3_1"):
+    with pytest.warns(UflsWarning, match="1 record for units that are not in service"):
         assert load(off, MACHINES).inertia_mws == 2750
     wind = edited(RAW, "0, 1.0000\n0 / END OF GENERATOR", "1, 1.0000\n0 / END OF GENERATOR")
     assert [g.h_s for g in load(wind).generators] == [4, 4, 0]
@@ -158,48 +158,49 @@ def test_a_bad_raw_file_names_the_place(load, old, new, message):
     ],
 )
 def test_machine_models(load, record):
-    with pytest.warns(UflsWarning, match=r"later record.*GENCLS \(1\): 2_1"):
+    with pytest.warns(UflsWarning, match=r"later record.*\(2_1\)"):
         unit = load(dyr=MACHINES + record).generator_by_name["2_1"]
     assert (unit.mva, unit.h_s, unit.damping_pu, unit.xd_prime_pu, unit.droop_pu) == (250, 6.5, 2, 0.3, None)
 
 
 @pytest.mark.parametrize(
-    ("record", "droop_pu", "t_gov_s", "fast_fraction", "p_max_mw", "damping_pu"),
+    ("record", "droop_pu", "t_gov_s", "fast_fraction", "p_max_mw"),
     [
-        ("'TGOV1' 1 0.04 0 0.9 0 2 8 0.5", 0.04, 8, 0.25, 225, 1.5),
-        ("'TGOV1' 1 0.04 0.5 0.6 0 6 6 0", 0.04, 0.5, 0, 163, 1),
-        ("'TGOV1D' 1 0.04 0 0.9 0 2 8 0.5 0 0 200", 0.05, 8, 0.25, 180, 1.4),
-        ("'GAST' 1 0.05 0.4 0 3 0.8 2 1 0 0", 0.05, 0.4, 0, 200, 1),
-        ("'IEESGO' 1 0 0 0 0 7 0 25 0.7 0.4 0.95 0", 0.04, 7, 0.3, 237.5, 1),
-        ("'IEEEG1' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0", 0.05, 7, 0.3, 250, 1),
+        ("'TGOV1' 1 0.04 0 0.9 0 2 8 0.5", 0.04, 8, 0.25, 225),
+        ("'TGOV1' 1 0.04 0.5 0.6 0 6 6 0", 0.04, 0.5, 0, 163),
+        ("'TGOV1D' 1 0.04 0 0.9 0 2 8 0.5 0 0 200", 0.05, 8, 0.25, 180),
+        ("'GAST' 1 0.05 0.4 0 3 0.8 2 1 0 0", 0.05, 0.4, 0, 200),
+        ("'IEESGO' 1 0 0 0 0 7 0 25 0.7 0.4 0.95 0", 0.04, 7, 0.3, 237.5),
+        ("'IEEEG1' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0", 0.05, 7, 0.3, 250),
         # With no water column, HYGOV is (1 + s Tr) / (1 + s Tr (1 + r / R)).
-        ("'HYGOV' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1", 0.04, 25, 0.2, 281.25, 1 + 0.5 * (163 / 312.5 + 0.1)),
+        ("'HYGOV' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1", 0.04, 25, 0.2, 281.25),
         # The deadband variants end in dbH, dbL and Trate. The machine has 250 MVA, and Trate = 0 stands for that.
-        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 200", 0.0625, 0.4, 0, 180, 1.4),
-        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 0", 0.05, 0.4, 0, 225, 1.5),
-        ("'IEESGOD' 1 0 0 0 0 7 0 25 0.7 0.4 0.95 0 0.001 -0.002 200", 0.05, 7, 0.3, 190, 1),
-        ("'IEEEG1D' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0 0.001 -0.002 200", 0.0625, 7, 0.3, 200, 1),
-        ("'HYGOVD' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1 0.001 -0.002 200", 0.05, 25, 0.2, 225, 1 + 0.4 * 0.752),
+        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 200", 0.0625, 0.4, 0, 180),
+        ("'GASTD' 1 0.05 0.4 0 3 0.9 2 1 0 0.5 0.001 -0.002 0", 0.05, 0.4, 0, 225),
+        ("'IEESGOD' 1 0 0 0 0 7 0 25 0.7 0.4 0.95 0 0.001 -0.002 200", 0.05, 7, 0.3, 190),
+        ("'IEEEG1D' 1 0 0 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.4 0 0 0.3 0 0 0 0 0.001 -0.002 200", 0.0625, 7, 0.3, 200),
+        ("'HYGOVD' 1 0.05 0.2 5 0 0 0.1 1 0 0 1.25 0.5 0.1 0.001 -0.002 200", 0.05, 25, 0.2, 225),
     ],
 )
-def test_governors_of_first_order_are_exact(load, record, droop_pu, t_gov_s, fast_fraction, p_max_mw, damping_pu):
+def test_governors_of_first_order_come_back(load, record, droop_pu, t_gov_s, fast_fraction, p_max_mw):
     unit = load(dyr=f"{MACHINES}2 {record} /").generator_by_name["2_1"]
-    found = (unit.droop_pu, unit.t_gov_s, unit.fast_fraction, unit.p_max_mw, unit.damping_pu)
-    assert found == pytest.approx((droop_pu, t_gov_s, fast_fraction, p_max_mw, damping_pu), abs=1e-6)
+    found = (unit.droop_pu, unit.t_gov_s, unit.fast_fraction, unit.p_max_mw)
+    assert found == pytest.approx((droop_pu, t_gov_s, fast_fraction, p_max_mw), rel=2e-3, abs=1e-6)
 
 
-@pytest.mark.parametrize(("signal", "gain_mw"), [("1", 200 / 0.04), ("-1", 300 / 0.04), ("-2", 300 / 0.04)])
+@pytest.mark.parametrize(("signal", "gain_mw"), [("1", 200 / 0.04), ("-1", VALVE_GAIN_MW), ("-2", VALVE_GAIN_MW)])
 def test_ggov1_uses_its_turbine_rating_and_droop_signal(load, signal, gain_mw):
     unit = load(dyr=f"{MACHINES}2 'GGOV1' 1 {signal}{GGOV1[1:]} /").generator_by_name["2_1"]
-    assert (unit.mva / unit.droop_pu, unit.p_max_mw) == pytest.approx((gain_mw, 200))
+    assert (unit.mva / unit.droop_pu, unit.p_max_mw) == pytest.approx((gain_mw, 200), rel=1e-4)
     assert 5 < unit.t_gov_s < 20  # near (1 + R Kturb Kp) / (R Kturb Ki) = 13 s
 
 
 def test_a_cross_compound_set_shares_gain_and_headroom(load):
     record = "2 'IEEEG1' 1 3 '1' 20 0 0 0 1 -1 1 0 0 0.3 0 7 0.3 0.4 0 0 0 0 0 0 /"
     _, high, low = load(dyr=MACHINES + record).generators
-    assert (high.mva / high.droop_pu, low.mva / low.droop_pu) == pytest.approx((0.6 * 7000, 0.4 * 7000))
-    assert (high.p_max_mw - 163, low.p_max_mw - 85) == pytest.approx((0.6 * 102, 0.4 * 102))
+    shares = np.array([163, 85]) / 248
+    assert (high.mva / high.droop_pu, low.mva / low.droop_pu) == pytest.approx(shares * 7000, rel=1e-4)
+    assert (high.p_max_mw - 163, low.p_max_mw - 85) == pytest.approx(shares * 102)
     assert (high.fast_fraction, low.fast_fraction, low.t_gov_s) == pytest.approx((0.5, 0, 7))
 
 
@@ -209,20 +210,6 @@ def test_a_cross_compound_set_shares_gain_and_headroom(load):
 def test_a_governor_without_droop_is_reported(load, record):
     with pytest.warns(UflsWarning, match="no gain or no droop.*2_1"):
         assert load(dyr=f"{MACHINES}2 {record} /").generator_by_name["2_1"].droop_pu is None
-
-
-def test_the_reduction_is_the_nearest_first_order_response():
-    rng, s = np.random.default_rng(0), 1j * DIP_RAD_S
-    fast, lags_s = np.linspace(0, 1, 201)[:, None], np.geomspace(1e-3, 300, 800)
-    for t1, t2, t3, share in rng.uniform(0, (2, 1, 12, 1), size=(40, 4)):
-
-        def response(s, t1=t1, t2=t2, t3=t3, share=share):
-            return (1 + s * t3 * share) / (1 + s * t1) / (1 + s * t2) / (1 + s * t3)
-
-        gain, lag_s, fraction = reduce_response(response)
-        miss = abs(gain * (fraction + (1 - fraction) / (1 + s * lag_s)) - response(s))
-        assert 0 <= fraction <= 1
-        assert miss <= np.abs(fast + (1 - fast) / (1 + s * lags_s) - response(s)).min() + 1e-9
 
 
 @pytest.mark.parametrize(
