@@ -17,6 +17,7 @@ from ufls_core.records.outage import TIES, tie_unit
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.formats.spelling import Names
+from ufls_planner.records.design_options import DesignOptions
 
 EVERY_AREA = "all"
 # Real areas have a few buses that only a neighbour's lines reach. Past this share of load, they are a second island.
@@ -75,6 +76,22 @@ def settings_within(settings: Settings, island: Grid) -> Settings:
         )
         warnings.warn(message, UflsWarning, stacklevel=2)
     return Settings(tuple(relay for relay in settings.relays if relay.bus in island.bus_index))
+
+
+def options_within(options: DesignOptions, island: Grid) -> DesignOptions:
+    """Return a design's options without the feeders, protected loads and costs that lie outside the island."""
+    inside = island.bus_index
+    named = {*options.protected_buses, *options.protected_mw, *options.bus_cost}
+    if not (outside := sorted(named - inside.keys())):
+        return options
+    message = f"the feeders, protected loads and costs outside {island.name} are left out: bus {_some(outside)}"
+    warnings.warn(message, UflsWarning, stacklevel=2)
+    return replace(
+        options,
+        protected_buses=tuple(bus for bus in options.protected_buses if bus in inside),
+        protected_mw={bus: mw for bus, mw in options.protected_mw.items() if bus in inside},
+        bus_cost={bus: cost for bus, cost in options.bus_cost.items() if bus in inside},
+    )
 
 
 def area_names(buses: Iterable[Bus]) -> list[str]:

@@ -64,7 +64,7 @@ def _run(options: argparse.Namespace) -> int:
             if options.json:
                 say(json_text({"passed": False, "error": str(error), "warnings": notes.messages}), sys.stdout)
             return _fail(str(error), NOT_MET)
-    written = write_files(options, outcome.files)
+    written = write_files(options, outcome.files, notes)
     notes.show()
     if options.json:
         say(json_text({**outcome.summary, "warnings": notes.messages}), sys.stdout)

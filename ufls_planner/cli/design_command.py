@@ -1,16 +1,27 @@
 """Design one setting that meets the criteria in every outage up to an imbalance."""
 
-from argparse import ArgumentParser, Namespace
+from __future__ import annotations
 
-from ufls_planner.cli.common_flags import add_checking, add_grid, add_out, criteria_from, grid_from, outages_from
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ufls_planner.cli.common_flags import add_area, add_checking, add_grid, add_out, grid_from
 from ufls_planner.cli.design_flags import add_design, design_options_from, pieces_folder
-from ufls_planner.cli.terminal import Notes, Outcome, aligned
+from ufls_planner.cli.study_flags import add_study, study_inputs, study_outcome
+from ufls_planner.cli.terminal import Notes, Outcome
+
+if TYPE_CHECKING:
+    from ufls_core.records.grid import Grid
+    from ufls_core.records.settings import Settings
 
 
 def configure(parser: ArgumentParser) -> None:
     add_grid(parser)
+    add_area(parser)
     add_out(parser, ("settings.csv", "outages.csv", "report.html"), required=True)
     add_checking(parser)
+    add_study(parser)
     add_design(parser)
     parser.add_argument(
         "--method",
@@ -21,19 +32,20 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
+    from ufls_planner.checking.areas import options_within
+    from ufls_planner.checking.study import as_study
     from ufls_planner.design.robust import design_robust
-    from ufls_planner.report.design_report import design_facts, design_files, design_summary, error_text
-    from ufls_planner.report.verdict import verdict, verdict_facts
+    from ufls_planner.report.design_report import design_facts, design_summary, error_text
 
     grid = grid_from(options)
-    chosen, criteria = design_options_from(options, grid), criteria_from(options, grid)
-    outages = outages_from(options, grid)
+    chosen = options_within(design_options_from(options, options.whole_grid), grid)
+    inputs = study_inputs(options, grid, notes)
     notes.show()
-    result = design_robust(
+    design = design_robust(
         grid,
-        outages,
+        inputs.outages,
         options=chosen,
-        criteria=criteria,
+        criteria=inputs.criteria,
         outage_model=options.outage_model,
         solver=options.solver,
         jobs=options.jobs,
@@ -41,10 +53,26 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         store=pieces_folder(options),
         progress=True,
     )
-    notes.messages += result.notes
-    if result.passed and not result.with_errors.passed:
+    notes.messages += design.notes
+    if design.passed and not design.with_errors.passed:
         notes.messages.append(f"The setting passes as it stands, but NOT with {error_text(chosen)}.")
-    limit = [("Imbalance limit", f"{options.max_imbalance:g} % of net load")]
-    files = design_files(result, notes=notes.messages, facts=limit)
-    facts = [("Grid", grid.name), *design_facts(result), *limit, *verdict_facts(result.check)]
-    return Outcome(design_summary(result), [verdict(result.check), *aligned(facts)], files, result.passed)
+    settings_files = _settings_files(design.settings, grid, notes)
+    study = inputs.checked(design.settings) if inputs.points else as_study(design.check)
+    outcome = study_outcome(inputs, study, notes, title="design", facts=design_facts(design))
+    summary = {**design_summary(design), **outcome.summary}
+    return replace(outcome, summary=summary, files={**settings_files, **outcome.files})
+
+
+def _settings_files(settings: Settings, grid: Grid, notes: Notes) -> dict[str, str]:
+    """Return settings.csv, and settings.dyr if the grid has the loads of a PSS/E case."""
+    from ufls_core.errors import InputError
+    from ufls_planner.formats.dyr_relays import settings_dyr
+    from ufls_planner.formats.settings_file import settings_csv
+
+    files = {"settings.csv": settings_csv(settings)}
+    if any(bus.loads for bus in grid.buses):
+        try:
+            files["settings.dyr"] = settings_dyr(settings, grid)
+        except InputError as error:  # the design stands without it
+            notes.messages.append(f"settings.dyr is not written: {error}")
+    return files

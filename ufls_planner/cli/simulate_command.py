@@ -25,9 +25,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_core.physics.simulation import simulate
     from ufls_core.records.outage import tie_unit
     from ufls_planner.report.simulation_report import simulation_facts, simulation_files, simulation_summary
+    from ufls_planner.simulator.closed_loop import simulate
 
     grid = grid_from(options)
     settings = settings_from(options, options.settings, grid)

@@ -20,13 +20,20 @@ LISTED_BUSES = 8
 ByBus = dict[str, Row]
 
 
-def read_profiles(path: str | Path, grid: Grid, *, date_order: DateOrder | None = None) -> tuple[Interval, ...]:
-    """One bus at one time a row, in any order. `date_order` says how to read 01/06/2026 if the file does not."""
+def read_profiles(
+    path: str | Path, grid: Grid, *, date_order: DateOrder | None = None, whole_grid: Grid | None = None
+) -> tuple[Interval, ...]:
+    """Read a table with a row for each bus at each time, or at each named operating point.
+
+    `date_order` says how to read 01/06/2026 if the file does not. If `grid` is an area of `whole_grid`,
+    the rows of the other areas are left out.
+    """
     table = read_table(path, REQUIRED, OPTIONAL, labels=("time", "bus"))
     if not table.rows:
         raise InputError(f"{table.source}: the table has no rows; give one for each bus at each time")
-    by_time = _grouped(table, grid, date_order)
+    by_time = _grouped(table, whole_grid or grid, date_order)
     _require_same_buses(by_time)
+    by_time = _within(table, by_time, grid)
     durations_h = _durations_h(table, list(by_time))
     intervals = tuple(
         _interval(stamp, duration_h, rows, grid)
@@ -37,7 +44,7 @@ def read_profiles(path: str | Path, grid: Grid, *, date_order: DateOrder | None 
 
 
 def profiles_csv(intervals: Iterable[Interval]) -> str:
-    """The text of a profiles file. Each `time` must be a time stamp, for it to be read again."""
+    """Return the text of a profiles file. It reads back if every `time` is a time stamp, or every one a name."""
     rows = (
         (interval.time, bus, load_mw, interval.der_mw.get(bus, 0.0))
         for interval in intervals
@@ -47,7 +54,7 @@ def profiles_csv(intervals: Iterable[Interval]) -> str:
 
 
 def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Stamp, ByBus]:
-    """Each time's rows, earliest first."""
+    """Return each time's rows, earliest first."""
     first_rows: dict[object, Row] = {}
     for row in table.rows:
         first_rows.setdefault(row.cells["time"], row)
@@ -67,10 +74,21 @@ def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Sta
             raise row.error("bus", f"bus {bus!r} is not in {grid.name}; use one of its bus names")
         if (first := by_time[stamp].setdefault(bus, row)) is not row:
             problem = f"bus {bus!r} at {stamp.label} is a duplicate of row {first.position}; remove one"
-            if stamp.moment.tzinfo is None:
+            if stamp.moment.tzinfo is None and not stamp.named:
                 problem += ", or if the clocks go back, give every time its UTC offset (2026-10-25 02:00+02:00)"
             raise row.error("time", problem)
     return by_time
+
+
+def _within(table: Table, by_time: Mapping[Stamp, ByBus], grid: Grid) -> dict[Stamp, ByBus]:
+    named = next(iter(by_time.values()))
+    outside = named.keys() - grid.bus_index.keys()
+    if len(outside) == len(named):
+        raise InputError(f"{table.source}: none of its buses is in {grid.name}; give rows for that area")
+    if outside:
+        message = f"{table.source}: {len(outside):,} of {len(named):,} buses are outside {grid.name} and are left out"
+        warnings.warn(message, UflsWarning, stacklevel=3)
+    return {stamp: {bus: row for bus, row in rows.items() if bus not in outside} for stamp, rows in by_time.items()}
 
 
 def _too_long(table: Table) -> InputError:
@@ -92,7 +110,7 @@ def _require_same_buses(by_time: Mapping[Stamp, ByBus]) -> None:
 
 
 def _durations_h(table: Table, stamps: Sequence[Stamp]) -> list[float]:
-    """Until the next stamp. The last interval is as long as the one before, and a lone one an hour."""
+    """Return the hours to each next stamp. The last interval is as long as the one before, and a lone one an hour."""
     steps_h = [(later.moment - earlier.moment).total_seconds() / 3600 for earlier, later in pairwise(stamps)]
     if len(set(steps_h)) > 1:
         longest = steps_h.index(max(steps_h))
@@ -125,7 +143,9 @@ def _warn_of_assumptions(table: Table, intervals: Sequence[Interval], grid: Grid
         listed = ", ".join(bus.name for bus in kept[:LISTED_BUSES])
         more = f" and {len(kept) - LISTED_BUSES:,} more" if kept[LISTED_BUSES:] else ""
         kept_mw = sum(bus.load_mw for bus in kept)
-        messages.append(f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER all day: {listed}{more}")
+        messages.append(
+            f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER throughout: {listed}{more}"
+        )
     if all(row.is_empty("der_mw") for row in table.rows):
         messages.append("no der_mw is given, so the buses in the file have no DER; write 0 if that is meant")
     own_mw = sum(bus.load_mw for bus in grid.buses if bus.name in named)

@@ -43,6 +43,7 @@ class Stamp:
 
     moment: datetime
     label: str
+    named: bool = False  # the label is a name, and the moment only keeps its place
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,11 @@ class _Reading:
 
 
 def read_stamps(rows: Mapping[Any, Row], column: str, date_order: DateOrder | None = None) -> dict[Any, Stamp]:
-    """The stamp of each distinct cell, given a row that holds it. What one cell leaves open, the others settle."""
+    """Return the stamp of each distinct cell, given a row that holds it. What one leaves open, others settle."""
     if date_order is not None:
         require_choice("date order", date_order, DATE_ORDERS)
+    if all(map(is_name, rows)):
+        return _named(rows, column)
     readings = {row: _reading(row, column) for row in rows.values()}
     _require_alike(readings, column)
     _require_whole_hours(list(rows.values()), column)
@@ -76,6 +79,23 @@ def read_stamps(rows: Mapping[Any, Row], column: str, date_order: DateOrder | No
         cell: Stamp(moment, _label(moment, bool(readings[rows[cell]].dates), seconds))
         for cell, moment in moments.items()
     }
+
+
+def is_name(cell: object) -> bool:
+    """Return whether a cell is a name such as `2027 summer peak`: it has letters, and is no time, good or bad."""
+    if not isinstance(cell, str) or re.search(r"\d:\d\d|^\W*\d+\W*[ap]\.?m\b", cell, flags=re.I):
+        return False
+    return any(map(str.isalpha, cell)) and _from_text(cell) is None
+
+
+def _named(rows: Mapping[Any, Row], column: str) -> dict[Any, Stamp]:
+    """Place named points an hour apart, in the order of the file. Letter case and spacing make no new name."""
+    by_name: dict[str, Stamp] = {}
+    stamps = {}
+    for cell, row in rows.items():
+        label, moment = " ".join(row.label(column).split()), UNIX_DAY_0 + timedelta(hours=len(by_name))
+        stamps[cell] = by_name.setdefault(label.casefold(), Stamp(moment, label, named=True))
+    return stamps
 
 
 def _label(moment: datetime, dated: bool, seconds: bool) -> str:
@@ -100,12 +120,13 @@ def _reading(row: Row, column: str) -> _Reading:
     else:
         reading = _from_text(str(cell))
     if reading is None:
-        raise row.error(column, f"{_shown(row, column)} is not a time; {MEND}")
+        names = ", or give a name in every row" * is_name(cell)
+        raise row.error(column, f"{_shown(row, column)} is not a time; {MEND}{names}")
     return reading
 
 
 def _rounded(seconds: float, step_s: int = 1) -> timedelta:
-    """A spreadsheet that fills a column by adding hours drifts to 12:59:59.997."""
+    """Round to whole steps, since a spreadsheet that adds hours down a column drifts to 12:59:59.997."""
     return timedelta(seconds=round(seconds / step_s) * step_s)
 
 
@@ -168,7 +189,7 @@ def _with_offset(dates: Mapping[str, date], since_midnight: timedelta, text: str
 
 
 def _dates(text: str) -> dict[str, date]:
-    """The date under each order that the text allows."""
+    """Return the date under each order that the text allows."""
     words = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-/.,\s]+|(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)", " ", text).split()
     spaced = " ".join("sep" if word == "sept" else word for word in words)
     if len(words) != 3 or not re.search(r"[a-z]|^\d+([-/.]) ?\d+\1 ?\d+\.?$", text):
@@ -197,7 +218,7 @@ def _require_alike(readings: Mapping[Row, _Reading], column: str) -> None:
 
 
 def _require_whole_hours(rows: list[Row], column: str) -> None:
-    """A bare 0.5 is half past midnight as an hour, and noon to a spreadsheet. 13.30 may be half past one."""
+    """Refuse an unclear fraction: 0.5 is 00:30 as an hour and noon to a spreadsheet, and 13.30 may be 13:30."""
     for row in rows:
         number = _number(row.cells[column])
         if number is None or number > LAST_HOUR or number.is_integer():

@@ -1,15 +1,16 @@
 """The figures of a check: its worst traces, its margins, and what it sheds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ufls_core.physics.batch import Batch
 from ufls_core.records.grid import Floats
 from ufls_planner.checking.check import Check
 from ufls_planner.plots.style import BLUE, GREEN, GREY, ORANGE, VERMILION, styled
 from ufls_planner.records.criteria import Criteria
+from ufls_planner.simulator.runs import Runs
 
 Size = tuple[float, float]
 FORBIDDEN = "#F8E3DA"
@@ -19,21 +20,20 @@ TRACE_POINTS = 500
 
 
 @styled
-def traces_figure(batch: Batch, labels: Sequence[str], criteria: Criteria, size_in: Size) -> Figure:
-    """Each outage as the band from its lowest to its highest bus, on the logarithmic time axis of PRC-006."""
+def traces_figure(traces: Mapping[str, Runs], criteria: Criteria, size_in: Size) -> Figure:
+    """Draw each outage as the band from its lowest to its highest bus, on the logarithmic time axis of PRC-006."""
     figure = Figure(figsize=size_in)
-    axes, end_s = figure.subplots(), float(batch.time_s[-1])
+    axes, end_s = figure.subplots(), criteria.horizon_s
     start_s = min(0.1, end_s / 10)
-    # The extremes between drawn points are kept, so that thinning hides no crossing of a curve.
-    starts = np.unique(np.searchsorted(batch.time_s, np.geomspace(start_s, end_s, TRACE_POINTS)))
-    starts = starts[starts < len(batch.time_s)]
-    for index, (label, colour) in enumerate(zip(labels, (BLUE, ORANGE, GREEN), strict=False)):
-        low_hz = np.minimum.reduceat(batch.lowest_hz[index, 0], starts)
-        high_hz = np.maximum.reduceat(batch.highest_hz[index, 0], starts)
-        axes.fill_between(
-            batch.time_s[starts], low_hz, high_hz, fc=(colour, 0.3), ec=colour, lw=0.8, zorder=3, label=label
-        )
     time_s = np.geomspace(start_s, end_s, TRACE_POINTS)
+    for (label, run), colour in zip(traces.items(), (BLUE, ORANGE, GREEN), strict=False):
+        # The extremes between drawn points are kept, so that thinning hides no crossing of a curve.
+        starts = np.unique(np.searchsorted(run.time_s, time_s).clip(max=len(run.time_s) - 1))
+        low_hz = np.minimum.reduceat(run.lowest_hz[0], starts)
+        high_hz = np.maximum.reduceat(run.highest_hz[0], starts)
+        axes.fill_between(
+            run.time_s[starts], low_hz, high_hz, fc=(colour, 0.3), ec=colour, lw=0.8, zorder=3, label=label
+        )
     curves_hz = criteria.lower_hz(time_s), criteria.upper_hz(time_s)
     axes.plot(time_s, curves_hz[0], time_s, curves_hz[1], color=VERMILION, linestyle="--")
     band_hz = [criteria.settle_low_hz, criteria.settle_high_hz]
@@ -55,7 +55,7 @@ def traces_figure(batch: Batch, labels: Sequence[str], criteria: Criteria, size_
 
 @styled
 def margins_figure(check: Check, size_in: Size) -> Figure:
-    """Each outage's distance inside each limit, against its size."""
+    """Draw each outage's distance inside each limit, against its size."""
     figure = Figure(figsize=size_in)
     axes = figure.subplots()
     for margin, label, colour, marker in (
@@ -69,14 +69,15 @@ def margins_figure(check: Check, size_in: Size) -> Figure:
     low_hz, high_hz = axes.get_ylim()
     low_hz = min(low_hz, -0.1 * high_hz)
     axes.axhspan(low_hz, 0, color=FORBIDDEN, lw=0, zorder=0)
-    axes.set(xlim=(0, None), ylim=(low_hz, high_hz), xlabel="Imbalance (% of net load)", ylabel="Margin (Hz)")
+    _from_zero(axes)
+    axes.set(ylim=(low_hz, high_hz), xlabel="Imbalance (% of net load)", ylabel="Margin (Hz)")
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.1)
     return figure
 
 
 @styled
 def relief_figure(check: Check, size_in: Size) -> Figure:
-    """Net relief against power lost. Above the diagonal, the scheme sheds more than the outage took."""
+    """Draw net relief against power lost. Above the diagonal, the scheme sheds more than the outage took."""
     figure = Figure(figsize=size_in)
     axes = figure.subplots()
     lost_mw, relief_mw, passed = _column(check, "lost_mw"), _column(check, "net_shed_mw"), _column(check, "passed") > 0
@@ -84,10 +85,35 @@ def relief_figure(check: Check, size_in: Size) -> Figure:
         if chosen.any():
             points = lost_mw[chosen], relief_mw[chosen]
             axes.plot(*points, marker, color=colour, mfc="none", mew=0.8, label=label, rasterized=_crowded(check))
-    axes.plot([0, lost_mw.max()], [0, lost_mw.max()], color=GREY, linestyle=":", label="Relief equals loss")
-    axes.set(xlim=(0, None), xlabel="Power lost (MW)", ylabel="Net relief (MW)")
+    diagonal_mw = [0, max(lost_mw.max(), 0)]
+    axes.plot(diagonal_mw, diagonal_mw, color=GREY, linestyle=":", label="Relief equals loss")
+    _from_zero(axes)
+    axes.set(xlabel="Power lost (MW)", ylabel="Net relief (MW)")
     figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.3)
     return figure
+
+
+@styled
+def shed_figure(checks: Mapping[str, Check], size_in: Size) -> Figure:
+    """Draw the load that each of two schemes sheds against the size of the outage, and cross their failures."""
+    figure = Figure(figsize=size_in)
+    axes = figure.subplots()
+    for (label, check), colour, marker in zip(checks.items(), (BLUE, ORANGE), "os", strict=True):
+        size_pct, shed_mw = _column(check, "imbalance_pct"), _column(check, "shed_mw")
+        passed = _column(check, "passed") > 0
+        for chosen, outcome, mark in ((passed, "passes", marker), (~passed, "fails", "x")):
+            if chosen.any():
+                points, name = (size_pct[chosen], shed_mw[chosen]), f"{label} {outcome}"
+                axes.plot(*points, mark, color=colour, mfc="none", mew=0.8, label=name, rasterized=_crowded(check))
+    _from_zero(axes)
+    axes.set(xlabel="Imbalance (% of net load)", ylabel="Load shed (MW)")
+    figure.legend(loc="outside upper center", ncols=2, columnspacing=1, handletextpad=0.1)
+    return figure
+
+
+def _from_zero(axes: Axes) -> None:
+    """Start the x axis at zero, or further left for the surpluses of an area that exports."""
+    axes.set_xlim(left=0 if axes.dataLim.x0 >= 0 else None)
 
 
 def _column(check: Check, name: str) -> Floats:

@@ -1,11 +1,16 @@
 """A grid in a few figures."""
 
+from typing import Any
+
 from ufls_core.records.grid import Grid
+from ufls_core.records.outage import imbalance_pct, tie_unit
+from ufls_planner.checking.areas import area_names
 from ufls_planner.report.wording import Fact, counted, shortened
 
 
 def grid_summary(grid: Grid) -> dict[str, object]:
-    """The JSON keys of `ufls info`."""
+    """Return the JSON keys of `ufls info`."""
+    ties = tie_unit(grid)
     return {
         "name": grid.name,
         "buses": len(grid.buses),
@@ -21,6 +26,11 @@ def grid_summary(grid: Grid) -> dict[str, object]:
         "inertia_mws": grid.inertia_mws,
         "nominal_hz": grid.nominal_hz,
         "base_mva": grid.base_mva,
+        "load_damping": grid.load_damping,
+        "legacy_der_pct": grid.legacy_der_pct,
+        "areas": area_balances(grid),
+        "ties_mw": ties and ties.p_mw,
+        "assumptions": list(grid.assumptions),
         "back_feeding_buses": back_feeding_buses(grid),
         "units": [{"generator": unit.name, "bus": unit.bus, "p_mw": unit.p_mw} for unit in grid.generators],
     }
@@ -29,10 +39,13 @@ def grid_summary(grid: Grid) -> dict[str, object]:
 def grid_facts(grid: Grid) -> list[Fact]:
     network = [counted(len(grid.buses), "bus", "buses"), counted(len(grid.branches), "branch", "branches")]
     network += [counted(islands(grid), "island")] if islands(grid) > 1 else []
-    output_mw, inverters = sum(unit.p_mw for unit in grid.generators), len(grid.generators) - len(grid.machines)
+    ties = tie_unit(grid)
+    units = [unit for unit in grid.generators if unit is not ties]
+    output_mw, inverters = sum(unit.p_mw for unit in units), sum(not unit.h_s for unit in units)
     of_them = f" ({counted(inverters, 'inverter')})" if inverters else ""
-    largest = sorted(grid.generators, key=lambda unit: -unit.p_mw)
+    largest = sorted(units, key=lambda unit: -unit.p_mw)
     feeding = counted(len(back_feeding_buses(grid)), "back-feeding bus", "back-feeding buses")
+    legacy = f"; {grid.legacy_der_pct:g} % of it trips as in IEEE 1547-2003" if grid.legacy_der_pct else ""
     headroom = headroom_mw(grid)
     room = "no limit on their joint output" if headroom is None else f"{headroom:,.1f} MW of headroom"
     governors = sum(unit.droop_pu is not None for unit in grid.machines)
@@ -42,8 +55,10 @@ def grid_facts(grid: Grid) -> list[Fact]:
     return [
         ("Network", f"{', '.join(network)}, {grid.nominal_hz:g} Hz"),
         ("Gross load", f"{load}, of which {grid.sheddable_mw.sum():,.1f} MW can be shed"),
-        ("DER", f"{grid.der_mw:,.1f} MW, {feeding}" if grid.der_mw else "none"),
-        ("Generation", f"{output_mw:,.1f} MW from {counted(len(grid.generators), 'unit')}{of_them}"),
+        ("DER", f"{grid.der_mw:,.1f} MW, {feeding}{legacy}" if grid.der_mw else "none"),
+        ("Generation", f"{output_mw:,.1f} MW from {counted(len(units), 'unit')}{of_them}"),
+        *tie_facts(grid),
+        *_area_facts(grid),
         ("Largest units", shortened([f"{unit.name} ({unit.p_mw:,.0f} MW)" for unit in largest], 5, ", ")),
         ("Inertia", f"{grid.inertia_mws:,.0f} MW s"),
         ("Governors", f"{governors:,}, with {room}" if governors else "none"),
@@ -51,8 +66,36 @@ def grid_facts(grid: Grid) -> list[Fact]:
     ]
 
 
+def tie_facts(grid: Grid) -> list[Fact]:
+    if not (ties := tie_unit(grid)):
+        return []
+    share = f" ({abs(imbalance_pct(grid, (ties.name,))):.1f} % of net load)" if grid.net_load_mw > 0 else ""
+    flow = f"{'import' if ties.p_mw >= 0 else 'export'} {abs(ties.p_mw):,.1f} MW{share}"
+    return [("Ties", f"{flow}, and are lost in every outage of a check")]
+
+
+def area_balances(grid: Grid) -> list[dict[str, Any]]:
+    """Return each area's gross load, DER and generation."""
+    ties, keys = tie_unit(grid), ("load_mw", "der_mw", "generation_mw")
+    totals = {area: dict.fromkeys(keys, 0.0) for area in (*area_names(grid.buses), None)}
+    for bus in grid.buses:
+        totals[bus.area]["load_mw"] += bus.load_mw
+        totals[bus.area]["der_mw"] += bus.der_mw
+    for unit in (unit for unit in grid.generators if unit is not ties):
+        totals[grid.buses[grid.bus_index[unit.bus]].area]["generation_mw"] += unit.p_mw
+    return [{"area": area, **amounts} for area, amounts in totals.items() if area is not None]
+
+
+def _area_facts(grid: Grid) -> list[Fact]:
+    names = []
+    for area in area_balances(grid):
+        import_mw = area["load_mw"] - area["der_mw"] - area["generation_mw"]
+        names.append(f"{area['area']} ({'imports' if import_mw >= 0 else 'exports'} {abs(import_mw):,.0f} MW)")
+    return [("Areas", shortened(names, 20, ", "))] if names[1:] else []
+
+
 def islands(grid: Grid) -> int:
-    """The number of islands that hold a machine."""
+    """Return the number of islands that hold a machine."""
     return len({grid.island[grid.bus_index[unit.bus]] for unit in grid.machines})
 
 
@@ -61,7 +104,7 @@ def back_feeding_buses(grid: Grid) -> list[str]:
 
 
 def headroom_mw(grid: Grid) -> float | None:
-    """What the governors can add in all, or None if one of them has no limit."""
+    """Return what the governors can add in all, or None if one of them has no limit."""
     total_mw = 0.0
     for unit in (unit for unit in grid.machines if unit.droop_pu is not None):
         if unit.p_max_mw is None:
@@ -71,5 +114,5 @@ def headroom_mw(grid: Grid) -> float | None:
 
 
 def damping_share(grid: Grid) -> float:
-    """The machines' damping, per unit on the gross load."""
-    return sum(unit.damping_pu * unit.mva for unit in grid.machines) / grid.load_mw
+    """Return the damping of the machines and the load, per unit on the gross load."""
+    return grid.load_damping + sum(unit.damping_pu * unit.mva for unit in grid.machines) / grid.load_mw

@@ -2,36 +2,32 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from ufls_planner.checking.check import Check
 from ufls_planner.plots.style import figure_bytes
+from ufls_planner.report.wording import Table as Table
 
 # A figure of this size is legible on a phone, and two fit across a sheet of paper.
 FIGURE_SIZE_IN = (3.9, 3.2)
 
 
-@dataclass(frozen=True)
-class Table:
-    """Formatted cells. Columns in `text_columns` align left, and the rest are numbers."""
+def render_page(template: str, *, check: Check, notes: Sequence[str], **context: object) -> str:
+    """Fill a template that extends `page.html`. It needs `title`, and `parts.html` has its pieces.
 
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    text_columns: Sequence[int] = (0,)
-    flagged_rows: Sequence[int] = ()
-
-
-def render_page(template: str, **context: object) -> str:
-    """Fill a template that extends `page.html`. It needs `title`; `parts.html` has the tables and figures."""
-    return _environment().get_template(template).render(version=version("ufls-core"), **context)
+    What was assumed about the grid joins the notes, unless one of them says it already.
+    """
+    unsaid = [text for text in check.grid.assumptions if not any(text in note for note in notes)]
+    context |= {"check": check, "notes": [*unsaid, *notes], "version": version("ufls-core")}
+    return _environment().get_template(template).render(context)
 
 
 def image_uri(figure: Figure) -> str:
-    """A figure as the `src` of an image, where nothing in it can run or clash with the page."""
+    """Return a figure as the `src` of an image, where nothing in it can run or clash with the page."""
     return "data:image/svg+xml;base64," + b64encode(figure_bytes(figure, "svg", dpi=200)).decode()
 
 

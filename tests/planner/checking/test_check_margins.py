@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 
 from ufls_core.errors import InputError
-from ufls_core.physics.simulation import simulate
 from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.checking.check import check
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.criteria import PRC_006, Criteria, Piece
 from ufls_planner.records.presets import preset_settings
+from ufls_planner.simulator.closed_loop import simulate
 
 
 def damped_grid(lost_mw):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ufls_core.errors import InputError
-from ufls_core.physics.simulation import simulate
 from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.criteria import PRC_006, Piece, criteria_for
 from ufls_planner.records.presets import PRESETS, preset_settings
+from ufls_planner.simulator.closed_loop import simulate
 
 TABLES = {
     "conventional": (60, [59.5, 59.3, 59.1, 58.9], [7.5] * 4),

@@ -61,7 +61,7 @@ def test_the_report_doubts_a_filler_limit_and_an_imbalance_over_islands(check, t
     for changes in ([], edits):
         check("--out", tmp_path / "out", edits=changes)
         page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-        assert ("far above the rating of A," in page) == ("their joint net load" in page) == bool(changes)
+        assert ("far above the rating of A," in page) == ("that island&#39;s net load" in page) == bool(changes)
 
 
 def test_negative_load_explains_why_more_than_the_total_can_be_shed(check, tmp_path):

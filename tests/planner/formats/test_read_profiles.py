@@ -83,6 +83,23 @@ def test_a_workbook_s_own_dates_and_times(tmp_path, cells, expected):
     assert labels(read_profiles(tmp_path / "day.xlsx", GRID)) == expected
 
 
+def test_named_points_keep_the_order_of_the_file(read):
+    rows = rows_at("Peak", "2027 light load", "sunny noon")
+    rows[1][0], rows[7][0] = " peak", "Sunny\u00a0 noon"
+    intervals = read(rows)
+    assert [(each.time, each.load_mw["6"]) for each in intervals] == [
+        ("Peak", 90),
+        ("2027 light load", 91),
+        ("sunny noon", 92),
+    ]
+
+
+@pytest.mark.parametrize("times", [("peak", "13:00"), ("21 Juni 2026 12:00", "21 Juni 2026 13:00"), ("13 PM", "14 PM")])
+def test_a_bad_time_is_not_taken_for_a_name(read, times):
+    with pytest.raises(InputError, match=r"row 2, column time: .* is not a time"):
+        read(rows_at(*times))
+
+
 def test_day_and_month_are_never_guessed(read):
     rows = rows_at("01/06/2026 00:00", "01/06/2026 01:00")
     with pytest.raises(InputError, match=r"row 2, column time: .*1 June or 6 January.*--date-order"):
