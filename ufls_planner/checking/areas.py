@@ -52,7 +52,7 @@ def cut_area(grid: Grid, areas: str | int | Iterable[str | int]) -> Grid:
         largest_load = max(buses, key=lambda bus: bus.load_mw).name
         bus = max(inflows_mw, key=lambda name: inflows_mw[name] * np.sign(import_mw), default=largest_load)
         units.append(Generator(TIES, bus, import_mw, max(abs(import_mw), 1.0), 0.0))
-        assumed.append(_tie_text(grid, title, units[-1], demand_mw, len(inflows_mw)))
+        assumed.append(_tie_text(grid, title, units[-1], demand_mw, list(inflows_mw.values())))
     for message in assumed:
         warnings.warn(message, UflsWarning, stacklevel=2)
     return replace(
@@ -140,8 +140,8 @@ def _main_piece(grid: Grid, buses: Sequence[Bus], title: str) -> tuple[list[Bus]
     if not (units or any(bus.load_mw or bus.der_mw for bus in stray)):
         return main, []
     return main, [
-        f"{title}: {_load_mw(stray):,.1f} MW of load and {sum(unit.p_mw for unit in units):,.1f} MW of generation are "
-        f"joined to the rest only through other areas, and are left out of the island: bus {_some(names)}"
+        f"In {title}, {_load_mw(stray):,.1f} MW of load and {sum(unit.p_mw for unit in units):,.1f} MW of generation "
+        f"are joined to the rest only through other areas, and are left out of the island: bus {_some(names)}."
     ]
 
 
@@ -183,13 +183,20 @@ def _angles(grid: Grid) -> Floats:
     return angles[: len(grid.buses)]
 
 
-def _tie_text(grid: Grid, title: str, ties: Generator, demand_mw: float, border_buses: int) -> str:
-    way = "bring in" if ties.p_mw >= 0 else "send out"
-    text = f"{title}: the ties are taken to {way} {abs(ties.p_mw):,.1f} MW, the gap between net load and generation, "
-    text += f"all at bus {ties.bus}" + f", the busiest of {border_buses} border buses" * (border_buses > 1)
+def _tie_text(grid: Grid, title: str, ties: Generator, demand_mw: float, inflows_mw: Sequence[float]) -> str:
+    """Say how the one unit stands for the ties, and what it leaves out."""
+    text = (
+        f"The ties of {title} are taken to {'bring in' if ties.p_mw >= 0 else 'send out'} {abs(ties.p_mw):,.1f} MW, "
+        f"the gap between net load and generation, all at bus {ties.bus}"
+        + f", the busiest of {len(inflows_mw)} border buses" * (len(inflows_mw) > 1)
+        + "."
+    )
     losses_mw = (sum(unit.p_mw for unit in grid.generators) / grid.net_load_mw - 1) * demand_mw
-    losses = f"; the island's own losses, about {losses_mw:,.0f} MW by its share of load, are not added"
-    return text + losses * (losses_mw >= 1)
+    if losses_mw >= 1:
+        text += f" The island's own losses, about {losses_mw:,.0f} MW by its share of load, are not added."
+    if (through_mw := (sum(map(abs, inflows_mw)) - abs(sum(inflows_mw))) / 2) >= 1:
+        text += f" About {through_mw:,.0f} MW that passes through is left out, which understates the first swings."
+    return text
 
 
 def _with_neighbours(grid: Grid, inside: set[str]) -> str:

@@ -5,13 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from ufls_planner.cli.common_flags import InputPath
-from ufls_planner.formats.grid_folder import TABLE_SUFFIXES
+from ufls_planner.formats.grid_folder import TABLE_NAMES, TABLE_SUFFIXES
 from ufls_planner.formats.sources import DATA_FOLDER, built_in_grids
 from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.wording import RunRecord, Table
 
 ROLES = {"against": "Other scheme", "profiles": "Operating points"}
-GRID_FILES = ("grid", "buses", "branches", "generators", "governors", "trips", "loads")
 
 
 def run_record(options: Namespace) -> RunRecord:
@@ -35,7 +34,7 @@ def run_record(options: Namespace) -> RunRecord:
 
 
 def _tables(folder: Path) -> list[Path]:
-    names = {stem + suffix for stem in GRID_FILES for suffix in (*TABLE_SUFFIXES, ".toml")}
+    names = {"grid.toml", *(stem + suffix for stem in TABLE_NAMES for suffix in TABLE_SUFFIXES)}
     return sorted(file for file in folder.iterdir() if file.name.lower() in names)
 
 

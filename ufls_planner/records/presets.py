@@ -37,7 +37,7 @@ PRESETS = {
     "conventional": Preset(
         60.0,
         tuple(Stage(hz, 7.5) for hz in CONVENTIONAL_THRESHOLDS_HZ),
-        "Four stages of 7.5 %; the thresholds are inferred from PRC-006-NPCC-2, and it is no utility's own table",
+        "Four stages of 7.5 %, at thresholds inferred from PRC-006-NPCC-2",
     ),
     "npcc": Preset(
         60.0,

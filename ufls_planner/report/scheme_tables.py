@@ -14,7 +14,7 @@ STAGES_ACROSS_A_PAGE = 7
 def stages_of(settings: Settings) -> dict[str, list[Relay]]:
     """Group the relays by threshold and delay, highest and quickest first.
 
-    The groups keep the scheme's own stage labels if those group the relays alike, and are numbered otherwise.
+    If the scheme's own stages group the relays alike, their labels stay, and numbered ones keep their order.
     """
     groups: dict[tuple[float, float], list[Relay]] = defaultdict(list)
     for relay in settings.relays:
@@ -23,8 +23,9 @@ def stages_of(settings: Settings) -> dict[str, list[Relay]]:
     ordered = [groups[key] for key in sorted(groups)]
     labels = [label for relays in ordered for label in {relay.stage for relay in relays}]
     if not len(set(labels)) == len(labels) == len(ordered):
-        labels = [str(position) for position in range(1, len(ordered) + 1)]
-    return dict(zip(labels, ordered, strict=True))
+        return {str(position): relays for position, relays in enumerate(ordered, start=1)}
+    stages = dict(zip(labels, ordered, strict=True))
+    return {label: stages[label] for label in sorted(labels, key=int)} if all(map(str.isdecimal, labels)) else stages
 
 
 def stage_table(grid: Grid, settings: Settings) -> Table:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from operator import attrgetter
 
-from ufls_core.records.outage import imbalance_pct, island_of, tie_unit
+from ufls_core.records.outage import imbalance_pct, island_of, outage_label, tie_unit
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study
 from ufls_planner.report.wording import Fact, counted, number, shortened
@@ -157,7 +157,14 @@ def point_of(study: Study, result: OutageResult) -> str:
     return next(point for point, each in study.checks.items() if any(other is result for other in each.results))
 
 
+def outage_name(study: Study, result: OutageResult) -> str:
+    """Return the units lost. A list that is cut short gets its number in outages.csv, since many start alike."""
+    if (name := shortened(result.outage)) == outage_label(result.outage):
+        return name
+    return f"{name} [no. {next(k for k, other in enumerate(pooled(study).results, start=1) if other is result)}]"
+
+
 def place(study: Study, result: OutageResult) -> str:
     """Return the outage's name, and its operating point if it has one."""
     point = point_of(study, result)
-    return f"outage {shortened(result.outage)}" + f" at {point}" * bool(point)
+    return f"outage {outage_name(study, result)}" + f" at {point}" * bool(point)

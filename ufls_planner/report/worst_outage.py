@@ -5,7 +5,7 @@ import numpy as np
 from ufls_core.physics.relays import RelayBank
 from ufls_planner.checking.check import OutageResult
 from ufls_planner.checking.study import Study
-from ufls_planner.report.verdict import point_of, pooled, tripped_units
+from ufls_planner.report.verdict import outage_name, point_of, pooled, tripped_units
 from ufls_planner.report.wording import shortened
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S, Runs
@@ -32,7 +32,7 @@ def what_binds(study: Study, limit: str, result: OutageResult, trace: Runs) -> s
     """Say which limit binds: in which outage, at which bus and time, and at what frequency."""
     point, size = point_of(study, result), "an imbalance" if result.lost_mw >= 0 else "a surplus"
     event = (
-        f"{f'At {point}, losing' if point else 'Losing'} {shortened(result.outage)} "
+        f"{f'At {point}, losing' if point else 'Losing'} {outage_name(study, result)} "
         f"({abs(result.lost_mw):,.1f} MW, {size} of {abs(result.imbalance_pct):.1f} %)"
     )
     units = tripped_units(pooled(study))

@@ -110,14 +110,12 @@ def test_each_point_is_the_check_of_a_grid_made_by_hand(tmp_path):
     assert len(table) == run.json["outages"] == peak["outages"] + noon["outages"]
 
 
-def test_one_failing_point_fails_the_scheme():
-    run = ufls(
-        "check", "whole", "--area", 2, "--settings", "all.csv", "--profiles", "points.csv", "--commitment", "scaled"
-    )
+def test_one_failing_point_fails_the_scheme(tmp_path):
+    (tmp_path / "town.csv").write_text("stage,threshold_hz,bus,shed_mw\n1,59.5,town,70\n")
+    run = ufls("check", "whole", "--settings", "town.csv", "--profiles", "points.csv", "--commitment", "scaled")
     assert run.status == 1
     assert run.out.startswith("FAIL: the criteria are broken at 1 of 2 operating points: sunny noon\n")
     assert re.search(r"At peak +PASS", run.out)
-    assert "1 of 2 buses are outside" in run.err
 
 
 def test_a_relay_sheds_the_same_share_of_its_bus_at_each_point():
@@ -163,12 +161,14 @@ def test_a_design_for_an_area_takes_the_whole_grid_s_inputs(tmp_path):
     shared = ("whole", "--area", 2, "--profiles", "points.csv", "--against", "all.csv", "--json")
     run = ufls("design", *shared, "--protect", "north", "--out", "out", *TINY_DESIGN)
     assert "outside grid, area 2 are left out: bus north" in run.err
+    assert "1 of 2 buses are outside" in run.err
     again = figures(ufls("check", *shared, "--settings", "out/settings.csv"))
     assert {key: run.json[key] for key in again} == again
     assert [point["point"] for point in again["points"]] == ["peak", "sunny noon"]
     assert {relay.bus for relay in load_settings("out/settings.csv", WHOLE).relays} == {"town"}
 
 
+@pytest.mark.filterwarnings("ignore:.*typical")
 @pytest.mark.parametrize("flag", ["--load-damping", "--load_damping"])
 def test_the_grid_s_own_flags_reach_the_grid(flag):
     assert ufls("info", "whole", flag, "1.5", "--legacy_der_pct", "40%", "--export", "out").status == 0
