@@ -3,29 +3,32 @@
 from argparse import ArgumentParser, Namespace
 
 from ufls_core.errors import InputError
-from ufls_planner.cli.common_flags import add_grid, add_out, grid_from
+from ufls_planner.cli.common_flags import add_area, add_grid, add_out, grid_from
+from ufls_planner.cli.destination import write_files
 from ufls_planner.cli.terminal import Notes, Outcome, aligned
 
 
 def configure(parser: ArgumentParser) -> None:
     add_grid(parser)
+    add_area(parser)
     add_out(parser, ("grid.toml", "buses.csv", "branches.csv", "generators.csv"), flag="--export")
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_planner.formats.grid_folder import write_grid
+    from ufls_planner.formats.grid_folder import grid_files, stale_tables
     from ufls_planner.report.grid_facts import grid_facts, grid_summary
 
     grid = grid_from(options)
     if any(branch.x_pu < 0 for branch in grid.branches):
-        from ufls_core.physics.network import reduce_network
+        from ufls_planner.simulator.sparse_grid import require_stable
 
         try:
-            reduce_network(grid)
+            require_stable(grid)
         except InputError as error:  # only a warning here: an export is how a case file's reactances get mended
             notes.messages.append(str(error))
     outcome = Outcome(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))])
     if options.out is None:
         return outcome
-    write_grid(grid, options.out)
+    files = grid_files(grid)
+    write_files(options, files, notes, stale=stale_tables(options.out, files))
     return Outcome(outcome.summary, [*outcome.lines, f"Wrote a grid folder in {options.out}"])

@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ufls_core.errors import UflsWarning
@@ -47,25 +48,30 @@ def _totals(table: Table, lines: Mapping[int, Sequence[Any]], required: Sequence
     """Return the rows that sum others, and those that only say so and lack a name that a row of data needs."""
     labels = [name for name in table.columns if name in table.labels]
     needed = [name for name in labels if name in required]
-    totals, unequal, data, start = [], [], [], 0
+    called = {row for row in table.rows if any(map(_says_total, lines[row.position]))}
+    suspects = called | {row for row in table.rows if labels and all(map(row.is_empty, labels))}
+    if not suspects:
+        return [], []
+    quantities = [name for name in table.found if own_unit(name)]
+    everything = sum((_Sums.of(row, quantities) for row in table.rows if row not in suspects), _Sums())
+    totals, unequal, above, group = [], [], _Sums(), _Sums()
     for row in table.rows:
-        called = any(map(_says_total, lines[row.position]))
-        if not called and not (labels and all(map(row.is_empty, labels))):
-            data.append(row)
-            continue
-        # A feeder may be called Total. So a row that could be data must sum every column, even the thresholds.
-        whole = not any(map(row.is_empty, required)) and not any(_says_total(row.cells[name]) for name in needed)
-        groups = (data[start:], data) if data else ([other for other in table.rows if other is not row],)
-        least = 1 if called and any(map(row.is_empty, required)) else 2
-        summed = [name for name in table.found if (own_unit(name) if whole else own_unit(name) == "mw")]
-        if any(len(group) >= least and _is_sum(row, group, summed) for group in groups):
-            totals.append(row)
-        elif called and any(map(row.is_empty, needed)):
-            unequal.append(row)
-        else:
-            data.append(row)
-            continue
-        start = len(data)
+        if row in suspects:
+            has_gap = any(map(row.is_empty, required))
+            # A feeder may be called Total. So a row that could be data must sum every column, even the thresholds.
+            could_be_data = not has_gap and not any(_says_total(row.cells[name]) for name in needed)
+            summed = [name for name in quantities if could_be_data or own_unit(name) == "mw"]
+            least = 1 if has_gap and row in called else 2
+            if any(sums.rows >= least and sums.match(row, summed) for sums in (group, above, everything)):
+                totals.append(row)
+                group = _Sums()
+                continue
+            if row in called and any(map(row.is_empty, needed)):
+                unequal.append(row)
+                group = _Sums()
+                continue
+        own = _Sums.of(row, quantities)
+        above, group = above + own, group + own
     return totals, unequal
 
 
@@ -75,16 +81,30 @@ def _says_total(cell: object) -> bool:
     return bool(TOTAL.fullmatch(heading(text)))
 
 
-def _is_sum(total: Row, rows: Sequence[Row], columns: Sequence[str]) -> bool:
-    amounts = [name for name in columns if not total.is_empty(name)]
-    switched_on = [row for row in rows if truth(row.cells.get("enabled", "")) is not False]
+@dataclass(frozen=True)
+class _Sums:
+    """Each column's sum over some rows. A key is a column, and whether only the rows that are switched on count."""
 
-    def adds_up(name: str, parts: Sequence[Row]) -> bool:
-        if str(total.cells[name]).upper().startswith(SUM_FORMULAS):  # one that was never calculated
-            return True
-        if not total.readings(name):
-            return False
-        found = sum(row.number(name) for row in parts if row.readings(name))
-        return math.isclose(total.number(name), found, rel_tol=1e-3)
+    rows: int = 0
+    values: Mapping[tuple[str, bool], float] = field(default_factory=dict)
 
-    return bool(amounts) and any(all(adds_up(name, parts) for name in amounts) for parts in (rows, switched_on))
+    @staticmethod
+    def of(row: Row, columns: Sequence[str]) -> "_Sums":
+        kinds = (False,) if truth(row.cells.get("enabled", "")) is False else (False, True)
+        return _Sums(1, {(name, kind): row.number(name) for name in columns if row.readings(name) for kind in kinds})
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        keys = {*self.values, *other.values}
+        return _Sums(self.rows + other.rows, {key: self.values.get(key, 0) + other.values.get(key, 0) for key in keys})
+
+    def match(self, total: Row, columns: Sequence[str]) -> bool:
+        """Say whether `total` holds these sums in all of `columns` that it fills."""
+
+        def holds(name: str, kind: bool) -> bool:
+            if str(total.cells[name]).upper().startswith(SUM_FORMULAS):  # one that was never calculated
+                return True
+            found = self.values.get((name, kind), 0)
+            return bool(total.readings(name)) and math.isclose(total.number(name), found, rel_tol=1e-3)
+
+        filled = [name for name in columns if not total.is_empty(name)]
+        return bool(filled) and any(all(holds(name, kind) for name in filled) for kind in (False, True))

@@ -100,17 +100,16 @@ def test_a_column_like_a_setting_never_gives_way_to_a_default(read, titles, cell
         read(f"{OWN},{titles}\n1,59.5,2,4,{cells}\n")
 
 
-def test_a_slow_scheme_fails_under_any_heading(tmp_path):
-    slow = [replace(relay, pickup_s=2) for relay in load_settings("conventional", load_grid("ieee39_textbook")).relays]
-    rows = "".join(f"{relay.stage},{relay.threshold_hz},{relay.bus},{relay.shed_mw},2\n" for relay in slow)
-    (tmp_path / "delay.csv").write_text(f"{OWN},delay_s\n{rows}")
-    (tmp_path / "own.csv").write_text(settings_csv(Settings(slow)))
-    options = ("--json", "--jobs", 1, "--max-outages", 6)
-    runs = [
-        ufls("check", "ieee39_textbook", "--settings", tmp_path / name, *options) for name in ("delay.csv", "own.csv")
-    ]
+def test_a_delay_of_two_seconds_fails(tmp_path):
+    relays = load_settings("conventional", load_grid("ieee39_textbook")).relays
+    rows = "".join(f"{relay.stage},{relay.threshold_hz},{relay.bus},{relay.shed_mw},2\n" for relay in relays)
+    runs = []
+    for title in ("delay_s", "pickup_s"):
+        (tmp_path / "slow.csv").write_text(f"{OWN},{title}\n{rows}")
+        runs.append(ufls("check", "ieee39_textbook", "--settings", tmp_path / "slow.csv", "--json", "--jobs", 1))
     assert [run.status for run in runs] == [1, 1]
-    assert runs[0].json["nadir_hz"] == runs[1].json["nadir_hz"]
+    assert runs[0].json["failed_outages"] == runs[1].json["failed_outages"]
+    assert {"30+39", "34+39", "36+39", "37+39", "30+33+35"} <= set(runs[0].json["failed_outages"])
 
 
 def test_a_utility_s_workbook(read):
