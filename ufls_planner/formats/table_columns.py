@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ufls_core.errors import InputError
 from ufls_planner.formats.spelling import heading, is_blank, likely_meant, number_and_unit, truth
 from ufls_planner.formats.vocabulary import (
+    FEEDER_DER_HINTS,
     FILLER_WORDS,
     PERCENT_OF_BUS,
     SWITCHES,
@@ -156,7 +157,9 @@ def _require_no_setting(
         hints = set(WORDS.get(name, Words()).hints.split())
         if name in required and name in absent:
             hints |= set(UNITS_OF.get(own_unit(name), ()))
-        if words & hints:
+        if name == "der_mw" and "feeder" in known:
+            hints |= set(FEEDER_DER_HINTS)
+        if any(words >= set(hint.split("+")) for hint in hints):
             unfilled = (row for row in body if name not in columns or is_blank(row[columns[name].place]))
             if any(_could_be(name, row[place]) for row in unfilled):
                 meant = name

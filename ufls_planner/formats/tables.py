@@ -193,13 +193,23 @@ def _choose_sheet(
     if not scores:
         raise InputError(f"{path}: the workbook has no visible sheet; add one with the columns {', '.join(known)}")
     best = [title for title, score in scores.items() if score == max(scores.values())]
-    named = [title for title in best if heading(title) == heading(path.stem)]
-    chosen = (named or best)[0]
-    if len(best) > 1 and scores[chosen] == len(required):
-        problem = f"{path}: the sheets {' and '.join(map(repr, best))} each hold such a table"
-        if len(named) != 1:
-            raise InputError(
-                f"{problem}; name the one to use {path.stem!r} or hide the others, or put all their rows on one sheet"
-            )
-        warnings.warn(f"{problem}; only {chosen!r} is read", UflsWarning, stacklevel=2)
+    # Of several that fit: the one named as the file is, or the one that has the project's own headings.
+    preferred = [title for title in best if heading(title) == heading(path.stem)] or [
+        title for title in best if _has_own_headings(filled[title], required)
+    ]
+    chosen = (preferred or best)[0]
+    if scores[chosen] < len(required):
+        return chosen, filled[chosen]  # whose header is then refused
+    if len(best) > 1 and len(preferred) != 1:
+        raise InputError(
+            f"{path}: the sheets {' and '.join(map(repr, best))} each hold such a table; "
+            f"name the one to use {path.stem!r} or hide the others, or put all their rows on one sheet"
+        )
+    if alike := [title for title, score in scores.items() if title != chosen and score >= max(2, len(required) - 1)]:
+        message = f"{path}: only {chosen!r} is read, and not the similar sheet {' or '.join(map(repr, alike))}"
+        warnings.warn(message, UflsWarning, stacklevel=2)
     return chosen, filled[chosen]
+
+
+def _has_own_headings(lines: Lines, required: Sequence[str]) -> bool:
+    return any(set(required) <= set(map(heading, cells)) for _, cells in lines[: MAX_ROWS_ABOVE_HEADER + 1])

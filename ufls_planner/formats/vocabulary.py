@@ -30,7 +30,7 @@ TRUTH = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 class Words(NamedTuple):
     """`names` are headings that mean the column, run together and without a unit; "-" is a unit alone.
 
-    A heading with one of the `hints` might mean it, and is asked about.
+    A heading with one of the `hints` might mean it, and is asked about. "a+b" needs both words.
     """
 
     names: str = ""
@@ -49,7 +49,7 @@ WORDS = {
     "substation": Words("substationname station stationname sub"),
     "load_mw": Words(_LOAD),
     "shed_mw": Words(f"{_LOAD} loadshed shedload amount armed armedload loadarmed block blocksize"),
-    "der_mw": Words("dg feederder deroutput", "der dg pv solar btm rooftop embedded distributed gen generation wind"),
+    "der_mw": Words("dg feederder deroutput", "der dg pv solar btm rooftop embedded distributed wind"),
     "sheddable_mw": Words("sheddableload", "sheddable shed shedable armed interruptible ufls"),
     "threshold_hz": Words(
         "- frequency freq f setpoint setting trip pickup tripfrequency tripfreq pickupfrequency pickupfreq "
@@ -67,8 +67,8 @@ WORDS = {
         _TIME,
     ),
     "total_s": Words("totaltime totaldelay totaltimedelay totaloperatingtime totalclearingtime totaltriptime"),
-    "p_max_mw": Words("", "pmax max maximum pt capacity headroom limit"),
-    "xd_prime_pu": Words("", "xdp xdprime xd1 xpd transient xd"),
+    "p_max_mw": Words("", "pmax pt capacity headroom p+max max+mw maximum+mw limit+mw"),
+    "xd_prime_pu": Words("", "xdp xdprime xd1 xpd transient xd+prime xd+p"),
     "fast_fraction": Words("", "fast fhp hp"),
     "trip_hz": Words("tripfrequency", "trip ufls underfrequency overfrequency"),
     "trip_s": Words("tripdelay triptime", "trip delay pickup"),
@@ -78,9 +78,11 @@ WORDS = {
     ),
     # Every table may have these two.
     "enabled": Words(
-        "status service inservice active armed enable state on relaystatus relayenabled relayservice feederstatus",
+        "status service inservice active armed enable on relaystatus relayenabled relayservice feederstatus",
         "enabled status armed active",
     ),
     "disabled": Words("outservice blocked bypassed inactive", "disabled blocked bypassed inactive exempt excluded"),
 }
+# On a feeder these are DER. At a bus they may be the output of its units.
+FEEDER_DER_HINTS = ("gen", "generation")
 SWITCHES = ("enabled", "disabled")

@@ -92,7 +92,7 @@ def test_cycles_are_those_of_the_grid(read):
         ("Delay (s),Timer (ms)", "2,300", "either could be pickup_s"),
         ("Delay (s)", "300 ms", "'300 ms' is in ms, and the column in s"),
         ("pickup_s,breaker_s,total_s", "0.3,0.1,2", "not the pickup time plus the breaker time"),
-        ("Solar (MW)", "2", "looks like der_mw"),
+        *[(title, "2", "looks like der_mw") for title in ("Solar (MW)", "Generation (kW)")],
     ],
 )
 def test_a_column_like_a_setting_never_gives_way_to_a_default(read, titles, cells, message):

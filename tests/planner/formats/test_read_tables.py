@@ -134,6 +134,12 @@ def test_what_is_passed_over_is_reported(saved, text, message):
         assert values(saved(text)) == EXPECTED
 
 
+def test_other_data_of_a_grid_is_not_taken_for_a_setting(saved):
+    path = saved("bus,load_mw,gen_mw,q_max_mvar,xd_pu,State\n1,2,3,4,1.8,ON\n2,2,3,4,1.8,NY\n")
+    with pytest.warns(UflsWarning, match="unknown column gen_mw, q_max_mvar, xd_pu, State"):
+        assert len(read_table(path, ("bus", "load_mw"), ("der_mw", "p_max_mw", "xd_prime_pu")).rows) == 2
+
+
 def test_a_bus_may_be_called_total(saved):
     assert values(saved(CLEAN + "Total,7\n")) == [*EXPECTED, ("Total", 7, 0)]
 
@@ -164,6 +170,8 @@ def test_two_sheets_that_both_fit(workbook):
     one, two = ([["bus", "load_mw"], ["A", load]] for load in (1, 2))
     with pytest.warns(UflsWarning, match="only 'Buses' is read"):
         assert values(workbook(winter=one, Buses=two)) == [("A", 2, 0)]
+    with pytest.warns(UflsWarning, match="not the similar sheet 'notes'"):
+        assert values(workbook(notes=[["Bus", "MW"], ["A", 1]], data=two)) == [("A", 2, 0)]
     with pytest.raises(InputError, match="'winter' and 'summer'"):
         values(workbook(winter=one, summer=two))
 
