@@ -1,44 +1,75 @@
-"""The Ideal solves of Cases I-IV: time, gap and solver parity, and two baselines."""
+"""The Ideal solves of Cases I-IV: time, gap, solver parity and the hints' share of the work, and two baselines."""
 
 import multiprocessing
 import resource
+import time
+from collections import Counter
+from contextlib import ExitStack, suppress
 from functools import cache, partial
+from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 
 from benchmarks.measure import Rows, timed
-from ufls_core import Objective, Solution, solve_ideal
-from ufls_core.milp.compact import solve_compact
-from ufls_core.milp.instance import build_instance
-from ufls_core.milp.matrices import Effort
-from ufls_core.milp.printed import build_printed
-from ufls_core.milp.solvers import solve_milp
-from ufls_core.milp.windows import open_windows, trips_of
+from ufls_core import Objective, SolveError
+from ufls_core.ideal import solve_task
+from ufls_core.milp import compact, optimise
+from ufls_core.milp.equations import eq22_printed
+from ufls_core.milp.hints.bound import Bound
+from ufls_core.milp.hints.search import Search
+from ufls_core.milp.solvers import Effort, solve_milp
+from ufls_core.milp.task import IdealTask
 from ufls_core.parallel import parallel_map
 from ufls_study.cases import paper_case
 
 Task = tuple[str, str]
 TASKS = [(f"case{case}", f"s{scenario}") for case in range(1, 5) for scenario in range(1, 7)]
-PRINTED_TASK, PRINTED_CAP_S = ("case1", "s3"), 600
-# The untuned compact MILP: each relay's earliest trips, thresholds near their highest, and no start.
-UNTUNED_WINDOW, UNTUNED_ROOM_HZ, UNTUNED_NODES = 3, 0.06, 500
+PRINTED_TASK, PRINTED_CAP_S = ("case1", "s3"), 60
+STEPS = {
+    "bound": (Bound, "__init__", "refine"),
+    "search": (Search, "__init__", "run"),
+    "MILP": (compact, "solve_compact"),
+}
 
 
-def _solve(solver: str, task: Task) -> tuple[float, Solution, float]:
+def _task(task: Task, solver: str) -> IdealTask:
     case = paper_case(task[0])
-    seconds, solution = timed(
-        lambda: solve_ideal(case.grid, case.scenarios[task[1]], limits=case.limits, solver=solver)
-    )
-    return seconds, solution, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return IdealTask(case.grid, case.scenarios[task[1]], case.limits, Objective(), solver=solver)
+
+
+def _solve(solver: str, task: Task) -> dict[str, float]:
+    spent = Counter[str]()
+
+    def clocked(step: str, function: Any) -> Any:
+        def run(*arguments: Any) -> Any:
+            before = time.process_time()
+            result = function(*arguments)
+            spent.update({step: time.process_time() - before})
+            return result
+
+        return run
+
+    with ExitStack() as stack:
+        for step, (owner, *names) in STEPS.items():
+            for name in names:
+                stack.enter_context(patch.object(owner, name, clocked(step, getattr(owner, name))))
+        offer = stack.enter_context(patch.object(optimise, "_neighbours", wraps=optimise._neighbours))
+        solution = clocked("CPU seconds", solve_task)(_task(task, solver))
+    return {
+        "objective": solution.objective,
+        "CPU seconds": spent["CPU seconds"],
+        **{f"{step}, % of the time": 100 * spent[step] / spent["CPU seconds"] for step in STEPS},
+        "gain on the search's start, %": 100 * (1 - solution.objective / offer.call_args.args[1][0].objective),
+        "gap, %": 100 * solution.gap,
+        "rows": solution.constraints,
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
+    }
 
 
 @cache
 def _solves(solver: str) -> pd.DataFrame:
-    solved = parallel_map(partial(_solve, solver), TASKS, progress=solver)
-    return pd.DataFrame(
-        {"seconds": seconds, "objective": s.objective, "gap_pct": 100 * s.gap, "rows": s.constraints, "megabytes": mb}
-        for seconds, s, mb in solved
-    )
+    return pd.DataFrame(parallel_map(partial(_solve, solver), TASKS, progress=solver), dtype=float)
 
 
 def _summary(measure: str, values: "pd.Series[float]") -> dict[str, object]:
@@ -47,41 +78,41 @@ def _summary(measure: str, values: "pd.Series[float]") -> dict[str, object]:
 
 def case_solves() -> Rows:
     gurobi, highs = _solves("gurobi"), _solves("highs")
-    for column in ("seconds", "gap_pct", "rows", "megabytes"):
-        yield _summary(f"Gurobi, {column}", gurobi[column].astype(float))
-    yield _summary("HiGHS, seconds", highs["seconds"])
+    for column in gurobi.columns[1:]:
+        yield _summary(f"Gurobi, {column}", gurobi[column])
+    yield _summary("HiGHS, CPU seconds", highs["CPU seconds"])
     yield _summary("HiGHS's objective above Gurobi's, %", 100 * (highs["objective"] / gurobi["objective"] - 1))
 
 
 def _untuned(task: Task) -> tuple[float, float]:
-    case = paper_case(task[0])
-    instance = build_instance(case.grid, case.scenarios[task[1]], case.limits, Objective(), "paper")
-    windows = open_windows(instance)
-    trips = trips_of(windows & (windows.cumsum(axis=1) <= UNTUNED_WINDOW))
-    lowest_hz = instance.lowest_hz.clip(instance.highest_hz - UNTUNED_ROOM_HZ)
-    seconds, (plan, _, _) = timed(
-        lambda: solve_compact(instance, trips, lowest_hz, [], "gurobi", Effort(1e-4, UNTUNED_NODES))
-    )
-    return seconds, plan.objective if plan else float("nan")
+    before, objective = time.process_time(), float("nan")
+    with (
+        patch.object(Search, "best", return_value=[]),
+        patch.object(optimise, "BOUND_LP_SOLVES", 0),
+        patch.object(optimise, "SEARCH_LP_SOLVES", 0),
+        suppress(SolveError),
+    ):
+        objective = solve_task(_task(task, "auto")).objective
+    return time.process_time() - before, objective
 
 
 def against_untuned() -> Rows:
+    """Compare with the MILP alone: each relay's earliest trips, and no start."""
     untuned = pd.DataFrame(parallel_map(_untuned, TASKS, progress="untuned"), columns=["seconds", "objective"])
-    yield _summary("Untuned, seconds", untuned["seconds"])
-    change_pct = 100 * (_solves("gurobi")["objective"] / untuned["objective"] - 1)
-    yield _summary(f"Our objective against it, % ({change_pct.count()} untuned plans)", change_pct)
+    yield _summary("Without the search, CPU seconds", untuned["seconds"])
+    change_pct = 100 * (untuned["objective"] / _solves("gurobi")["objective"] - 1)
+    yield _summary(f"Its objective above ours, % ({change_pct.count()} settings found)", change_pct)
 
 
 def against_printed() -> Rows:
-    """Both on HiGHS. If the printed model stops at the cap, the ratio is a lower bound."""
-    case = paper_case(PRINTED_TASK[0])
-    ours_s, ours, _ = _solve("highs", PRINTED_TASK)
-    milp = build_printed(case.grid, case.scenarios[PRINTED_TASK[1]], case.limits, Objective()).milp
+    """Compare with eq. 22 as printed, both on HiGHS. If that stops at the cap, the ratio is a lower bound."""
+    task = _task(PRINTED_TASK, "highs")
+    (ours_s, ours), milp = timed(lambda: solve_task(task)), eq22_printed(task).milp
     # On this model HiGHS overruns its own time limit by minutes, so its process is ended instead.
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         pending = pool.apply_async(solve_milp, (milp, "highs", Effort(1e-4)))
         printed_s, _ = timed(lambda: pending.wait(PRINTED_CAP_S))
         status = pending.get().status if pending.ready() else "unfinished at the cap"
-    yield {"form": "printed", "rows": milp.constraints, "status": status, "seconds": printed_s, "times_faster": 1}
+    yield {"form": "printed", "rows": len(milp.row_low), "status": status, "seconds": printed_s, "times_faster": 1}
     ratio = round(printed_s / ours_s)
     yield {"form": "compact", "rows": ours.constraints, "status": ours.status, "seconds": ours_s, "times_faster": ratio}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ufls_core.errors import UflsError as UflsError
     from ufls_core.errors import UflsWarning as UflsWarning
     from ufls_core.ideal import Solution as Solution
+    from ufls_core.ideal import build_milp as build_milp
     from ufls_core.ideal import solve_ideal as solve_ideal
     from ufls_core.physics.simulation import Simulation as Simulation
     from ufls_core.records.grid import Branch as Branch

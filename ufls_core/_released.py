@@ -10,7 +10,7 @@ from types import ModuleType
 NAMES = {
     "ufls_core.aos": ("Aos", "solve_aos"),
     "ufls_core.errors": ("InfeasibleError", "InputError", "SolveError", "UflsError", "UflsWarning"),
-    "ufls_core.ideal": ("Solution", "solve_ideal"),
+    "ufls_core.ideal": ("Solution", "build_milp", "solve_ideal"),
     "ufls_core.physics.simulation": ("Simulation",),
     "ufls_planner.simulator.closed_loop": ("simulate",),
     "ufls_core.records.grid": ("Branch", "Bus", "Generator", "Grid"),

@@ -1,42 +1,41 @@
-"""The paper's method (its Fig. 3): an Ideal setting for each outage, then their mean, minimum and maximum."""
+"""The paper's method (its Fig. 3): an Ideal setting for each outage, then their mean, minimum and maximum.
 
+AOS is the Average of Optimal Setpoints.
+"""
+
+import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ufls_core.ideal import Solution, as_paper_problem, solve_ideal
-from ufls_core.parallel import parallel_map
+from ufls_core.errors import UflsWarning
+from ufls_core.ideal import Solution, as_paper_problem, solve_task, warn_of_shut_out
+from ufls_core.milp.task import Constraints, read_constraints
+from ufls_core.milp.task import IdealTask as IdealTask
+from ufls_core.parallel import on_one_thread, parallel_map
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.limits import Limits
 from ufls_core.records.objective import Objective
-from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outages
+from ufls_core.records.outage import OutageLike, OutageModel, as_outages
 from ufls_core.records.settings import Relay, Settings, staged_settings
-from ufls_core.store import Store, store_key
+from ufls_core.store import UNTRACKED, Store, code_digest, digest
+
+CODE = "ufls_core.ideal"
 
 
 @dataclass(frozen=True)
 class Aos:
-    """`mean` is the Average of Optimal Setpoints. `ideal` follows the order of the outages."""
+    """The Ideal settings, in the order of the outages, and what they combine to. `mean` is the AOS."""
 
     ideal: tuple[Solution, ...]
     mean: Settings
     minimum: Settings
     maximum: Settings
-
-
-@dataclass(frozen=True)
-class IdealTask:
-    """The arguments of one `solve_ideal`."""
-
-    grid: Grid
-    outage: Outage
-    limits: Limits
-    objective: Objective
-    outage_model: OutageModel = "paper"
-    solver: str = "auto"
-    effort: float = 1.0
 
 
 def solve_aos(
@@ -45,23 +44,30 @@ def solve_aos(
     *,
     limits: Limits | None = None,
     objective: Objective | None = None,
+    constraints: Constraints | None = None,
     outage_model: OutageModel = "paper",
     solver: str = "auto",
     effort: float = 1.0,
     jobs: int | None = None,
-    store: Store | None = None,
+    store: Store | str | Path | None = None,
     progress: bool = False,
 ) -> Aos:
-    """Solve eq. 22 for each outage in parallel, and combine the settings stage by stage and bus by bus."""
+    """Solve eq. 22 for each outage in parallel, and combine the settings stage by stage and bus by bus.
+
+    The mean obeys `constraints` unless they have integer variables. `store` is a folder in which solves are kept.
+    """
     grid, limits, objective = as_paper_problem(grid, limits, objective)
-    tasks = [
-        IdealTask(grid, outage, limits, objective, outage_model, solver, effort) for outage in as_outages(grid, outages)
-    ]
-    return combine(grid, limits, solve_all(tasks, jobs=jobs, store=store, progress=progress))
+    listed, rows = as_outages(grid, outages), read_constraints(constraints, grid, limits)
+    if rows and rows.integer.any() and len(listed) > 1:
+        message = "the constraints have integer variables, so each Ideal setting obeys them but their mean may not"
+        warnings.warn(message, UflsWarning, stacklevel=2)
+    tasks = [IdealTask(grid, outage, limits, objective, outage_model, solver, effort, rows) for outage in listed]
+    kept = store if store is None or isinstance(store, Store) else Store(Path(store))
+    return combine(grid, limits, solve_all(tasks, jobs=jobs, store=kept, progress=progress), tasks[0].decimals)
 
 
-def combine(grid: Grid, limits: Limits, ideal: Sequence[Solution]) -> Aos:
-    """A bus that an Ideal setting leaves alone counts as zero."""
+def combine(grid: Grid, limits: Limits, ideal: Sequence[Solution], decimals: int = 6) -> Aos:
+    """Return the mean, minimum and maximum of Ideal settings. A bus that one leaves alone counts as zero."""
     thresholds_hz = np.array([solution.thresholds_hz for solution in ideal])
     shed_mw = np.zeros((len(ideal), limits.stages, len(grid.buses)))
     for index, solution in enumerate(ideal):
@@ -74,8 +80,8 @@ def combine(grid: Grid, limits: Limits, ideal: Sequence[Solution]) -> Aos:
         amounts_mw *= np.minimum(1, grid.sheddable_mw / amounts_mw.sum(axis=0).clip(1e-12))
         return staged_settings(
             grid,
-            statistic(thresholds_hz, axis=0).round(7),
-            amounts_mw.round(6),
+            statistic(thresholds_hz, axis=0).round(decimals + 1),
+            amounts_mw.round(decimals),
             pickup_s=limits.pickup_s,
             breaker_s=limits.breaker_s,
         )
@@ -87,25 +93,34 @@ def solve_all(
     tasks: Sequence[IdealTask], *, jobs: int | None = None, store: Store | None = None, progress: bool = False
 ) -> list[Solution]:
     """Solve in parallel whatever the store lacks, and store each solve as it finishes."""
-    code = solve_ideal.__module__
-    keys = [store_key("ideal", task, code=code) for task in tasks]
+    code = code_digest(CODE)
+    if code.startswith(UNTRACKED) and store:
+        message = "the solving code was edited or patched after its import, so no solve is stored or reused"
+        warnings.warn(f"{message}; restart Python to run what is on disk", UflsWarning, stacklevel=3)
+    keys = [f"ideal-{digest([task, code])}" for task in tasks]
     values = {key: store.load(key) if store else None for key in keys}
     missing = {key: task for key, task in zip(keys, tasks, strict=True) if values[key] is None}
     label = "solving" if progress and missing else None
-    for key, value in zip(
-        missing, parallel_map(_solve, list(missing.values()), jobs=jobs, progress=label), strict=True
-    ):
-        values[key] = value
+    solved = parallel_map(partial(_solve_with, code, os.getpid()), list(missing.values()), jobs=jobs, progress=label)
+    for (key, task), value in zip(missing.items(), solved, strict=True):
+        values[key] = value or on_one_thread(_solve, 0, task)[1]
         if store:
-            store.save(key, value, code=code)
-    return [_solution(values[key]) for key in keys]
+            store.save(key, values[key], code=CODE)
+    solutions = [_solution(values[key]) for key in keys]
+    warn_of_shut_out(solutions)
+    return solutions
+
+
+def _solve_with(code: str, caller: int, task: IdealTask) -> dict[str, Any] | None:
+    """Solve, unless this is a worker that holds other code than its caller, who must then do it."""
+    return _solve(task) if os.getpid() == caller or code_digest(CODE) == code else None
 
 
 def _solve(task: IdealTask) -> dict[str, Any]:
-    return asdict(solve_ideal(**vars(task)))
+    return asdict(solve_task(task))
 
 
 def _solution(value: Any) -> Solution:
     settings = Settings(tuple(Relay(**relay) for relay in value["settings"]["relays"]))
-    rebuilt = {"settings": settings, "outage": tuple(value["outage"]), "thresholds_hz": tuple(value["thresholds_hz"])}
-    return Solution(**value | rebuilt)
+    tuples = {name: tuple(value[name]) for name in ("outage", "thresholds_hz", "shut_out")}
+    return Solution(**value | tuples | {"settings": settings})

@@ -21,11 +21,11 @@ class RecordError(InputError):
 
 
 class SolveError(UflsError, RuntimeError):
-    """The optimisation gave no plan."""
+    """The optimisation gave no setting."""
 
 
 class InfeasibleError(SolveError):
-    """No setting meets the limits."""
+    """No solution of eq. 22 meets the limits and the constraints. A setting that eq. 16-17 forbid still may."""
 
 
 class UflsWarning(UserWarning):

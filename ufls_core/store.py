@@ -3,19 +3,25 @@
 import ast
 import hashlib
 import json
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ufls_core.atomic import write_atomically
 
 FORMAT_VERSION = 1
 PACKAGE_PREFIX = "ufls_"
+UNTRACKED = "untracked-"
+# Outside the core, a module counts as it was when first read, which is near enough to its import.
+_first_texts: dict[Path, str] = {}
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Store:
     also_read: Sequence[Path] = ()
 
     def load(self, key: str) -> Any:
-        """The stored value, or None if there is none or the file is damaged."""
+        """Return the stored value, or None if there is none or the file is damaged."""
         for folder in (self.folder, *self.also_read):
             try:
                 entry = json.loads((folder / f"{key}.json").read_bytes())
@@ -38,29 +44,26 @@ class Store:
 
     def save(self, key: str, value: object, *, code: str) -> None:
         """Store a JSON value. `code` names the module that computed it."""
-        entry = {
-            "format_version": FORMAT_VERSION,
-            "code": {"module": code, "digest": code_digest(code)},
-            "checksum": digest(value),
-            "value": value,
-        }
-        write_atomically(self.folder / f"{key}.json", json.dumps(entry, separators=(",", ":")) + "\n")
+        made_by = {"module": code, "digest": code_digest(code)}
+        entry = {"format_version": FORMAT_VERSION, "code": made_by, "checksum": digest(value), "value": value}
+        if not made_by["digest"].startswith(UNTRACKED):
+            write_atomically(self.folder / f"{key}.json", json.dumps(entry, separators=(",", ":")) + "\n")
 
 
 def store_key(kind: str, inputs: object, *, code: str) -> str:
-    """A name that changes with the inputs, the module `code`, or any of the package's modules it imports."""
+    """Return a name that changes with the inputs, the module `code`, or any of the project's that it imports."""
     return f"{kind}-{digest([inputs, code_digest(code)])}"
 
 
 def digest(value: object) -> str:
-    """A digest of nested records, containers, arrays and numbers."""
+    """Return a digest of nested records, containers, arrays and numbers."""
     return hashlib.sha256(json.dumps(_canonical(value), sort_keys=True).encode()).hexdigest()[:20]
 
 
 def _canonical(value: object) -> object:
     if value is None or isinstance(value, str | bool):
         return value
-    if isinstance(value, int | np.integer):
+    if isinstance(value, int | np.integer | np.bool_):
         return int(value)
     if isinstance(value, float | np.floating):
         # Ten digits: the last bits of a sum differ between Python versions.
@@ -72,32 +75,78 @@ def _canonical(value: object) -> object:
         return {str(key): _canonical(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [_canonical(item) for item in value]
+    if isinstance(value, sparse.csr_array):
+        return _canonical([value.indptr, value.indices, value.data])
     raise TypeError(f"a {type(value).__name__} cannot be part of a stored solve")
 
 
-@cache
 def code_digest(module: str) -> str:
-    """A digest of a module's source and of the source of all that it imports from this project."""
-    sources: dict[str, str] = {}
+    """Return a digest of a module's source and constants, and of all that it imports from this project.
+
+    If the core's loaded code is not its source, because either was changed since the import, the digest never repeats.
+    """
+    found: dict[str, object] = {}
     waiting = [module]
     while waiting:
         name = waiting.pop()
         package, *inside = name.split(".")
-        if name in sources or not inside or not package.startswith(PACKAGE_PREFIX):
+        if name in found or not inside or not package.startswith(PACKAGE_PREFIX):
             continue
-        path = _package_folder(package).joinpath(*inside).with_suffix(".py")
+        path = Path(import_module(package).__path__[0]).joinpath(*inside).with_suffix(".py")
         if not path.is_file():
             continue
-        sources[name] = path.read_text(encoding="utf-8")
-        for node in ast.walk(ast.parse(sources[name])):
-            if isinstance(node, ast.ImportFrom) and node.module:
-                waiting += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-            elif isinstance(node, ast.Import):
-                waiting += [alias.name for alias in node.names]
-    if module not in sources:
+        text = path.read_text(encoding="utf-8")
+        if package != "ufls_core":
+            text = _first_texts.setdefault(path, text)
+        try:
+            imports, tree, code = _parsed(text)
+        except SyntaxError:  # saved in the middle of an edit
+            return UNTRACKED + uuid.uuid4().hex
+        found[name] = text
+        waiting += imports
+        if package == "ufls_core":
+            loaded = import_module(name)
+            if not _is_loaded(loaded, tree, code):
+                return UNTRACKED + uuid.uuid4().hex
+            constants = {key: value for key, value in vars(loaded).items() if key.isupper()}
+            found[name] = text, json.dumps(constants, default=lambda value: type(value).__name__, skipkeys=True)
+    if module not in found:
         raise ValueError(f"{module} is not a module of this package")
-    return digest(sources)
+    return digest(found)
 
 
-def _package_folder(package: str) -> Path:
-    return Path(import_module(package).__path__[0])
+@cache
+def _parsed(text: str) -> tuple[list[str], ast.Module, CodeType]:
+    """Return the names that a source imports, its tree, and its code."""
+    tree, imports = ast.parse(text), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            imports += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Import):
+            imports += [alias.name for alias in node.names]
+    return imports, tree, compile(text, "", "exec", dont_inherit=True)
+
+
+def _is_loaded(owner: object, tree: ast.Module | ast.ClassDef, code: CodeType) -> bool:
+    """Return whether a module or class holds the very functions that its source defines or imports."""
+    compiled = {inner.co_name: inner for inner in code.co_consts if isinstance(inner, CodeType)}
+    held, same = vars(owner), []
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith(PACKAGE_PREFIX):
+            source = import_module(str(node.module))
+            same += [held.get(each.asname or each.name) is getattr(source, each.name, owner) for each in node.names]
+        elif isinstance(node, ast.ClassDef):
+            same.append(node.name in held and _is_loaded(held[node.name], node, compiled[node.name]))
+        elif isinstance(node, ast.FunctionDef):
+            function = held.get(node.name)
+            for _ in node.decorator_list:
+                inner = (getattr(function, name, None) for name in ("fget", "func", "__wrapped__"))
+                function = next(filter(None, inner), function)
+            defaults = [value for value in (*node.args.defaults, *node.args.kw_defaults) if value]
+            values = [
+                *(getattr(function, "__defaults__", None) or ()),
+                *(getattr(function, "__kwdefaults__", None) or {}).values(),
+            ]
+            same.append(getattr(function, "__code__", None) == compiled[node.name])
+            same += [a.value == b for a, b in zip(defaults, values, strict=False) if isinstance(a, ast.Constant)]
+    return all(same)

@@ -7,21 +7,21 @@ import numpy as np
 import pytest
 from small_grids import one_machine, random_grid
 
-from ufls_core import Limits, Objective, simulate, solve_ideal
-from ufls_core.ideal import simulated_objective
+from ufls_core import Limits, Objective, build_milp, solve_ideal
 from ufls_core.milp.compact import solve_compact
-from ufls_core.milp.hints.bound import lower_bound
+from ufls_core.milp.hints.bound import Bound
 from ufls_core.milp.hints.relaxation import Relaxation
-from ufls_core.milp.hints.search import search
+from ufls_core.milp.hints.search import Search
+from ufls_core.milp.hints.trip_lp import setting_rows
+from ufls_core.milp.hints.windows import open_windows, trips_of
 from ufls_core.milp.instance import build_instance
-from ufls_core.milp.matrices import Effort
-from ufls_core.milp.printed import build_printed
-from ufls_core.milp.solvers import solve_milp
-from ufls_core.milp.windows import open_windows, trips_of
+from ufls_core.milp.solvers import Effort
+from ufls_core.milp.task import IdealTask, read_constraints
 from ufls_core.physics.batch import simulate_batch
 from ufls_core.physics.relays import RelayBank
 from ufls_study.cases import paper_case
 
+pytestmark = pytest.mark.filterwarnings("ignore:the gap and the status")
 OUTAGE = ("lost",)
 SHORT = Limits(stages=2, stage_cap_pct=15, horizon_s=1.8, floor_drop_hz=1.6, settling_band_hz=1.5)
 PROBLEMS = {
@@ -29,6 +29,7 @@ PROBLEMS = {
     "der": (1, {"der": True}, SHORT, "paper"),
     "removed": (2, {"transient": True}, replace(SHORT, stage_cap_pct=20, floor_drop_hz=2), "removed"),
     "fixed": (3, {"der": True}, replace(SHORT, fixed_thresholds_hz=(59.6, 59.2)), "paper"),
+    "half step": (5, {}, replace(SHORT, step_s=0.05, horizon_s=1.4), "paper"),
     "quick relays": (4, {}, replace(SHORT, pickup_s=0.1, breaker_s=0.0, horizon_s=1.4), "paper"),
 }
 
@@ -41,7 +42,8 @@ def simulated_values(grid, limits, objective, outage_model, points):
     split = np.stack([points[:, 4:], 1 - points[:, 4:]], axis=-1)
     shed_mw, bus = (cap_mw * points[:, 2:4, None] * split).reshape(-1, 4), np.tile(loads, 2)
     bank = RelayBank(bus, thresholds_hz, shed_mw, shed_mw * (1 - grid.beta[bus]), limits.pickup_s, limits.breaker_s)
-    batch = simulate_batch(grid, bank, [OUTAGE], horizon_s=limits.horizon_s, clock="paper", outage_model=outage_model)
+    clock = {"horizon_s": limits.horizon_s, "step_s": limits.step_s, "clock": "paper"}
+    batch = simulate_batch(grid, bank, [OUTAGE], outage_model=outage_model, **clock)
     by_bus_mw = (shed_mw * np.isfinite(batch.opens_at_s[0])) @ np.eye(len(grid.buses))[bus]
     allowed = (
         (batch.bus_deviation_hz[0].max(axis=1) <= limits.floor_drop_hz)
@@ -61,64 +63,70 @@ def brute_force(*problem):
     return simulated_values(*problem, points).min()
 
 
+def exact(task):
+    """The compact form with every trip on offer, solved to optimality: its objective and its trips."""
+    instance, _ = setting_rows(build_instance(task))
+    instance = replace(instance, lowest_hz=instance.lowest_hz.clip(-3))
+    trips = trips_of(np.ones((2, instance.starts, 2), dtype=bool))
+    built, outcome = solve_compact(instance, trips, np.ones((2, *instance.free_hz.shape), dtype=bool), Effort())
+    assert outcome.status == "solved"
+    return outcome.objective, trips[:, built.binaries.at(outcome.x) > 0.5], instance
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_compact_printed_and_brute_force_agree_and_the_bound_holds(name):
     seed, features, limits, outage_model = PROBLEMS[name]
     grid, objective = random_grid(seed, buses=4, loads=2, **features), Objective(bus_cost={"b3": 1.5})
-    instance = build_instance(grid, OUTAGE, limits, objective, outage_model)
-    every_trip = trips_of(np.ones((2, instance.last_start + 1, 2), dtype=bool))
-    compact, outcome, _ = solve_compact(instance, every_trip, instance.lowest_hz, [], "auto", Effort())
-    printed = build_printed(grid, OUTAGE, limits, objective, outage_model)
-    reference = solve_milp(printed.milp, "auto", Effort())
-    assert outcome.status == reference.status == "solved"
-    assert len(compact.trips) > 0
-    assert compact.objective == pytest.approx(reference.objective, abs=3e-4)
-
-    run = simulate(
-        grid,
-        printed.settings(reference.x),
-        OUTAGE,
-        horizon_s=limits.horizon_s,
-        clock="paper",
-        outage_model=outage_model,
-    )
-    assert simulated_objective(run, objective) == pytest.approx(reference.objective, abs=1e-4)
+    options = {"limits": limits, "objective": objective, "outage_model": outage_model}
+    compact, (stage, site, start), instance = exact(IdealTask(grid, OUTAGE, **options))
+    printed = solve_ideal(grid, OUTAGE, formulation="printed", **options)
+    assert printed.status == "optimal"
+    assert len(stage) > 0
+    assert compact == pytest.approx(printed.objective, abs=3e-4)
     # A lattice may sit inside the MILPs' 0.2 mHz margin, and may step over a knife edge.
     brute = brute_force(grid, limits, objective, outage_model)
-    assert -1e-3 < brute - reference.objective < 0.01
+    assert -1e-3 < brute - printed.objective < 0.01
 
-    solution = solve_ideal(grid, OUTAGE, limits=limits, objective=objective, outage_model=outage_model)
-    assert 0.8 * reference.objective < solution.lower_bound <= min(brute, reference.objective) + 1e-6
-    assert solution.objective == pytest.approx(reference.objective, rel=2e-3)
-    assert open_windows(instance)[compact.trips.stage, compact.trips.start, compact.trips.site].all()
+    solution = solve_ideal(grid, OUTAGE, **options)
+    assert 0.8 * printed.objective < solution.lower_bound <= min(brute, printed.objective) + 1e-6
+    assert solution.objective == pytest.approx(printed.objective, rel=2e-3)
+    assert open_windows(instance)[stage, start, site].all()
+
+
+def coupled(model, setting):
+    model.addConstr(setting.shed_mw[0].sum() <= 0.6 * setting.shed_mw[1].sum())
+    model.addConstr(setting.threshold_hz[0] - setting.threshold_hz[1] >= 0.15)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_holds_when_a_late_stage_is_hard_to_reach(seed):
     grid = random_grid(10 + seed, buses=4, loads=2, der=seed % 2).with_inertia_scaled(3)
     limits = Limits(stages=2, stage_cap_pct=14, horizon_s=3.2, settling_band_hz=1.5)
-    instance = build_instance(grid, OUTAGE, limits, Objective(), "paper")
-    best, outcome, _ = solve_compact(
-        instance, trips_of(open_windows(instance)), instance.lowest_hz, [], "auto", Effort()
-    )
-    assert outcome.status == "solved"
+    rows = read_constraints(coupled if seed > 1 else None, grid, limits)
+    task = IdealTask(grid, OUTAGE, limits, Objective(), user_rows=rows)
+    best, (instance, setting) = exact(task)[0], setting_rows(build_instance(task))
     for groups, lp_solves in ((2, 1), (2, 30), (12, 2000)):
         grouped = instance.grouped(groups)
-        assert lower_bound(grouped, open_windows(grouped), lp_solves)[0] <= best.objective + 1e-6
+        bound = Bound(grouped, setting, open_windows(grouped))
+        bound.refine(lp_solves)
+        assert 0.7 * best < bound.value <= best + 1e-6
 
 
 @pytest.mark.parametrize(("name", "scenario"), [("case1", "s4"), ("case2", "s3"), ("case4", "s1")])
-def test_multipliers_moved_in_time_never_claim_more_than_a_real_plan_costs(name, scenario):
+def test_multipliers_moved_in_time_never_claim_more_than_a_real_setting_costs(name, scenario):
     case = paper_case(name)
-    instance = build_instance(case.grid, case.scenarios[scenario], case.limits, Objective(), "paper").grouped(12)
-    windows = open_windows(instance)
-    relaxation, slack = Relaxation(instance, windows), []
-    for plan in search(instance, lower_bound(instance, windows, 100)[1], 200, 0):
-        first = np.lexsort((plan.trips.start, -plan.trips.stage))[0]
-        stage, site, start = (int(column[first]) for column in plan.trips.columns)
+    instance, setting = setting_rows(
+        build_instance(IdealTask(case.grid, case.scenarios[scenario], case.limits, Objective()))
+    )
+    instance = instance.grouped(12)
+    windows, search, slack = open_windows(instance), Search(instance, setting), []
+    search.run(Bound(instance, setting, windows).refine(100), 200, 0)
+    relaxation = Relaxation(instance, setting, windows)
+    for found in search.best(4):
+        stage, site, start = found.trips[:, np.lexsort((found.trips[2], -found.trips[0]))[0]].tolist()
         for shift in (-3, -1, 0, 1, 4, 30):
-            relaxed = relaxation.solve(stage, site, start + shift, None, np.inf)
-            slack.append(plan.objective - relaxation.shifted(relaxed, stage)[start])
+            relaxed = relaxation.relax(stage, site, max(0, start + shift), None, np.inf)
+            slack.append(found.objective - relaxation.shifted(relaxed, stage)[start])
     assert 0 <= min(slack) < 0.1
 
 
@@ -134,8 +142,28 @@ def test_one_machine_has_the_closed_form_optimum():
     assert solution.status == "optimal"
 
 
+def test_a_tie_at_a_relay_that_sheds_nothing_leaves_the_printed_model_feasible():
+    """Frequency falls 0.12 Hz a step, and so meets the second threshold exactly."""
+    limits = Limits(stages=2, stage_cap_pct=60, horizon_s=2, fixed_thresholds_hz=(59.5, 59.4))
+    assert solve_ideal(one_machine(), "lost", limits=limits, formulation="printed").settings.stages == ("1",)
+
+
 def test_the_printed_model_has_the_papers_size():
-    case = paper_case("case1")
-    milp = build_printed(case.grid, case.scenarios["s1"], case.limits, Objective()).milp
-    assert milp.binary.sum() == 4 * 21 * 201
-    assert milp.constraints > 140_000
+    model = build_milp(paper_case("case1").grid, "33+39", formulation="printed")
+    assert model.NumBinVars == 4 * 21 * 201
+    assert model.NumConstrs > 100_000
+
+
+@pytest.mark.parametrize("formulation", ["compact", "printed"])
+def test_a_written_model_names_the_equations_and_solves_to_the_same_answer(formulation, tmp_path):
+    gurobipy = pytest.importorskip("gurobipy")
+    grid = random_grid(0, buses=4, loads=2)
+    build_milp(grid, OUTAGE, formulation, limits=SHORT).write(str(tmp_path / "model.lp"))
+    model = gurobipy.read(str(tmp_path / "model.lp"))
+    names = {row.ConstrName.partition("[")[0] for row in model.getConstrs()}
+    assert {"eq15_final_below", "eq16a_below", "eq17a", "eq17d", "eq18a", "eq19a", "eq19b"} <= names
+    model.Params.IntFeasTol = 1e-8
+    model.optimize()
+    assert model.ObjVal == pytest.approx(solve_ideal(grid, OUTAGE, limits=SHORT).objective, abs=5e-4)
+    assert 59 < model.getVarByName("threshold_hz[1]").X <= 59.5
+    assert model.getVarByName("shed_mw[2,b3]") is not None

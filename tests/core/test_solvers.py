@@ -1,18 +1,40 @@
 """Which solver runs, what a failure says, and the paper's averaging."""
 
+import os
+import signal
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from small_grids import one_machine, random_grid
 
-from ufls_core import InfeasibleError, Limits, Objective, SolveError, UflsWarning, ideal, solve_aos, solve_ideal
-from ufls_core.milp import optimise
-from ufls_core.milp.matrices import Builder, Effort
-from ufls_core.milp.solvers import solve_milp
+from ufls_core import (
+    Branch,
+    Bus,
+    Generator,
+    Grid,
+    InfeasibleError,
+    InputError,
+    Limits,
+    Objective,
+    Relay,
+    Settings,
+    SolveError,
+    UflsWarning,
+    build_milp,
+    simulate,
+    solve_aos,
+    solve_ideal,
+)
+from ufls_core.milp import compact, optimise
+from ufls_core.milp.matrices import Builder
+from ufls_core.milp.solvers import Effort, Outcome, solve_milp
+from ufls_core.records.equipment import UnitTrip
 from ufls_study.cases import paper_case
 
+pytestmark = pytest.mark.filterwarnings("ignore:the gap and the status")
 LIMITS = Limits(stages=2, stage_cap_pct=15, horizon_s=6)
 
 
@@ -28,6 +50,10 @@ def test_highs_takes_over_when_gurobipy_is_missing(monkeypatch):
     assert fallback.objective == pytest.approx(preferred.objective, rel=1e-3)
     with pytest.raises(SolveError, match="gurobipy is not installed"):
         solve(solver="gurobi")
+    with pytest.raises(SolveError, match="constraints are written in gurobipy"):
+        solve(constraints=lambda *_: None)
+    with pytest.raises(SolveError, match="gurobipy is not installed"):
+        build_milp(one_machine(), "lost", "printed", limits=LIMITS)
 
 
 @pytest.mark.parametrize(("errno", "message"), [(10009, "upgrade gurobipy"), (10010, "licence is too small")])
@@ -37,7 +63,7 @@ def test_highs_takes_over_when_the_licence_refuses(monkeypatch, errno, message):
     def refuse(*_, **__):
         raise gurobipy.GurobiError(errno, "refused")
 
-    monkeypatch.setattr("ufls_core.milp.gurobi._environment", refuse)
+    monkeypatch.setattr("ufls_core.milp.solvers._environment", refuse)
     assert solve().solver == "highs"
     with pytest.raises(SolveError, match=message):
         solve(solver="gurobi")
@@ -45,32 +71,32 @@ def test_highs_takes_over_when_the_licence_refuses(monkeypatch, errno, message):
 
 def test_a_model_past_the_pip_licence_is_still_solved():
     model = Builder()
-    picked = model.columns(2500, cost=-np.arange(2500.0), binary=True)
-    model.products((np.ones((1, 2500)), picked), high=2)
+    picked = model.variables("picked", range(2500), high=1, integer=True)
+    model.add("two", picked.sum() <= 2)
+    model.objective = picked @ -np.arange(2500.0)
     assert solve_milp(model.build(), "auto", Effort()).objective == pytest.approx(-2499 - 2498)
 
 
 def test_too_little_load_to_shed_is_proved_infeasible():
-    with pytest.raises(InfeasibleError, match=r"outage lost: no setting can .* 1 x 5 % of load"):
+    with pytest.raises(InfeasibleError, match=r"outage lost: no setting of eq. 22 can .* 1 x 5 % of load"):
         solve(one_machine(), limits=Limits(stages=1, stage_cap_pct=5))
 
 
-def test_a_solver_stopped_with_no_plan_is_an_error(monkeypatch):
-    monkeypatch.setattr(optimise, "search", lambda *_: [])
-    monkeypatch.setattr(optimise, "Effort", lambda **_: Effort(seconds=0))
-    with pytest.raises(SolveError, match="stopped with no plan") as caught:
+def test_the_search_never_answers_for_a_solver_that_found_nothing(monkeypatch):
+    monkeypatch.setattr(compact, "solve_milp", lambda *_: Outcome("highs", "stopped"))
+    with pytest.raises(SolveError, match="stopped with no setting") as caught:
         solve(solver="highs")
     assert not isinstance(caught.value, InfeasibleError)
 
 
-def test_a_plan_that_the_simulator_does_not_confirm_is_never_returned(monkeypatch):
-    build = ideal.build_instance
+def test_a_setting_that_the_simulator_does_not_confirm_is_never_returned(monkeypatch):
+    build = optimise.build_instance
 
     def with_stronger_relief(*arguments):
         instance = build(*arguments)
         return replace(instance, step_hz=1.01 * instance.step_hz)
 
-    monkeypatch.setattr(ideal, "build_instance", with_stronger_relief)
+    monkeypatch.setattr(optimise, "build_instance", with_stronger_relief)
     with pytest.raises(SolveError, match="simulator does not confirm"):
         solve()
 
@@ -80,9 +106,55 @@ def test_a_dear_bus_is_spared():
     assert dearest not in {relay.bus for relay in solve(objective=Objective(bus_cost={dearest: 50})).settings.relays}
 
 
-def test_ignored_governor_limits_are_announced():
-    with pytest.warns(UflsWarning, match="no governor limits"):
-        solve(random_grid(2, limited=True))
+@pytest.mark.parametrize(
+    ("of_grid", "of_units"),
+    [
+        ({"load_damping": 2}, {}),
+        ({"legacy_der_pct": 50}, {}),
+        ({"damper_s": 0.01}, {}),
+        ({}, {"p_max_mw": 1}),
+        ({}, {"trip_hz": 59.6}),
+        ({}, {"trips": (UnitTrip("b0", 59.6),)}),
+    ],
+)
+def test_what_the_papers_model_lacks_is_announced_and_left_out(of_grid, of_units):
+    grid = random_grid(2, der=True)
+    richer = replace(grid, generators=[replace(unit, **of_units) for unit in grid.generators], **of_grid)
+    with pytest.warns(UflsWarning, match="is solved without them"):
+        assert solve(richer) == solve(grid)
+
+
+def test_the_first_dip_rule_is_named_where_a_real_relay_would_do():
+    units = (
+        Generator("L", "0", 260, 312, 3, 1, 0.05, 6, xd_prime_pu=0.3),
+        Generator("G", "1", 740, 1200, 6.9, 1, 0.05, 7, xd_prime_pu=0.3, fast_fraction=0.3),
+    )
+    grid = Grid((Bus("0", 1000), Bus("1")), (Branch("0", "1", 0.15),), units)
+    limits = Limits(stages=1, stage_cap_pct=25, floor_drop_hz=1.3, fixed_thresholds_hz=(59.5,))
+    run = simulate(grid, Settings((Relay("1", 59.5, "0", 234),)), "L", clock="paper", outage_model="paper")
+    assert run.nadir_hz > 58.7
+    with pytest.raises(InfeasibleError, match=r"no setting of eq. 22 .* shut out stage 1 at bus 0"):
+        solve_ideal(grid, "L", limits=limits)
+    with pytest.warns(UflsWarning, match="hold only for eq. 22 .* stage 1 at bus 0"):
+        solution = solve_ideal(grid, "L", limits=replace(limits, floor_drop_hz=5, settling_band_hz=5))
+    assert (solution.status, solution.shut_out) == ("optimal", ("stage 1 at bus 0",))
+
+
+@pytest.mark.parametrize("step_s", [0, -0.1, 1e-4, 2, float("nan"), "0.1"])
+def test_a_bad_step_is_refused(step_s):
+    with pytest.raises(InputError, match="step_s"):
+        Limits(step_s=step_s)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("solver", ["gurobi", "highs"])
+def test_ctrl_c_stops_a_solver(solver):
+    """A market split problem, which neither solver finishes."""
+    weights, model = np.random.default_rng(0).integers(100, size=(60, 7)), Builder()
+    model.add("split", model.variables("x", range(60), high=1, integer=True) @ weights == weights.sum(axis=0) // 2)
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        solve_milp(model.build(), solver, Effort())
 
 
 def test_a_small_loss_sheds_nothing():

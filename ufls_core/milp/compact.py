@@ -1,124 +1,116 @@
-"""The compact MILP: eq. 15-21 with no states, and one binary for each trip on offer."""
+"""The compact form of eq. 22: no states, and one binary for each trip on offer. Only eq. 14 and 17 are its own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ufls_core.milp.instance import MARGIN_HZ, THRESHOLD_REWARD_PER_HZ, Candidate, Instance, Trips
-from ufls_core.milp.matrices import Builder, Effort, Milp, Outcome
-from ufls_core.milp.solvers import solve_milp
-from ufls_core.milp.windows import Mask, frequency_range_hz
+from ufls_core.milp import equations
+from ufls_core.milp.equations import MARGIN_HZ, Formulation, Setting, joined
+from ufls_core.milp.instance import Instance, Trips
+from ufls_core.milp.matrices import Builder, Linear, Mask
+from ufls_core.milp.solvers import Effort, Outcome, solve_milp
 from ufls_core.records.grid import Floats, Indices
 
-
-@dataclass(frozen=True, eq=False)
-class CompactModel:
-    """The matrices, and the columns of each variable."""
-
-    milp: Milp
-    threshold: Indices  # omega_sh (stages,)
-    amount: Indices  # P (trips,)
-    happens: Indices  # one binary (trips,)
-    deviation: Indices  # the infinity norm of eq. 15 (buses,)
-    final: Indices  # |omega[K]| (buses,)
+# A row of the infinity norm is added once it is broken by this much.
+BROKEN_HZ = 1e-5
+# If the added rows cost this much, the binaries are chosen again.
+CHOOSE_AGAIN_COST = 3e-4
 
 
-def build_compact(instance: Instance, trips: Trips, lowest_hz: Floats, watched: Mask) -> CompactModel:
-    """`watched` (below or above, samples, buses) selects the rows of the infinity norm."""
-    limits, (samples, buses) = instance.limits, instance.free_hz.shape
-    stages, sites = np.arange(limits.stages), np.arange(len(instance.site_bus))
-    model = Builder()
-    threshold = model.columns(limits.stages, lowest_hz, instance.highest_hz, -THRESHOLD_REWARD_PER_HZ)  # eq. 19a
-    amount = model.columns(len(trips), cost=instance.site_price[trips.site])
-    happens = model.columns(len(trips), binary=True)
-    deviation = model.columns(buses, high=limits.floor_drop_hz - MARGIN_HZ, cost=instance.deviation_price)
-    final = model.columns(buses, high=limits.settling_band_hz - MARGIN_HZ, cost=instance.final_price)
+def build_compact(instance: Instance, trips: Trips, watched: Mask) -> Formulation:
+    """Build eq. 22 over `trips`. `watched` selects the rows of the infinity norm."""
+    task, model = instance.task, Builder()
+    setting = equations.add_setting(model, task)
+    labels = joined(trips[2], trips[0] + 1, setting.sites[trips[1]])
+    share = model.variables("trip_share", labels)  # of the stage cap
+    happens = model.variables("trip_happens", labels, high=1, integer=True)
 
-    def at_least_frequency(size: Indices, sample: Indices, bus: Indices, sign: int) -> None:
-        """size[bus] >= sign * frequency[sample, bus]; eq. 14 and 21 are inside the responses."""
-        response_hz = sign * instance.response_hz(sample, bus, trips)
-        picks = bus[:, None] == np.arange(buses)
-        model.products((picks, size), (-response_hz, amount), low=sign * instance.free_hz[sample, bus])
+    def omega(sample: Indices, bus: Indices) -> Linear:  # eq. 14 and 21
+        return share @ instance.response_hz(sample, bus, trips).T + instance.free_hz[sample, bus]
 
-    for side, sign in zip(watched, (-1, 1), strict=True):  # eq. 15
-        sample, bus = np.nonzero(side)
-        at_least_frequency(deviation, sample, bus, sign)
-        at_least_frequency(final, np.full(buses, samples - 1), np.arange(buses), sign)
-    model.rows((1, amount), (-instance.site_capacity[trips.site].clip(max=1), happens), high=0)  # eq. 17a
-    model.products((stages[:, None] == trips.stage, amount), high=1)  # the stage cap
-    model.products((sites[:, None] == trips.site, amount), high=instance.site_capacity)  # eq. 18a
-    if not limits.fixed_thresholds_hz:
-        model.rows((1, threshold[:-1]), (-1, threshold[1:]), low=limits.gap_hz)  # eq. 19b
+    equations.eq15_objective(model, task, setting, omega, watched)
+    model.add("big_m_range", setting.threshold_hz >= task.grid.nominal_hz + instance.lowest_hz, setting.stages)
+    each, waiting, alpha, big_m_hz = _relay_samples(instance, trips)
+    equations.eq16_thresholds(model, task, setting, omega, each, happens @ waiting.T, happens @ alpha.T, big_m_hz)
+    eq17_one_trip_a_relay(model, instance, setting, trips, share, happens, labels)
+    return Formulation(model.build(), setting, happens, lambda x: instance.frequency_hz(trips, share.at(x)))
 
-    for stage, site in np.unique([trips.stage, trips.site], axis=1).T:
-        own = (trips.stage == stage) & (trips.site == site)
-        if own.sum() > 1:
-            model.products((np.ones((1, own.sum())), happens[own]), high=1)  # eq. 17c: one trip a relay
-        sample = np.arange(trips.start[own].max() + instance.pickup_steps)
-        bus, since_start = np.full(len(sample), instance.site_signal[site]), sample[:, None] - trips.start[own]
-        low_hz, high_hz = frequency_range_hz(instance, sample, bus, trips)
-        # Eq. 16: above the threshold before the start, and below it through the pickup. Each row has the
-        # smallest big-M that frees it, and a row that cannot bind is left out.
-        for sign, applies, big_m in (
-            (1, since_start < 0, instance.highest_hz[stage] - low_hz + MARGIN_HZ),
-            (-1, (since_start >= 0) & (since_start < instance.pickup_steps), high_hz - lowest_hz[stage] + MARGIN_HZ),
-        ):
-            row = np.flatnonzero(applies.any(axis=1) & (big_m > 0))
-            model.products(
-                (sign * instance.response_hz(sample[row], bus[row], trips), amount),
-                (np.full((len(row), 1), -sign), threshold[[stage]]),
-                (-big_m[row, None] * applies[row], happens[own]),
-                low=MARGIN_HZ - big_m[row] - sign * instance.free_hz[sample[row], bus[row]],
-            )
-    return CompactModel(model.build(), threshold, amount, happens, deviation, final)
+
+def eq17_one_trip_a_relay(
+    model: Builder,
+    instance: Instance,
+    setting: Setting,
+    trips: Trips,
+    share: Linear,
+    happens: Linear,
+    labels: list[str],
+) -> None:
+    """Shed only in a trip that happens, and at most once a relay. The deadband and delay are in the responses."""
+    stage, site = np.indices(setting.site_mw.shape)
+    own = ((stage.reshape(-1, 1) == trips[0]) & (site.reshape(-1, 1) == trips[1])).astype(float)
+    relays, several = np.array(joined(stage.ravel() + 1, setting.sites[site.ravel()])), own.sum(axis=1) > 1
+    model.add("eq17a", share <= happens * instance.site_capacity[trips[1]].clip(max=1), labels)
+    model.add("eq17c", happens @ own[several].T <= 1, relays[several])
+    model.add("eq17d", setting.site_mw[stage.ravel(), site.ravel()] == share @ (own.T * instance.task.cap_mw), relays)
+
+
+def _relay_samples(instance: Instance, trips: Trips) -> tuple[Indices, Mask, Mask, Floats]:
+    """List each (sample, stage, site) of eq. 16, the trips that are waiting or below there, and the least big-Ms."""
+    pickup_steps = instance.task.pickup_steps
+    until = np.zeros((len(instance.highest_hz), len(instance.site_signal)), dtype=np.intp)
+    np.maximum.at(until, tuple(trips[:2]), trips[2] + pickup_steps)
+    sample, stage, site = each = np.array(np.nonzero(np.arange(instance.task.samples)[:, None, None] < until))
+    own, since = (stage[:, None] == trips[0]) & (site[:, None] == trips[1]), sample[:, None] - trips[2]
+    waiting, below = own & (since < 0), own & (since >= 0) & (since < pickup_steps)
+    # A stage adds no more to a frequency, and no less, than if it all went in one trip.
+    response_hz = instance.response_hz(sample, instance.site_signal[site], trips)
+    by_stage_hz = response_hz * (trips[0] == np.arange(len(until))[:, None, None])
+    free_hz = instance.free_hz[sample, instance.site_signal[site]]
+    above_hz = instance.highest_hz[stage] - free_hz - by_stage_hz.min(axis=2, initial=0).sum(axis=0) + MARGIN_HZ
+    below_hz = free_hz + by_stage_hz.max(axis=2, initial=0).sum(axis=0) - instance.lowest_hz[stage] + MARGIN_HZ
+    return each, waiting, below, np.array([above_hz * waiting.any(axis=1), below_hz * below.any(axis=1)])
 
 
 def solve_compact(
-    instance: Instance, trips: Trips, lowest_hz: Floats, starts: Sequence[Candidate], solver: str, effort: Effort
-) -> tuple[Candidate | None, Outcome, Milp]:
-    """Solve from the first of `starts`, adding the rows of the infinity norm until none is broken.
+    instance: Instance, trips: Trips, watched: Mask, effort: Effort, happening: Mask | None = None
+) -> tuple[Formulation, Outcome]:
+    """Solve from the trips that are `happening`, and add rows to `watched` until none is broken.
 
-    With a node limit, the rounds after the first keep its trips, and so are only LPs.
+    The last solves are LPs, with the binaries of the trips that shed nothing at 0: those must hold no threshold down.
     """
-    watched = np.zeros((2, *instance.free_hz.shape), dtype=bool)
-    for plan in (*starts, *([] if starts else [instance.empty_plan()])):
-        _watch_extremes(watched, instance.frequency_hz(plan.trips, plan.amounts), spread=int(plan in starts[:1]))
-    first: tuple[Outcome, Milp] | None = None
-    chosen = None
+    solver, start = instance.task.solver, happening
+    built = build_compact(instance, trips, watched)
     while True:
-        model = build_compact(instance, trips, lowest_hz, watched)
-        milp, start = model.milp, _point(instance, model, trips, starts[0]) if starts and chosen is None else None
-        if chosen is not None:
-            milp.low[model.happens] = milp.high[model.happens] = chosen
-            milp = replace(milp, binary=np.zeros_like(milp.binary))
-        outcome = solve_milp(milp, solver, effort, start)
-        if first is None or chosen is None:
-            first = outcome, milp
-        if (x := outcome.x) is None:
-            return None, *first
-        amounts = x[model.amount].clip(0) * x[model.happens].round()
-        frequency_hz = instance.frequency_hz(trips, amounts)
-        broken = np.abs(frequency_hz).max(axis=0) > x[model.deviation] + 1e-5
-        if not _watch_extremes(watched, frequency_hz * broken, spread=0):
-            return instance.plan(x[model.threshold], trips, amounts), *first
-        if effort.nodes is not None and starts:
-            chosen = x[model.happens].round()
+        first = outcome = solve_milp(built.milp, solver, effort, None if start is None else built.start(start))
+        if first.x is None:
+            return built, first
+        chosen, rows = first.x.copy(), watched.sum()
+        start = (built.binaries.at(chosen) > 0.5) & (built.setting.site_mw.at(chosen)[tuple(trips[:2])] > 1e-7)
+        chosen[built.binaries.columns] = start
+        x: Floats | None = first.x
+        while x is not None:
+            if _watch_broken(watched, built.omega_at(x)):
+                built = build_compact(instance, trips, watched)
+            elif outcome is not first:
+                break
+            outcome = solve_milp(built.milp.with_integers_fixed(chosen), solver, effort)
+            x = outcome.x
+        if outcome.objective <= first.objective + CHOOSE_AGAIN_COST:
+            return built, replace(first, x=x, objective=outcome.objective)
+        if watched.sum() == rows:
+            return built, first
 
 
-def _watch_extremes(watched: Mask, frequency_hz: Floats, spread: int) -> bool:
-    """Mark each bus's largest deviation, and `spread` samples either side. True if any mark is new."""
-    count, bus = watched.sum(), np.flatnonzero(frequency_hz.any(axis=0))
-    sample = np.abs(frequency_hz[:, bus]).argmax(axis=0)
-    nearby = (sample + np.arange(-spread, spread + 1)[:, None]).clip(0, len(frequency_hz) - 1)
-    watched[(frequency_hz[sample, bus] > 0).astype(int), nearby, bus] = True
-    return bool(watched.sum() > count)
+def near_largest(omega_hz: Floats, count: int) -> Mask:
+    """Return the rows of the infinity norm for each bus's `count` largest deviations."""
+    size_hz = np.abs(omega_hz)
+    near = (size_hz >= np.sort(size_hz, axis=0)[-min(count, len(size_hz))]) & (size_hz > 0)
+    return np.array([near & (omega_hz < 0), near & (omega_hz > 0)])
 
 
-def _point(instance: Instance, model: CompactModel, trips: Trips, plan: Candidate) -> Floats:
-    """A plan as values of the model's columns."""
-    same = np.all([a[:, None] == b for a, b in zip(trips.columns, plan.trips.columns, strict=True)], axis=0)
-    size_hz, x = np.abs(instance.frequency_hz(plan.trips, plan.amounts)), np.zeros(model.milp.variables)
-    x[model.threshold], x[model.amount], x[model.happens] = plan.thresholds_hz, same @ plan.amounts, same.any(axis=1)
-    x[model.deviation], x[model.final] = size_hz.max(axis=0), size_hz[-1]
-    return x
+def _watch_broken(watched: Mask, omega_hz: Floats) -> bool:
+    """Mark each bus's largest deviation, if the marked samples miss it. Return whether any did."""
+    signed_hz = np.array([-omega_hz, omega_hz])
+    broken = signed_hz.max(axis=(0, 1)) > (signed_hz * watched).max(axis=(0, 1)) + BROKEN_HZ
+    watched |= near_largest(omega_hz, 2) & broken
+    return bool(broken.any())

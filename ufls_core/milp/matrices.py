@@ -1,7 +1,10 @@
-"""The boundary to the solvers: a MILP as sparse matrices, and what comes back."""
+"""Writing a MILP as algebra, and holding it as the sparse matrices that either solver takes."""
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,95 +12,134 @@ from scipy import sparse
 
 from ufls_core.records.grid import Floats, Indices
 
+Mask = NDArray[np.bool_]
+
 
 @dataclass(frozen=True, eq=False)
 class Milp:
-    """Minimise cost @ x, with row_low <= matrix @ x <= row_high and low <= x <= high."""
+    """Minimise cost @ x + offset, with row_low <= matrix @ x <= row_high and low <= x <= high."""
 
     cost: Floats
     low: Floats
     high: Floats
-    binary: NDArray[np.bool_]
+    integer: Mask
     matrix: sparse.csr_array
     row_low: Floats
     row_high: Floats
+    offset: float = 0.0
+    column_names: Sequence[str] = ()
+    row_names: Sequence[str] = ()
+
+    def with_integers_fixed(self, x: Floats) -> "Milp":
+        """Return the LP that is left when each integer column has its value in `x`."""
+        low, high = (np.where(self.integer, x.round(), side) for side in (self.low, self.high))
+        return replace(self, low=low, high=high, integer=np.zeros_like(self.integer))
+
+
+class Linear:
+    """An array of expressions `terms @ x + constant`, with NumPy's indexing and arithmetic. Comparing gives rows."""
+
+    __array_ufunc__ = None  # so that `array * linear` comes here
+
+    def __init__(self, terms: sparse.csr_array, constant: ArrayLike) -> None:
+        self.terms, self.constant = terms, np.asarray(constant, dtype=float)
+        self.shape = self.constant.shape
 
     @property
-    def variables(self) -> int:
-        return len(self.cost)
+    def columns(self) -> Indices:
+        """The column of each entry, in an array of plain variables."""
+        return np.asarray(self.terms.indices, dtype=np.intp).reshape(self.shape)
 
-    @property
-    def constraints(self) -> int:
-        return len(self.row_low)
+    def at(self, x: Floats) -> Floats:
+        return np.asarray((self.terms @ x[: self.terms.shape[1]]).reshape(self.shape) + self.constant)
+
+    def padded(self, shape: tuple[int, ...], width: int) -> sparse.csr_array:
+        """Return the terms, broadcast to `shape`, over `width` columns."""
+        terms = self.terms if shape == self.shape else self.terms[np.broadcast_to(self._index(), shape).ravel()]
+        return sparse.csr_array((terms.data, terms.indices, terms.indptr), (terms.shape[0], width))
+
+    def sum(self, axis: int | tuple[int, ...] | None = None) -> "Linear":
+        kept = self.constant.sum(axis, keepdims=True)
+        group = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), self.shape).ravel()
+        adder = sparse.csr_array((np.ones(group.size), (group, np.arange(group.size))), (kept.size, group.size))
+        return Linear(adder @ self.terms, self.constant.sum(axis))
+
+    def _index(self) -> Indices:
+        return np.arange(self.constant.size).reshape(self.shape)
+
+    def __getitem__(self, key: Any) -> "Linear":
+        return Linear(self.terms[np.ravel(self._index()[key])], self.constant[key])
+
+    def __add__(self, other: "Linear | ArrayLike") -> "Linear":
+        if not isinstance(other, Linear):
+            other = Linear(sparse.csr_array((np.size(other), 0)), other)
+        constant, width = self.constant + other.constant, max(self.terms.shape[1], other.terms.shape[1])
+        return Linear(self.padded(constant.shape, width) + other.padded(constant.shape, width), constant)
+
+    def __mul__(self, factor: ArrayLike) -> "Linear":
+        constant = self.constant * np.asarray(factor)
+        terms = self.padded(constant.shape, self.terms.shape[1]).copy()
+        terms.data *= np.broadcast_to(factor, constant.shape).ravel().repeat(np.diff(terms.indptr))
+        return Linear(terms, constant)
+
+    def __matmul__(self, matrix: np.ndarray) -> "Linear":
+        """Multiply along the last axis."""
+        each = sparse.kron(sparse.eye_array(math.prod(self.shape[:-1])), sparse.csr_array(np.atleast_2d(matrix.T)))
+        return Linear(sparse.csr_array(each @ self.terms), self.constant @ matrix)
+
+    def __sub__(self, other: "Linear | Floats | float") -> "Linear":
+        return self + other * -1
+
+    def __rsub__(self, other: ArrayLike) -> "Linear":
+        return self * -1 + other
+
+    def __le__(self, other: "Linear | Floats | float") -> "Rows":
+        return self - other, -np.inf, 0
+
+    def __ge__(self, other: "Linear | Floats | float") -> "Rows":
+        return self - other, 0, np.inf
+
+    def __eq__(self, other: "Linear | Floats | float") -> "Rows":  # type: ignore[override]
+        return self - other, 0, 0
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
-@dataclass(frozen=True)
-class Effort:
-    """When a solver stops. Only `seconds` depends on the machine, so only benchmarks set it."""
-
-    relative_gap: float = 1e-6
-    nodes: int | None = None
-    seconds: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """`x` is None when no point was found. `bound` holds for these matrices alone."""
-
-    solver: str
-    status: Literal["solved", "stopped", "infeasible"]
-    x: Floats | None
-    objective: float
-    bound: float
+Rows = tuple[Linear, Floats | float, Floats | float]  # an expression, and its least and most values
 
 
 class Builder:
-    """Collects columns and rows. A block of columns is an array of their indices, in any shape."""
+    """Collects named variables and rows. An entry's name is that of its array, with its labels in brackets."""
 
     def __init__(self) -> None:
         self._columns: list[Floats] = []
-        self._bounds: list[Floats] = [np.empty((2, 0))]
-        self._blocks: list[sparse.coo_array] = []
-        self.variables = 0
+        self._names: tuple[list[str], list[str]] = [], []  # of the columns, and of the rows
+        self.objective = Linear(sparse.csr_array((1, 0)), 0)  # to be minimised
+        self._rows: list[Rows] = [(Linear(sparse.csr_array((0, 0)), []), 0, 0)]
 
-    def columns(
-        self,
-        shape: int | tuple[int, ...],
-        low: ArrayLike = 0.0,
-        high: ArrayLike = np.inf,
-        cost: ArrayLike = 0.0,
-        *,
-        binary: bool = False,
-    ) -> Indices:
-        indices = self.variables + np.arange(np.prod(shape), dtype=np.intp).reshape(shape)
-        values = (cost, low, np.minimum(high, 1) if binary else high, binary)
-        self._columns.append(np.array([np.broadcast_to(v, indices.shape).ravel() for v in values], dtype=float))
-        self.variables += indices.size
-        return indices
+    def variables(
+        self, name: str, *axes: Any, low: ArrayLike = 0.0, high: ArrayLike = np.inf, integer: ArrayLike = False
+    ) -> Linear:
+        """Add an array of variables, with a sequence of labels for each axis."""
+        shape, first = tuple(map(len, axes)), len(self._names[0])
+        self._columns.append(np.array([np.broadcast_to(v, shape).ravel() for v in (low, high, integer)], dtype=float))
+        self._names[0].extend(_names(name, axes))
+        return Linear(sparse.eye_array(len(self._names[0]), format="csr")[first:], np.zeros(shape))
 
-    def rows(self, *terms: tuple[ArrayLike, Indices], low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
-        """low <= sum of coefficient * column <= high, one row for each element of the broadcast terms."""
-        shape = np.broadcast_shapes(*(np.shape(part) for term in terms for part in term), np.shape(low), np.shape(high))
-        count = int(np.prod(shape))
-        data, columns = (np.concatenate([np.broadcast_to(t[side], shape).ravel() for t in terms]) for side in (0, 1))
-        block = sparse.coo_array((data, (np.tile(np.arange(count), len(terms)), columns)), (count, self.variables))
-        self._add(block, np.broadcast_to(low, shape).ravel(), np.broadcast_to(high, shape).ravel())
-
-    def products(self, *terms: tuple[ArrayLike, Indices], low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
-        """low <= sum of matrix @ columns <= high. The matrices may be sparse."""
-        joined = sparse.hstack([sparse.coo_array(matrix) for matrix, _ in terms], format="coo")
-        columns = np.concatenate([np.ravel(indices) for _, indices in terms])
-        block = sparse.coo_array((joined.data, (joined.row, columns[joined.col])), (joined.shape[0], self.variables))
-        self._add(block, np.asarray(low), np.asarray(high))
-
-    def _add(self, block: sparse.coo_array, low: np.ndarray, high: np.ndarray) -> None:
-        self._blocks.append(block)
-        self._bounds.append(np.array([np.broadcast_to(side, block.shape[0]) for side in (low, high)], dtype=float))
+    def add(self, name: str, rows: Rows, *axes: Any) -> None:
+        """Add a comparison, such as `shed_mw.sum() <= 1250`. Without `axes`, its rows are numbered."""
+        self._rows.append(rows)
+        self._names[1].extend(_names(name, axes or [range(size) for size in rows[0].shape]))
 
     def build(self) -> Milp:
-        for block in self._blocks:
-            block.resize(block.shape[0], self.variables)
-        matrix = sparse.csr_array(sparse.vstack(self._blocks), dtype=float)
+        width, (low, high, integer) = len(self._names[0]), np.hstack(self._columns)
+        matrix = sparse.vstack([linear.padded(linear.shape, width) for linear, _, _ in self._rows], format="csr")
         matrix.eliminate_zeros()
-        cost, low, high, binary = np.hstack(self._columns)
-        return Milp(cost, low, high, binary.astype(bool), matrix, *np.hstack(self._bounds))
+        sides = np.hstack([[np.ravel(a - each.constant), np.ravel(b - each.constant)] for each, a, b in self._rows])
+        cost, offset = self.objective.padded((), width).toarray()[0], float(self.objective.constant)
+        return Milp(cost, low, high, integer > 0, matrix, sides[0], sides[1], offset, *self._names)
+
+
+def _names(name: str, axes: Sequence[Any]) -> list[str]:
+    pattern = "{0}[{1}]" if name and axes else "{0}{1}"
+    return [pattern.format(name, ",".join(map(str, labels))) for labels in product(*axes)]

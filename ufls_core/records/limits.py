@@ -11,6 +11,7 @@ from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
 from ufls_core.records.sizes import MAX_HORIZON_S
 
 MOST_STAGES = 20
+MOST_STEPS = 6000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Limits:
     pickup_s: float = PICKUP_S
     breaker_s: float = BREAKER_S
     horizon_s: float = 20.0
+    step_s: float = 0.1  # t_s of eq. 14 and 17: our assumption, as the paper gives none
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages, at_most=MOST_STAGES)
@@ -36,6 +38,11 @@ class Limits:
         for name in ("gap_hz", "pickup_s", "breaker_s"):
             require_number(name, getattr(self, name), at_least=0)
         require_number("horizon_s", self.horizon_s, above=0, at_most=MAX_HORIZON_S)
+        require_number("step_s", self.step_s, at_least=0.005, at_most=1)
+        if self.horizon_s / self.step_s > MOST_STEPS + 1e-6:
+            raise InputError(
+                f"horizon_s / step_s is over {MOST_STEPS:,} steps; shorten the horizon or lengthen the step"
+            )
         if self.fixed_thresholds_hz is not None:
             fixed_hz = tuple(self.fixed_thresholds_hz)
             object.__setattr__(self, "fixed_thresholds_hz", fixed_hz)
@@ -45,7 +52,7 @@ class Limits:
                 raise InputError(f"fixed_thresholds_hz needs {self.stages} values, one a stage, highest first")
 
     def highest_thresholds_hz(self, grid: Grid) -> Floats:
-        """The highest threshold that each stage may have (eq. 19), or the fixed ones."""
+        """Return the highest threshold that each stage may have (eq. 19), or the fixed ones."""
         free_hz = grid.nominal_hz - self.first_drop_hz - self.gap_hz * np.arange(self.stages)
         highest_hz = np.round(self.fixed_thresholds_hz or free_hz, 9).astype(float)
         for threshold_hz in highest_hz:

@@ -32,7 +32,7 @@ class Objective:
             require_number(f"cost of bus {bus!r}", cost, at_least=0)
 
     def prices(self, grid: Grid) -> tuple[float, Floats, float]:
-        """The cost of 1 Hz of one bus's largest deviation, of 1 MW shed at each bus, and of 1 Hz at the end."""
+        """Return the cost of 1 Hz of one bus's largest deviation, of 1 MW shed at each bus, and of a final 1 Hz."""
         for name in self.bus_cost:
             if name not in grid.bus_index:
                 raise InputError(f"bus_cost: bus {name!r} is not in {grid.name}; use one of its bus names")
@@ -44,7 +44,7 @@ class Objective:
         )
 
     def value(self, grid: Grid, deviation_hz: Floats, shed_mw: Floats, final_hz: Floats) -> Floats:
-        """Eq. 15 from each bus's largest deviation, gross load shed and final deviation (last axis: buses)."""
+        """Return eq. 15 from each bus's largest deviation, gross load shed and final deviation (the last axis)."""
         per_deviation_hz, per_mw, per_final_hz = self.prices(grid)
         frequency_cost = per_deviation_hz * deviation_hz + per_final_hz * np.abs(final_hz)
         return np.asarray(frequency_cost.sum(axis=-1) + shed_mw @ per_mw)

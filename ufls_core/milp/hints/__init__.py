@@ -1,1 +1,1 @@
-"""Advice for the solver: starts from a search, and a lower bound."""
+"""Advice for the solver: which trips to offer, a start, and a lower bound. Nothing here is ever the answer."""

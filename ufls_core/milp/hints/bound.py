@@ -1,68 +1,66 @@
-"""A true lower bound for eq. 22: the least of the relaxation over every choice of its one timed trip."""
+"""A lower bound for eq. 22: the least of the relaxation over every choice of its one timed trip."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
 from ufls_core.milp.hints.relaxation import Relaxation, Relaxed
-from ufls_core.milp.instance import Instance
-from ufls_core.milp.windows import Mask
+from ufls_core.milp.hints.trip_lp import SettingRows
+from ufls_core.milp.instance import NO_TRIPS, Instance
+from ufls_core.milp.matrices import Mask
 from ufls_core.records.grid import Floats
 
 # A choice whose bound is this far above the best one is not worth refining.
 HOPELESS_ABOVE = 0.02
 MOST_LEADS = 40
 
-
-@dataclass(frozen=True, eq=False)
-class Lead:
-    """A trip that the relaxation finds promising, and the frequency that it expects with it."""
-
-    stage: int
-    site: int
-    start: int
-    frequency_hz: Floats
+Lead = tuple[int, int, int, Floats]  # a promising trip's stage, site and start, and the frequency expected with it
 
 
-def lower_bound(instance: Instance, windows: Mask, lp_solves: int) -> tuple[float, list[Lead]]:
-    """The bound, infinite if no plan can exist, and leads for the search, best first."""
-    limits, buses = instance.limits, instance.signal_buses.sum()
-    if not instance.has_every_site:
-        # Other buses could shed too, so only the time before any load can go is certain.
-        first = int((instance.free_hz.min(axis=1) <= instance.highest_hz[0]).argmax())
-        early_hz = instance.deviation_before_hz(first + instance.delay_steps)
-        return float(instance.deviation_price * early_hz @ instance.signal_buses[instance.costed]), []
-    nothing_shed = instance.empty_plan()
-    bound = nothing_shed.objective if instance.within_limits(nothing_shed, 0) else np.inf
-    leads: list[Lead] = []
-    if windows.any():
-        relaxation = Relaxation(instance, windows)
-        if relaxation.unavoidable_hz.max() <= limits.floor_drop_hz:
-            shedding_bound, leads = _refine(relaxation, lp_solves)
-            bound = min(bound, shedding_bound)
-    # No plan within the limits costs more than this.
-    ceiling = buses * (instance.deviation_price * limits.floor_drop_hz + instance.final_price * limits.settling_band_hz)
-    ceiling += limits.stages * instance.site_price.max(initial=0)
-    return max(bound, 0.0) if bound <= ceiling + 1e-9 else np.inf, leads
+class Bound:
+    """Holds a bound for each (stage, site, start) as the first trip of the deepest stage, and for shedding nothing."""
 
+    def __init__(self, instance: Instance, setting: SettingRows, windows: Mask) -> None:
+        task, limits, buses = instance.task, instance.task.limits, instance.signal_buses
+        self._bounds, self._relaxation = np.full(windows.swapaxes(1, 2).shape, np.inf), None
+        self._solved: dict[tuple[int, int], dict[int, Relaxed]] = defaultdict(dict)
+        size_hz = np.abs(instance.free_hz[:, instance.costed])
+        # No setting within the limits costs more than this.
+        most_hz = instance.deviation_price * limits.floor_drop_hz + instance.final_price * limits.settling_band_hz
+        self._ceiling = buses.sum() * most_hz + limits.stages * instance.site_price.max(initial=0) + 1e-9
+        if not task.offers_every_bus:
+            # Other buses could shed too, so only the time before any load can go is certain.
+            early_hz = size_hz[: instance.first_below + task.delay_steps].max(axis=0)
+            self._otherwise = instance.deviation_price * early_hz @ buses[instance.costed]
+            return
+        unshed = size_hz.max() <= limits.floor_drop_hz and size_hz[-1].max() <= limits.settling_band_hz
+        self._otherwise = instance.candidate(instance.highest_hz, NO_TRIPS, np.zeros(0)).objective if unshed else np.inf
+        if windows.any():
+            self._relaxation = relaxation = Relaxation(instance, setting, windows)
+            if (relaxation.low <= relaxation.high).all():
+                roots = [relaxation.relax(stage, None, 0, None, np.inf).bound for stage in range(limits.stages)]
+                self._bounds = np.where(windows.swapaxes(1, 2), np.array(roots)[:, None, None], np.inf)
 
-def _refine(relaxation: Relaxation, lp_solves: int) -> tuple[float, list[Lead]]:
-    """Always tighten the weakest of the (stage, site, start) bounds. Their minimum is valid at every step."""
-    roots = [relaxation.solve(stage, None, 0, None, np.inf).bound for stage in range(relaxation.stages)]
-    bounds = np.where(relaxation.windows.swapaxes(1, 2), np.array(roots)[:, None, None], np.inf)
-    solved: dict[tuple[int, int], dict[int, Relaxed]] = defaultdict(dict)
-    latest: dict[int, Relaxed] = {}
-    best = np.inf
-    while relaxation.lp.solves < lp_solves:
-        stage, site, start = map(int, np.unravel_index(bounds.argmin(), bounds.shape))
-        known = solved[stage, site]
-        if start in known:
-            break
-        near = min(known.values(), key=lambda other: abs(other.start - start), default=latest.get(stage))
-        known[start] = latest[stage] = relaxation.solve(stage, site, start, near, best + HOPELESS_ABOVE)
-        best = min(best, known[start].bound)
-        bounds[stage, site] = np.maximum(bounds[stage, site], relaxation.shifted(known[start], stage))
-    ranked = sorted((r.bound, *relay, r.start) for relay, known in solved.items() for r in known.values())
-    leads = [Lead(stage, site, t, solved[stage, site][t].frequency_hz) for _, stage, site, t in ranked[:MOST_LEADS]]
-    return float(bounds.min()), leads
+    @property
+    def value(self) -> float:
+        """The bound so far; infinite if eq. 22 has no solution."""
+        least = float(min(self._otherwise, self._bounds.min(initial=np.inf)))
+        return max(least, 0.0) if least <= self._ceiling else np.inf
+
+    def refine(self, lp_solves: float, enough: float = np.inf) -> list[Lead]:
+        """Tighten the weakest bound until `lp_solves` are spent in all. Return leads for the search, best first."""
+        relaxation, latest = self._relaxation, dict[int, Relaxed]()
+        best = min((each.bound for known in self._solved.values() for each in known.values()), default=np.inf)
+        while relaxation and relaxation.solves < lp_solves and self.value < enough:
+            stage, site, start = map(int, np.unravel_index(self._bounds.argmin(), self._bounds.shape))
+            known = self._solved[stage, site]
+            if start in known or self._bounds[stage, site, start] == np.inf:
+                break
+            near = min(known.values(), key=lambda other: abs(other.start - start), default=latest.get(stage))
+            known[start] = latest[stage] = relaxation.relax(stage, site, start, near, best + HOPELESS_ABOVE)
+            best = min(best, known[start].bound)
+            self._bounds[stage, site] = np.maximum(self._bounds[stage, site], relaxation.shifted(known[start], stage))
+        ranked = sorted((r.bound, *relay, r.start) for relay, known in self._solved.items() for r in known.values())
+        return [
+            (stage, site, k, self._solved[stage, site][k].frequency_hz) for _, stage, site, k in ranked[:MOST_LEADS]
+        ]
