@@ -1,30 +1,63 @@
 """Relay timers for the AC model. They share nothing with those of the linear simulator, which they check."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.settings import Settings
+from ufls_planner.simulator.sparse_grid import LEGACY_ABOVE_HZ, LEGACY_BELOW_HZ, LEGACY_DELAY_S
+
+
+class _Timer(NamedTuple):
+    bus: str
+    threshold_hz: float  # above nominal, the relay acts on a rise
+    pickup_s: float
+    breaker_s: float = 0.0
+    unit: str | None = None
 
 
 class Relays:
-    """Arrays are in the order of `settings.relays`."""
+    """Arrays hold `settings.relays`, and then the grid's own: those that trip a `unit`, or else legacy DER."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
-        self.bus = np.array([grid.bus_index[relay.bus] for relay in settings.relays], dtype=np.intp)
-        rows = [(relay.threshold_hz, relay.shed_mw, relay.pickup_s, relay.breaker_s) for relay in settings.relays]
-        self.threshold_hz, self.shed_mw, self.pickup_s, self.breaker_s = np.array(rows, dtype=float).reshape(-1, 4).T
+        timers = [
+            _Timer(relay.bus, relay.threshold_hz, relay.pickup_s if relay.shed_mw else np.inf, relay.breaker_s)
+            for relay in settings.relays
+        ]
+        timers += _own_timers(grid)
+        self.bus = np.array([grid.bus_index[timer.bus] for timer in timers], dtype=np.intp)
+        self.unit = [timer.unit for timer in timers]
+        rows = [(timer.threshold_hz, timer.pickup_s, timer.breaker_s) for timer in timers]
+        self._threshold_hz, self._pickup_s, self._breaker_s = np.array(rows, dtype=float).reshape(-1, 3).T
+        self._sense = np.sign(grid.nominal_hz - self._threshold_hz)
         self.opens_at_s = np.full(len(rows), np.inf)
-        self._below_since_s = np.zeros(len(rows))
-        self._time_s, self._depth_hz = 0.0, self.threshold_hz - grid.nominal_hz
+        self._past_since_s = np.zeros(len(rows))
+        self._time_s, self._depth_hz = 0.0, -abs(self._threshold_hz - grid.nominal_hz)
 
     def observe(self, time_s: float, bus_hz: Floats) -> None:
         """Run the timers up to a new reading. Frequency is a straight line between readings."""
-        depth_hz = self.threshold_hz - bus_hz[self.bus]
-        was_below, is_below = self._depth_hz > 0, depth_hz > 0
-        change_hz = np.where(was_below != is_below, depth_hz - self._depth_hz, np.inf)
+        depth_hz = self._sense * (self._threshold_hz - bus_hz[self.bus])
+        was_past, is_past = self._depth_hz > 0, depth_hz > 0
+        change_hz = np.where(was_past != is_past, depth_hz - self._depth_hz, np.inf)
         crossing_s = time_s - (time_s - self._time_s) * depth_hz / change_hz
-        self._below_since_s = np.where(was_below, self._below_since_s, crossing_s)
-        fires_at_s = self._below_since_s + self.pickup_s
-        fires = (was_below | is_below) & (np.where(is_below, time_s, crossing_s) >= fires_at_s) & (self.shed_mw > 0)
-        np.minimum(self.opens_at_s, fires_at_s + self.breaker_s, out=self.opens_at_s, where=fires)
+        self._past_since_s = np.where(was_past, self._past_since_s, crossing_s)
+        fires_at_s = self._past_since_s + self._pickup_s
+        fires = (was_past | is_past) & (np.where(is_past, time_s, crossing_s) >= fires_at_s)
+        np.minimum(self.opens_at_s, fires_at_s + self._breaker_s, out=self.opens_at_s, where=fires)
         self._time_s, self._depth_hz = time_s, depth_hz
+
+
+def _own_timers(grid: Grid) -> Iterator[_Timer]:
+    for unit in grid.generators:
+        if unit.trip_hz is not None:
+            yield _Timer(unit.bus, unit.trip_hz, unit.trip_s, unit=unit.name)
+        for trip in unit.trips:
+            for limit_hz in (trip.low_hz, trip.high_hz):
+                if limit_hz is not None:
+                    yield _Timer(trip.bus, limit_hz, trip.pickup_s, trip.breaker_s, unit.name)
+    for bus in grid.buses:
+        if bus.der_mw and grid.legacy_der_pct:
+            yield _Timer(bus.name, grid.nominal_hz - LEGACY_BELOW_HZ, LEGACY_DELAY_S)
+            yield _Timer(bus.name, grid.nominal_hz + LEGACY_ABOVE_HZ, LEGACY_DELAY_S)

@@ -2,15 +2,25 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from tqdm import tqdm
 
 from ufls_core.errors import InputError
-from ufls_core.physics.simulation import Simulation, Trip
+from ufls_core.physics.simulation import Simulation, trips_of
 from ufls_core.records.grid import Floats, Grid
-from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel, as_outage, leaves_no_machine, outage_label
+from ufls_core.records.outage import (
+    OUTAGE_MODELS,
+    Outage,
+    OutageLike,
+    OutageModel,
+    as_outage,
+    leaves_no_machine,
+    outage_label,
+)
 from ufls_core.records.require import require_choice, require_number
 from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_HORIZON_S
@@ -18,10 +28,18 @@ from ufls_planner.nonlinear.ac_relays import Relays
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.matching import ac_network_of
 from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
+from ufls_planner.nonlinear.system import built_in_model
+from ufls_planner.simulator.runs import COLLAPSE_PU
 
-# voltage: a bus is below COLLAPSED_PU. network: the AC equations have no solution. angle: rotors are 180 degrees apart.
-Collapse = Literal["voltage", "network", "angle"]
+Collapse = Literal["voltage", "network", "angle", "frequency", "machines"]
 COLLAPSED_PU = 0.5
+COLLAPSES: dict[Collapse, str] = {
+    "voltage": f"a bus fell below {COLLAPSED_PU} pu",
+    "network": "the AC equations did not converge, which is a voltage collapse or a numerical failure",
+    "angle": "machines fell out of step",
+    "frequency": f"frequency was {100 * COLLAPSE_PU:g} % from nominal",
+    "machines": "an island's last machine tripped",
+}
 SHORTEST_STEP_S, LONGEST_STEP_S = 0.001, 0.1
 
 
@@ -31,7 +49,6 @@ class NonlinearReplay(Simulation):
 
     voltage_pu: Floats = field(repr=False)  # (samples, buses)
     collapse: Collapse | None
-    collapsed_at_s: float | None
     integration_s: float = field(repr=False)  # wall time of the time-domain run alone
 
     @property
@@ -53,39 +70,60 @@ def replay_nonlinear(
     loads: LoadModel = "constant_power",
     step_s: float = 0.02,
 ) -> NonlinearReplay:
-    """What `simulate` does, in ANDES, on the 9-bus or 39-bus network. The run stops at a collapse.
+    """Do what `simulate` does, in ANDES, on the 9-bus or 39-bus network. The run stops at a collapse.
 
     Bus frequency is the rate of change of the voltage angle, without its jumps at switching.
     A breaker opens at the step nearest to its time. DER has constant power under either load model.
     """
     require_choice("outage model", outage_model, OUTAGE_MODELS)
+    require_run_options(loads, horizon_s, step_s)
+    network, units = ac_network_of(grid), survivable(grid, outage)
+    settings.require_fits(grid)
+    with quiet():
+        plant = Plant(grid, built_in_model(grid, network), loads)
+        return run_plant(plant, settings, units, horizon_s=horizon_s, step_s=step_s, outage_model=outage_model)
+
+
+def require_run_options(loads: LoadModel, horizon_s: float, step_s: float) -> None:
     require_choice("loads", loads, LOAD_MODELS)
     require_number("horizon", horizon_s, above=0, at_most=MAX_HORIZON_S)
     require_number("step_s", step_s, at_least=SHORTEST_STEP_S, at_most=LONGEST_STEP_S)
-    network, units = ac_network_of(grid), as_outage(grid, outage)
-    settings.require_fits(grid)
+
+
+def survivable(grid: Grid, outage: OutageLike) -> Outage:
+    """Return the outage's units, if it leaves a machine to simulate."""
+    units = as_outage(grid, outage)
     if leaves_no_machine(grid, units):
         raise InputError(f"outage {outage_label(units)} loses every machine; keep at least one")
+    return units
 
+
+def run_plant(
+    plant: Plant,
+    settings: Settings,
+    outage: Outage,
+    *,
+    horizon_s: float,
+    step_s: float,
+    outage_model: OutageModel = "removed",
+    progress: str | None = None,
+) -> NonlinearReplay:
+    """Lose the units at t = 0, and step the plant and its relays to the horizon or to a collapse."""
+    grid, started_s = plant.grid, time.perf_counter()
     time_s = np.linspace(0, horizon_s, max(1, math.ceil(horizon_s / step_s - 1e-9)) + 1)
-    with quiet():
-        plant = Plant(grid, network, loads)
-        started_s = time.perf_counter()
-        plant.lose(units, outage_model)
-        loop = _Loop(grid, plant, Relays(grid, settings))
-        collapse, ended_s = loop.run(time_s)
-    trips = [
-        Trip(at_s, r.stage, r.bus, r.threshold_hz, r.shed_mw, r.shed_mw * float(1 - grid.beta[grid.bus_index[r.bus]]))
-        for r, at_s in zip(settings.relays, loop.opened_at_s.tolist(), strict=True)
-        if math.isfinite(at_s)
-    ]
+    plant.lose(outage, outage_model)
+    loop = _Loop(plant, settings, outage)
+    with tqdm(time_s[:-1].tolist(), progress, unit="step", leave=False, disable=None if progress else True) as starts_s:
+        collapse, ended_s = loop.run(starts_s, float(time_s[1]))
     return NonlinearReplay(
         grid=grid,
-        outage=units,
+        outage=outage,
         time_s=time_s[: len(loop.coi_hz)],
         bus_hz=_at_step_ends(np.array(loop.mid_step_hz).reshape(-1, len(grid.buses)), grid.nominal_hz),
         coi_hz=np.array(loop.coi_hz),
-        trips=tuple(sorted(trips, key=lambda trip: trip.time_s)),
+        trips=trips_of(settings, loop.opened_at_s[: len(settings.relays)], loop.relief_mw),
+        unit_trips=tuple(loop.unit_trips),
+        der_tripped_mw=loop.der_tripped_mw,
         voltage_pu=np.array(loop.voltage_pu),
         collapse=collapse,
         collapsed_at_s=ended_s if collapse else None,
@@ -96,19 +134,25 @@ def replay_nonlinear(
 class _Loop:
     """The plant and its relays, and the readings so far."""
 
-    def __init__(self, grid: Grid, plant: Plant, relays: Relays) -> None:
-        self.grid, self.plant, self.relays = grid, plant, relays
-        self.coi_hz, self.voltage_pu = [grid.nominal_hz], [plant.voltage_pu]
+    def __init__(self, plant: Plant, settings: Settings, outage: Outage) -> None:
+        self.grid, self.plant, self.settings, self.lost = plant.grid, plant, settings, outage
+        self.relays = Relays(self.grid, settings)
+        self.coi_hz, self.voltage_pu = [self.grid.nominal_hz], [plant.voltage_pu]
         self.mid_step_hz: list[Floats] = []
-        self.opened_at_s = np.full(len(relays.bus), np.inf)
+        self.opened_at_s, self.relief_mw = np.full(len(self.relays.bus), np.inf), np.zeros(len(settings.relays))
+        self.unit_trips: list[tuple[float, str]] = []
+        self.der_tripped_mw = 0.0
 
-    def run(self, time_s: Floats) -> tuple[Collapse | None, float]:
-        """Return the collapse, if any, and the time at which the run ended."""
-        plant, step_s = self.plant, float(time_s[1])
-        for now_s in time_s[:-1].tolist():
-            opening = (self.relays.opens_at_s <= now_s + step_s / 2) & np.isinf(self.opened_at_s)
-            self.opened_at_s[opening] = now_s
-            if (now_s == 0 or opening.any()) and not plant.switch(self._connected_share()):
+    def run(self, starts_s: Iterable[float], step_s: float) -> tuple[Collapse | None, float]:
+        """Take a step from each time. Return the collapse, if any, and the time at which the run ended."""
+        plant, now_s = self.plant, 0.0
+        for now_s in starts_s:
+            opening = np.flatnonzero((self.relays.opens_at_s <= now_s + step_s / 2) & np.isinf(self.opened_at_s))
+            for relay in opening.tolist():
+                self._open(relay, now_s)
+            if opening.size and leaves_no_machine(self.grid, self.lost):
+                return "machines", now_s
+            if (now_s == 0 or opening.size) and not plant.switch():
                 return "network", now_s
             before_rad = plant.angle_rad
             if not plant.advance(step_s):
@@ -118,16 +162,25 @@ class _Loop:
             self.voltage_pu.append(plant.voltage_pu)
             if self.voltage_pu[-1].min() < COLLAPSED_PU:
                 return "voltage", now_s + step_s
-            if plant.rotor_spread_rad > np.pi:
+            if plant.is_out_of_step:
                 return "angle", now_s + step_s
+            if abs(plant.island_speed_pu - 1).max() > COLLAPSE_PU:
+                return "frequency", now_s + step_s
             self.relays.observe(now_s + step_s / 2, self.mid_step_hz[-1])
-        return None, float(time_s[-1])
+        return None, now_s + step_s
 
-    def _connected_share(self) -> Floats:
-        load_mw = np.array([bus.load_mw for bus in self.grid.buses], dtype=float)
-        shed_mw = np.bincount(self.relays.bus, self.relays.shed_mw * np.isfinite(self.opened_at_s), len(load_mw))
-        share: Floats = 1 - shed_mw / np.where(load_mw > 0, load_mw, np.inf)
-        return share
+    def _open(self, index: int, now_s: float) -> None:
+        self.opened_at_s[index], bus = now_s, self.relays.bus[index]
+        if index < len(self.settings.relays):
+            relay = self.settings.relays[index]
+            der_mw = self.plant.shed(bus, relay.shed_mw, relay.shed_mw - relay.relief_mw(self.grid))
+            self.relief_mw[index] = relay.shed_mw - der_mw
+        elif (unit := self.relays.unit[index]) is None:
+            self.der_tripped_mw += self.plant.trip_legacy_der(bus)
+        elif unit not in self.lost:
+            self.lost += (unit,)
+            self.plant.lose((unit,), "removed")
+            self.unit_trips.append((now_s, unit))
 
 
 def _at_step_ends(mid_step_hz: Floats, nominal_hz: float) -> Floats:

@@ -1,27 +1,31 @@
 """Start ANDES quietly. It is an optional extra under the GPL, so it is imported here and only on demand."""
 
+import importlib
 import logging
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ufls_core.errors import UflsError
-from ufls_core.store import digest
 
-MODELS = ("Bus", "Line", "PQ", "PV", "Slack", "GENROU", "IEEET1", "TG2")
 # The name under which ANDES imports the code that it generates.
 CODE_MODULE = "pycode"
+IMPORT_ALL = """import importlib, pkgutil
+for found in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{found.name}")
+"""
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """A collapse is a result here, so ANDES need not log it, nor NumPy warn of the overflow."""
+    """Silence ANDES's log and NumPy's overflows, since a collapse is a result here."""
     logger = logging.getLogger("andes")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -32,15 +36,8 @@ def quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def empty_system() -> Any:
-    """An `andes.System` that can hold `MODELS`, ignores any andes.rc and writes no output."""
-    system = _bare_system(pycode_path=str(_code_folder()))
-    with _own_code_module():
-        system.undill(autogen_stale=False)
-    return system
-
-
-def _andes() -> Any:
+def require_andes() -> Any:
+    """Return the `andes` module, or say how to install it."""
     try:
         import andes
     except ImportError as error:
@@ -48,19 +45,40 @@ def _andes() -> Any:
     return andes
 
 
-def _bare_system(**options: str) -> Any:
+def empty_system() -> Any:
+    """Return an `andes.System` that ignores any andes.rc and writes no output."""
     numpy_errors = ["Runtime.np_divide=ignore", "Runtime.np_invalid=ignore"]  # or it overrules `quiet`
-    return _andes().System(default_config=True, no_output=True, no_undill=True, config_option=numpy_errors, **options)
+    return require_andes().System(default_config=True, no_output=True, no_undill=True, config_option=numpy_errors)
+
+
+def set_up(system: Any) -> bool:
+    """Load the numerical code of the models that `system` holds, link its devices, and return whether they fit."""
+    used = {name for name, model in system.models.items() if model.n}
+    if any(system.models[name].services_fnd for name in used):
+        used.add("BusFreq")  # a stabiliser adds its own meter
+    folder_name = f"ufls-{require_andes().__version__}"
+    try:
+        folder = _generated(Path.home() / ".andes" / folder_name, used)
+    except (OSError, RuntimeError):  # no writable home
+        folder = _generated(Path(_process_folder().name) / folder_name, used)
+    system.options["pycode_path"] = str(folder)
+    with _own_code_module():
+        system.undill(autogen_stale=False)
+    return bool(system.setup())
+
+
+def set_time_constant(system: Any, state: int, time_s: float) -> None:
+    """Change the time constant of the state at this address, in a system that is initialised."""
+    system.dae.Tf[state] = system.TDS.Teye[int(state), int(state)] = float(time_s)
 
 
 @cache
-def _code_folder() -> Path:
-    """Generate code once a machine, beside ANDES's own; with no writable home, once a process."""
-    name = f"ufls-{_andes().__version__}-{digest(MODELS)[:8]}"
-    try:
-        return _generated(Path.home() / ".andes" / name)
-    except (OSError, RuntimeError):
-        return _generated(Path(_process_folder().name) / name)
+def dyr_layouts() -> dict[str, Any]:
+    """Return ANDES's own table of the .dyr records that it reads: their fields, and the model that each becomes."""
+    package = files(require_andes())
+    import yaml  # it comes with ANDES
+
+    return dict(yaml.safe_load((package / "io" / "psse-dyr.yaml").read_text(encoding="utf-8")))
 
 
 @cache
@@ -68,26 +86,27 @@ def _process_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory()
 
 
-def _generated(folder: Path) -> Path:
-    """Left alone, ANDES generates all of its models, in place, where a second process may read half of them."""
-    if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
+def _generated(folder: Path, models: set[str]) -> Path:
+    """Generate the code that `folder` lacks, and move each file in whole.
+
+    Left alone, ANDES generates all of its models, in place, where a second process may read half of them.
+    """
+    if missing := [name for name in (*sorted(models), "__init__") if not (folder / f"{name}.py").is_file()]:
+        folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            partial, system = Path(scratch) / CODE_MODULE, _bare_system()
-            partial.mkdir()
-            for model in MODELS:
-                system.models[model].prepare(quick=True, pycode_path=str(partial))
-            (partial / "__init__.py").write_text(f"from . import {', '.join(MODELS)}\n")
-            with suppress(OSError):  # another process was first, with the same code
-                partial.rename(folder)
-    if missing := [name for name in ("__init__", *MODELS) if not (folder / f"{name}.py").is_file()]:
-        raise FileNotFoundError(folder / f"{missing[0]}.py")
+            partial, system = Path(scratch), empty_system()
+            (partial / "__init__.py").write_text(IMPORT_ALL)
+            for name in missing:
+                if name in models:
+                    system.models[name].prepare(quick=True, pycode_path=scratch)
+                (partial / f"{name}.py").replace(folder / f"{name}.py")
+        importlib.invalidate_caches()
     return folder
 
 
 @contextmanager
 def _own_code_module() -> Iterator[None]:
-    """ANDES reuses whichever code is already imported. Keep ours and that of the caller's own systems apart."""
+    """Keep our generated code apart from that of the caller's own systems. ANDES reuses whichever is imported."""
 
     def take_out() -> dict[str, Any]:
         return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] == CODE_MODULE}

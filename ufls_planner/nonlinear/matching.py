@@ -12,7 +12,7 @@ RELATIVE_TOLERANCE = 1e-3
 
 
 def ac_network_of(grid: Grid) -> AcNetwork:
-    """Go by the network itself and not by its name, so that a copy with other load or inertia is served."""
+    """Return the AC data of a grid's network, whatever its name, so that a copy with other load is served."""
     for network in (WSCC9, IEEE39):
         if set(grid.bus_index) == {bus for branch in network.branches for bus in branch[:2]}:
             problem = _difference(grid, network)
@@ -22,8 +22,11 @@ def ac_network_of(grid: Grid) -> AcNetwork:
     if problem:
         raise InputError(
             f"the nonlinear check has AC data only for the networks of wscc9 and ieee39, and {grid.name} {problem}; "
-            "use one of those with any load, DER, dispatch, inertia or governors"
+            "use one of those with any load, DER, dispatch, inertia or governors, or `verify` for a PSS/E case"
         )
+    if names := [unit.name for unit in grid.generators if unit.governor]:
+        message = f"the nonlinear check gives the simple governor to {', '.join(names)}; `verify` runs block diagrams"
+        warnings.warn(message, UflsWarning, stacklevel=3)
     for unit in grid.generators:
         published_pu = network.machines[unit.bus].xd_prime_pu * unit.mva / BASE_MVA
         if unit.xd_prime_pu and not math.isclose(unit.xd_prime_pu, published_pu, rel_tol=RELATIVE_TOLERANCE):

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from ufls_core.errors import InputError, UflsWarning
-from ufls_core.physics.simulation import simulate
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.nonlinear import replay_nonlinear, system
 from ufls_planner.nonlinear.ac_relays import Relays
 from ufls_planner.nonlinear.matching import ac_network_of
 from ufls_planner.records.presets import preset_settings
+from ufls_planner.simulator.closed_loop import simulate
 from ufls_study.cases import paper_case
 from ufls_study.model_validation import frequency_errors
 

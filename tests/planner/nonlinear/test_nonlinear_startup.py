@@ -9,7 +9,7 @@ import pytest
 from ufls_core.errors import UflsError
 from ufls_core.records.settings import Settings
 from ufls_planner.formats.sources import load_grid
-from ufls_planner.nonlinear import backend, replay_nonlinear
+from ufls_planner.nonlinear import replay_nonlinear
 
 SCRIPT = """
 from ufls_planner.formats.sources import load_grid
@@ -47,6 +47,5 @@ def test_a_users_own_generated_code_is_left_alone(monkeypatch):
 
 def test_missing_andes_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "andes", None)
-    backend._code_folder.cache_clear()
     with pytest.raises(UflsError, match="pip install"):
         replay_nonlinear(load_grid("wscc9"), Settings(), "3")

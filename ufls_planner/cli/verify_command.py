@@ -1,0 +1,69 @@
+"""Run a scheme on a PSS/E case's own AC data in ANDES, for one outage or the worst few of a check."""
+
+from argparse import ArgumentParser, Namespace
+
+from ufls_core.errors import InputError
+from ufls_planner.cli.common_flags import (
+    add_area,
+    add_checking,
+    add_grid,
+    add_out,
+    add_settings,
+    criteria_from,
+    grid_from,
+    outages_from,
+    settings_from,
+)
+from ufls_planner.cli.terminal import Notes, Outcome
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_grid(parser)
+    add_area(parser)
+    add_settings(parser)
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--outage", metavar="A+B", help="the units lost at t = 0, joined by +")
+    which.add_argument(
+        "--worst", metavar="N", type=int, default=3, help="without --outage, run a check's N worst (default: 3)"
+    )
+    parser.add_argument(
+        "--loads",
+        choices=("constant_power", "current", "impedance"),
+        default="constant_power",
+        help="how load follows voltage: not at all (default), MW as a current and Mvar as an impedance, or both as one",
+    )
+    parser.add_argument("--step", metavar="S", type=float, default=0.02, help="ANDES's time step (default: 0.02)")
+    add_checking(parser)
+    add_out(parser, ("verify.png", "verify.csv", "traces.csv", "changes.csv"))
+
+
+def run(options: Namespace, notes: Notes) -> Outcome:
+    from ufls_core.records.outage import as_outage, tie_unit
+    from ufls_planner.nonlinear.backend import require_andes
+    from ufls_planner.nonlinear.verification import require_files, verify
+    from ufls_planner.report.verify_report import verify_files, verify_lines, verify_summary
+
+    case, dynamics = require_files(options.grid, options.dynamics)
+    if options.outage_model != "removed":
+        raise InputError("verify always disconnects the lost units; leave --outage-model out")
+    require_andes()
+    grid = grid_from(options)
+    settings = settings_from(options, options.settings, grid)
+    outages = outages_from(options, grid) if options.outage is None else [options.outage]
+    if options.outage and (ties := tie_unit(grid)) and ties.name not in as_outage(grid, options.outage):
+        notes.messages.append(
+            f"the outage leaves the ties in; to open them, give --outage {ties.name}+{options.outage}"
+        )
+    result = verify(
+        *(grid, settings, outages),
+        case=case,
+        dynamics=dynamics,
+        worst=options.worst,
+        criteria=criteria_from(options, grid),
+        loads=options.loads,
+        step_s=options.step,
+        jobs=options.jobs,
+        progress=True,
+    )
+    files = verify_files(result) if options.out else {}
+    return Outcome(verify_summary(result), verify_lines(result), files, result.passed)

@@ -1,0 +1,42 @@
+"""The list of what ANDES does not run as the files give it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from ufls_core.records.grid import Grid
+from ufls_planner.formats.remarks import counted, megawatts, some
+
+
+@dataclass(frozen=True)
+class Change:
+    """One way in which ANDES's model differs from the files, with the units that it concerns and their output."""
+
+    model: str
+    what: str
+    units: tuple[str, ...] = ()
+    output_mw: float = 0.0
+    alters_governor: bool = False  # ANDES is then no reference for these units' response
+
+    def __str__(self) -> str:
+        units = f" of {counted(len(self.units), 'unit')} with {megawatts(self.output_mw)} ({some(self.units)})"
+        return f"{self.model}{units if self.units else ''}: {self.what}"
+
+
+class Changes:
+    """Groups the changes by model and kind."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._units: dict[tuple[str, str, bool], dict[str, None]] = defaultdict(dict)
+
+    def add(self, model: str, what: str, *units: str, alters_governor: bool = False) -> None:
+        self._units[model, what, alters_governor] |= dict.fromkeys(units)
+
+    def listed(self) -> tuple[Change, ...]:
+        """Return the changes to governors first, and those with the most output at stake before the others."""
+        known = self._grid.generator_by_name
+        changes = (
+            Change(model, what, tuple(units), sum(known[name].p_mw for name in units), alters_governor)
+            for (model, what, alters_governor), units in self._units.items()
+        )
+        return tuple(sorted(changes, key=lambda change: (not change.alters_governor, -change.output_mw)))

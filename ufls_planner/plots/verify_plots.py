@@ -1,0 +1,54 @@
+"""Each verified outage in ANDES and in the linear model."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ufls_planner.nonlinear.verification import VOLTS_PER_HERTZ, Verification, VerifiedOutage
+from ufls_planner.plots.simulation_plots import shed_steps
+from ufls_planner.plots.style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, plain, styled
+from ufls_planner.records.criteria import Criteria
+
+MOST_ROWS, MOST_NAMES = 12, 4
+
+
+@styled
+def verify_figure(verification: Verification) -> Figure:
+    """Draw a row for each outage, those that fail first: frequency, load shed, and ANDES's voltages."""
+    results = sorted(verification.results, key=lambda result: result.passed)[:MOST_ROWS]
+    figure = Figure(figsize=(PAGE_IN, 0.5 + 2.1 * len(results)))
+    rows = figure.subplots(len(results), 3, squeeze=False, width_ratios=(2, 1, 1))
+    for (frequency, shed, voltage), result in zip(rows, results, strict=True):
+        _draw_outage(frequency, shed, voltage, result, verification.linear_check.criteria)
+    entries = {name: line for axes in rows.flat for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
+    return figure
+
+
+def _draw_outage(frequency: Axes, shed: Axes, voltage: Axes, result: VerifiedOutage, criteria: Criteria) -> None:
+    andes, end_s = result.andes, 0.0
+    for name, run, colour, dashes in (("ANDES", andes, BLUE, "-"), ("Linear", result.linear, VERMILION, "--")):
+        if run is None:
+            continue
+        end_s = max(end_s, run.time_s[-1])
+        band_hz = run.bus_hz.min(axis=1), run.bus_hz.max(axis=1)
+        frequency.fill_between(run.time_s, *band_hz, color=colour, alpha=0.2, lw=0)
+        frequency.plot(run.time_s, run.coi_hz, color=colour, ls=dashes, label=f"{name} (band: all buses)")
+        shed.step(*shed_steps(run)[:2], where="post", color=colour, ls=dashes)
+    time_s = np.linspace(0, end_s, 600)
+    frequency.plot(time_s, criteria.lower_hz(time_s), color=GREY, ls=":", label="Limits")
+    frequency.plot(time_s, criteria.upper_hz(time_s), color=GREY, ls=":")
+    if andes is None:
+        voltage.text(0.5, 0.5, "ANDES did not start", ha="center", transform=voltage.transAxes)
+    else:
+        voltage.plot(andes.time_s, andes.voltage_pu.min(axis=1), color=GREEN, label="Lowest voltage")
+        voltage.plot(andes.time_s, result.volts_per_hertz_pu, color=PURPLE, ls="-.", label="Highest volts per hertz")
+        voltage.hlines(list(VOLTS_PER_HERTZ), 0, end_s, GREY, ":")
+        if andes.collapsed:
+            frequency.plot(andes.time_s[-1], andes.coi_hz[-1], "kX", ms=7, clip_on=False, label="ANDES stopped")
+    units = "+".join(result.outage) if len(result.outage) <= MOST_NAMES else f"{len(result.outage)} units"
+    verdict = "passes" if result.passed else "does not pass"
+    frequency.set_title(f"Loss of {plain(units)}, {result.linear_result.lost_mw:,.0f} MW: {verdict}", loc="left")
+    shed.set_ylim(0, max(shed.get_ylim()[1], 1.0))
+    for axes, label in ((frequency, "Frequency (Hz)"), (shed, "Load shed (MW)"), (voltage, "ANDES (pu)")):
+        axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, end_s or None))

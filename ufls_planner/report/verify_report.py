@@ -1,0 +1,145 @@
+"""What `ufls verify` found: its JSON summary, its lines and its files."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ufls_core.physics.simulation import Simulation
+from ufls_core.records.outage import outage_label
+from ufls_planner.formats.tables import csv_text
+from ufls_planner.nonlinear.verification import Verification, VerifiedOutage
+from ufls_planner.report.wording import counted, shortened
+
+LOADS = {
+    "constant_power": "constant power",
+    "current": "constant current in MW, impedance in Mvar",
+    "impedance": "constant impedance",
+}
+
+
+def verify_summary(verification: Verification) -> dict[str, object]:
+    """Return the JSON keys of `ufls verify`. Those of one outage are of the worst: the first to stop, or to fail."""
+    rows = [_row(result) for result in verification.results]
+    worst = min(rows, key=lambda row: (not row["collapsed"], row["passed"], row["nadir_hz"]))
+    return {
+        **worst,
+        "passed": verification.passed,
+        "loads": verification.loads,
+        "outages": rows,
+        "unverified_failures": len(verification.unverified_failures),
+        "changes": [asdict(change) for change in verification.changes],
+    }
+
+
+def _row(result: VerifiedOutage) -> dict[str, Any]:
+    andes, linear = result.andes, result.linear
+    has_run = andes is not None and len(andes.time_s) > 1
+    return {
+        "outage": outage_label(result.outage),
+        "lost_mw": result.linear_result.lost_mw,
+        "passed": result.passed,
+        "initialised": andes is not None,
+        "converged": andes is not None and andes.collapse != "network",
+        "collapsed": andes is not None and andes.collapsed,
+        "collapse": andes and andes.collapse,
+        "collapsed_at_s": andes and andes.collapsed_at_s,
+        **{
+            name: getattr(andes, name) if has_run else math.nan
+            for name in ("nadir_hz", "peak_hz", "shed_mw", "net_shed_mw", "der_tripped_mw", "lowest_voltage_pu")
+        },
+        "margin_hz": result.margin_hz,
+        "highest_volts_per_hertz_pu": float(result.volts_per_hertz_pu.max()) if has_run else math.nan,
+        "tripped_units": [name for _, name in andes.unit_trips] if andes else [],
+        "linear_passed": result.linear_result.passed,
+        "linear_nadir_hz": linear.nadir_hz,
+        "linear_peak_hz": linear.peak_hz,
+        "linear_shed_mw": linear.shed_mw,
+        "problems": list(result.problems),
+    }
+
+
+def verify_lines(verification: Verification) -> list[str]:
+    """Return the verdict, each outage in both models, and what ANDES replaced or left out."""
+    linear_check = verification.linear_check
+    lines = [_verdict(verification), f"  Grid      {linear_check.grid.name}"]
+    lines += [f"  Criteria  {linear_check.criteria.name}", f"  Loads     {LOADS[verification.loads]}"]
+    if len(linear_check.results) > len(verification.results):
+        tried, failed = counted(len(linear_check.results), "outage"), len(linear_check.failures)
+        lines.append(f"  Outages   the worst of a linear check of {tried}, of which {failed or 'none'} failed")
+    for result in verification.results:
+        verdict = "passes" if result.passed else "does not pass"
+        lines += ["", f"Outage {shortened(result.outage, 8)}, {result.linear_result.lost_mw:,.1f} MW: {verdict}"]
+        lines += [f"  - {problem}" for problem in result.problems]
+        if (andes := result.andes) and len(andes.time_s) > 1:
+            lines.append(f"  ANDES    {_figures(andes)}")
+            voltages = f"lowest {andes.lowest_voltage_pu:.3f} pu"
+            lines.append(f"  Voltage  {voltages}, volts per hertz up to {result.volts_per_hertz_pu.max():.3f} pu")
+        lines.append(f"  Linear   {_figures(result.linear)}: {'passes' if result.linear_result.passed else 'fails'}")
+    if verification.changes:
+        lines += ["", "Where ANDES's model differs from the files:"]
+        lines += [f"  - {change}" for change in verification.changes]
+    return lines
+
+
+def _verdict(verification: Verification) -> str:
+    results, count = verification.results, len(verification.results)
+    if results[0].andes is None:
+        return f"NOT VERIFIED: {results[0].problems[0]}"
+    if failed := [result for result in results if not result.passed]:
+        stopped = [result.andes.collapse for result in failed if result.andes and result.andes.collapse]
+        kinds = {"did not converge": stopped.count("network"), "collapsed": len(stopped) - stopped.count("network")}
+        how = "".join(f"; {number} {kind}" for kind, number in kinds.items() if number)
+        return f"FAIL: {len(failed)} of {counted(count, 'outage')} run in ANDES did not pass{how}"
+    meet = "the one outage run in ANDES meets" if count == 1 else f"all {count} outages run in ANDES meet"
+    if others := len(verification.unverified_failures):
+        return f"FAIL: {meet} the criteria, but {others:,} more failed in the linear model; raise --worst to run them"
+    return f"PASS: {meet} the criteria"
+
+
+def _figures(run: Simulation) -> str:
+    figures = f"nadir {run.nadir_hz:.3f} Hz, peak {run.peak_hz:.3f} Hz, {run.shed_mw:,.1f} MW shed"
+    figures += f", {run.der_tripped_mw:,.1f} MW of DER tripped" * bool(run.der_tripped_mw)
+    return figures if run.collapsed_at_s is None else f"{figures}, before it stopped at {run.collapsed_at_s:.2f} s"
+
+
+def verify_files(verification: Verification) -> dict[str, str | bytes]:
+    """Return verify.png, verify.csv, traces.csv and changes.csv."""
+    # Only the plot needs matplotlib, which is slow to import.
+    from ufls_planner.plots.style import figure_bytes
+    from ufls_planner.plots.verify_plots import verify_figure
+
+    rows = [_row(result) for result in verification.results]
+    traces = ("outage", "model", "time_s", "lowest_hz", "coi_hz", "highest_hz", "shed_mw", "lowest_voltage_pu")
+    changes = [[c.model, c.what, _cell(c.output_mw), " ".join(c.units)] for c in verification.changes]
+    return {
+        "verify.png": figure_bytes(verify_figure(verification), dpi=200),
+        "verify.csv": csv_text(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows]),
+        "traces.csv": csv_text([*traces, "volts_per_hertz_pu"], list(_trace_rows(verification))),
+        "changes.csv": csv_text(["model", "change", "output_mw", "units"], changes),
+    }
+
+
+def _trace_rows(verification: Verification) -> Iterator[list[Any]]:
+    for result in verification.results:
+        for model, run in (("andes", result.andes), ("linear", result.linear)):
+            if run is None:
+                continue
+            shed_mw = np.zeros(len(run.time_s))
+            for trip in run.trips:
+                shed_mw[run.time_s >= trip.time_s] += trip.shed_mw
+            columns = [run.time_s, run.bus_hz.min(axis=1), run.coi_hz, run.bus_hz.max(axis=1), shed_mw]
+            if result.andes and run is result.andes:
+                columns += [result.andes.voltage_pu.min(axis=1), result.volts_per_hertz_pu]
+            for values in np.round(columns, 6).T.tolist():
+                yield [outage_label(result.outage), model, *values, *[""] * (7 - len(values))]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else ""
+    return "; ".join(value) if isinstance(value, list) else value or ""
