@@ -26,7 +26,7 @@ from ufls_study.cases import paper_case
 Task = tuple[str, str]
 TASKS = [(f"case{case}", f"s{scenario}") for case in range(1, 5) for scenario in range(1, 7)]
 PRINTED_TASK, PRINTED_CAP_S = ("case1", "s3"), 60
-STEPS = {
+STEPS: dict[str, tuple[Any, ...]] = {
     "bound": (Bound, "__init__", "refine"),
     "search": (Search, "__init__", "run"),
     "MILP": (compact, "solve_compact"),
