@@ -18,6 +18,7 @@ from ufls_planner.cli import design_command as design
 from ufls_planner.cli import info_command as info
 from ufls_planner.cli import presets_command as presets
 from ufls_planner.cli import simulate_command as simulate
+from ufls_planner.cli import verify_command as verify
 from ufls_planner.cli.destination import require_writable, write_files
 from ufls_planner.cli.terminal import Notes, json_text, say
 
@@ -26,6 +27,7 @@ COMMANDS = {
     "simulate": simulate,
     "check": check,
     "design": design,
+    "verify": verify,
     "day-ahead": day_ahead,
     "presets": presets,
 }
@@ -81,7 +83,7 @@ def _fail(message: str, status: int) -> int:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ufls",
-        description="Simulate, check and design under-frequency load shedding schemes.",
+        description="Simulate, check, design and verify under-frequency load shedding schemes.",
         epilog="Exit status: 0 done or passed, 1 the criteria are not met, 2 bad input. "
         "Try: ufls check ieee39_textbook --settings conventional --out report",
     )

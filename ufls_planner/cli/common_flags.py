@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -112,14 +114,20 @@ def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out"
 
 def grid_from(options: Namespace) -> Grid:
     """Return the grid to study. `options.whole_grid` is then the grid before `--area` cut it."""
+    from ufls_core.errors import UflsWarning
     from ufls_planner.checking.areas import cut_area
+    from ufls_planner.formats.balance import IMPORT_MEND
     from ufls_planner.formats.sources import load_grid
 
-    grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
+    areas = getattr(options, "area", None)
+    with warnings.catch_warnings():
+        if areas:  # the cut turns a shortfall into the ties, and says so
+            warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_MEND)}", UflsWarning)
+        grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
     if given := {field: value for field in GRID_FLAGS if (value := getattr(options, field)) is not None}:
         grid = replace(grid, **given)
     options.whole_grid = grid
-    return cut_area(grid, options.area) if getattr(options, "area", None) else grid
+    return cut_area(grid, areas) if areas else grid
 
 
 def settings_from(options: Namespace, source: str, grid: Grid) -> Settings:

@@ -120,14 +120,17 @@ def verdict_facts(check: Check | Study) -> list[Fact]:
     """Return the criteria, the limit that binds, the least margin to each limit, and the load shed."""
     study = as_study(check)
     every, closest = pooled(study), study.checks[closest_point(study)]
-    sizes_pct, failures = [result.imbalance_pct for result in every.results], every.failures
+    sizes_pct = [result.imbalance_pct for result in every.results]
+    failures = sorted(every.failures, key=attrgetter("imbalance_pct"))
     tried = f"{len(closest.results):,}{' at each point' * study.has_points}"
-    tried += f", from {min(sizes_pct):.1f} to {max(sizes_pct):.1f} % of net load"
+    low, high = f"{min(sizes_pct):.1f}", f"{max(sizes_pct):.1f}"
+    tried += f", {f'of {low}' if low == high else f'from {low} to {high}'} % of net load"
     facts = [("Criteria", every.criteria.name), ("Outages tried", tried), *never_lost(closest)]
     broken, worst = [limit for result in failures for limit in broken_limits(result)], worst_by_limit(every)
     if binding := binding_limit(every):
         others = "; the failures have other causes, below" * (least_margin_hz(every) >= 0 and not every.passed)
-        facts.append(("Tightest limit", f"the {binding}, in {place(study, worst[binding])}{others}"))
+        name = f"the {binding}" if worst[binding].collapsed_at_s is None else "none holds: the grid collapses"
+        facts.append(("Tightest limit", f"{name}, in {place(study, worst[binding])}{others}"))
     for limit, result in worst.items():
         count = f"; broken by {counted(broken.count(limit), 'outage')}" if limit in broken else ""
         margin = f"margin {getattr(result, MARGINS[limit]):+.3f} Hz"
@@ -137,10 +140,8 @@ def verdict_facts(check: Check | Study) -> list[Fact]:
         where = f"in {counted(len(tripping), 'outage')}; the smallest is {place(study, tripping[0])}"
         facts.append(("Units that trip", f"{units}, on their own frequency protection, {where}"))
     if collapsing := [result for result in failures if result.collapsed_at_s is not None]:
-        first = f"{place(study, collapsing[0])}, after {collapsing[0].collapsed_at_s:.1f} s"
-        facts.append(
-            ("Collapse", f"in {counted(len(collapsing), 'outage')}, whose figures stop there; first in {first}")
-        )
+        smallest = f"the smallest is {place(study, collapsing[0])}, after {collapsing[0].collapsed_at_s:.1f} s"
+        facts.append(("Collapse", f"in {counted(len(collapsing), 'outage')}, whose figures stop there; {smallest}"))
     if NO_MACHINE in broken:
         facts.append((NO_MACHINE.capitalize(), f"in {counted(broken.count(NO_MACHINE), 'outage')}, counted as failed"))
     if shed_pct := [result.tls_pct for result in every.results if was_simulated(result)]:

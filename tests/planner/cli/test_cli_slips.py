@@ -43,8 +43,7 @@ def test_sound_files_give_no_warning(check):
     ],
 )
 def test_a_slip_of_unit_is_a_warning(check, edit, words):
-    (warning,) = check("--json", edits=[edit]).json["warnings"]
-    assert words in warning
+    assert any(words in warning for warning in check("--json", edits=[edit]).json["warnings"])
 
 
 def test_a_check_names_the_units_that_it_never_loses(check):

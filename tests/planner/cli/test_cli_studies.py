@@ -63,6 +63,14 @@ def test_an_area_its_export_and_a_hand_cut_give_one_result():
     assert figures(ufls("check", "cut", "--settings", "conventional", "--json")) == expected
 
 
+def test_an_island_that_is_short_of_generation_is_studied_with_area_all():
+    write_grid(replace(BY_HAND, generators=SOUTH), "short")
+    assert "never tried" in ufls("info", "short").err
+    run = ufls("check", "short", "--area", "all", "--settings", "conventional", "--json")
+    assert figures(run) == figures(ufls("check", "by_hand", "--settings", "conventional", "--json"))
+    assert "never tried" not in run.err
+
+
 def test_info_gives_each_area_s_balance():
     assert "1 (exports 70 MW), 2 (imports 70 MW)" in ufls("info", "whole").out
     assert ufls("info", "whole", "--area", 1, "--area", 2, "--json").json["buses"] == 3
