@@ -69,3 +69,18 @@ def with_errors(grid, settings, hz, seconds, der_share):
     relays = (replace(r, threshold_hz=r.threshold_hz + hz, pickup_s=r.pickup_s + seconds) for r in settings.relays)
     buses = tuple(replace(bus, der_mw=bus.der_mw * (1 + der_share)) for bus in grid.buses)
     return replace(grid, buses=buses), Settings(tuple(relays))
+
+
+def with_model_errors(grid, inertia, response, damping):
+    """The grid with these factors on inertia, on governor gain and headroom, and on damping."""
+    units = (
+        replace(
+            g,
+            h_s=g.h_s * inertia,
+            droop_pu=g.droop_pu / response,
+            p_max_mw=g.p_mw + response * (g.p_max_mw - g.p_mw),
+            damping_pu=g.damping_pu * damping,
+        )
+        for g in grid.generators
+    )
+    return replace(grid, generators=tuple(units), load_damping=grid.load_damping * damping)

@@ -25,11 +25,16 @@ NUMBER_FLAGS = (
     ("--threshold-error", "threshold_error_hz", "HZ", "pass with thresholds off by this (default: 0.01)"),
     ("--timer-error", "timer_error_s", "S", "pass with timers off by this (default: 0.02)"),
     ("--der-error", "der_error_pct", "PCT", "pass with DER output off by this (default: 10)"),
+    ("--inertia-error", "inertia_error_pct", "PCT", "pass with inertia off by this (default: 10)"),
+    ("--response-error", "response_error_pct", "PCT", "pass with governor gain and headroom off by this (default: 10)"),
+    ("--damping-error", "damping_error_pct", "PCT", "pass with damping off by this (default: 25)"),
+    ("--min-block", "min_block_mw", "MW", "the smallest relay (default: 10, or less on a small grid)"),
+    ("--min-armed", "min_armed_pct", "PCT", "the least load to arm, in percent of gross load (default: 0)"),
 )
 
 
 def add_design(parser: ArgumentParser) -> None:
-    """Call it after `add_checking`, whose --seed it shares."""
+    """Add the flags. Call it after `add_checking`, whose --seed it shares."""
     parser.set_defaults(seed=None)
     group = parser.add_argument_group("the design")
     group.add_argument("--options", dest="options_file", metavar="FILE", type=InputPath, help="these options as TOML")
@@ -62,12 +67,19 @@ def add_design(parser: ArgumentParser) -> None:
         default=[],
         help="the cost of a MW shed at this bus, where the others cost 1; may be repeated",
     )
+    group.add_argument(
+        "--feeders",
+        dest="feeders_file",
+        metavar="FILE",
+        type=InputPath,
+        help="shed only whole feeders of this table: feeder, bus, load_mw, and optionally der_mw and protected",
+    )
     group.add_argument("--effort", metavar="N", type=int, help="multiplies the number of searches (default: 1)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
 def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
-    """Also settles `options.seed`, which may come from the file."""
+    """Return the options of the file and the flags. It also settles `options.seed`, which may come from the file."""
     from ufls_planner.formats.options_file import read_design_options
     from ufls_planner.records.design_options import DesignOptions
 
@@ -75,6 +87,10 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
     flags = {field.name: value for field in fields(base) if (value := getattr(options, field.name, None)) is not None}
     if "fixed_thresholds_hz" in flags:
         flags.setdefault("stages", None)
+    if options.feeders_file:
+        from ufls_planner.formats.feeders_file import read_feeders
+
+        flags["feeders"] = read_feeders(options.feeders_file.path, grid)
     in_part = [text for text in options.protect if text not in grid.bus_index and "=" in text]
     chosen = replace(
         base,
@@ -89,7 +105,7 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
 
 
 def pieces_folder(options: Namespace) -> Path:
-    """Where finished pieces wait for a run that resumes."""
+    """Return where finished pieces wait for a run that resumes."""
     return Path(options.out) / PIECES_FOLDER
 
 

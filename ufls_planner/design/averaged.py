@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ufls_core.errors import InfeasibleError
 from ufls_core.records.settings import Settings
 from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.pieces import Runner
@@ -11,25 +12,39 @@ from ufls_planner.design.pieces import Runner
 AOS_OUTAGES = 6
 
 
-def averaged_setting(problem: Problem, solver: str, runner: Runner) -> Settings:
-    """The paper's method on the largest outages, rounded to what a relay accepts."""
+def averaged_settings(problem: Problem, solver: str, runner: Runner) -> Settings:
+    """Return the mean of the Ideal settings for the largest outages, rounded to what a relay accepts.
+
+    The MILP has one floor, where the criteria have a curve. It takes the curve's highest point, or else its lowest.
+    """
     from ufls_core.aos import solve_aos
 
-    solved = solve_aos(
-        problem.options.protected(problem.grid),
-        problem.outages[-AOS_OUTAGES:],
-        limits=problem.limits,
-        objective=problem.options.eq15,
-        outage_model=problem.outage_model,
-        solver=solver,
-        jobs=runner.jobs,
-        store=runner.store,
-        progress=runner.progress,
-    )
+    criteria, limits = problem.criteria, problem.limits
+    horizon_s = min(limits.horizon_s, criteria.horizon_s)
+    drops_hz = criteria.nominal_hz - criteria.lower_hz(np.linspace(0, horizon_s, 201))
+    band_hz = min(criteria.nominal_hz - criteria.settle_low_hz, criteria.settle_high_hz - criteria.nominal_hz)
+    limits = replace(limits, horizon_s=horizon_s, settling_band_hz=max(round(band_hz, 6), 1e-3))
+
+    def solved(floor_drop_hz: float) -> Settings:
+        return solve_aos(
+            problem.options.protected(problem.grid),
+            problem.outages[-AOS_OUTAGES:],
+            limits=replace(limits, floor_drop_hz=max(round(float(floor_drop_hz), 6), 1e-3)),
+            objective=problem.options.eq15,
+            outage_model=problem.outage_model,
+            solver=solver,
+            jobs=runner.jobs,
+            store=runner.store,
+            progress=runner.progress,
+        ).mean
+
+    try:
+        mean = solved(drops_hz.min())
+    except InfeasibleError:
+        if drops_hz.min() == drops_hz.max():
+            raise
+        mean = solved(drops_hz.max())
     # Rounding every threshold down keeps both the gaps and the highest threshold.
     return Settings(
-        tuple(
-            replace(relay, threshold_hz=float(np.floor(relay.threshold_hz * 100 + 1e-4) / 100))
-            for relay in solved.mean.relays
-        )
+        tuple(replace(each, threshold_hz=float(np.floor(each.threshold_hz * 100 + 1e-4) / 100)) for each in mean.relays)
     )

@@ -1,4 +1,4 @@
-"""Why no setting passes: a steady-state bound, or else a new search with each limit relaxed in turn."""
+"""Why no scheme passes: a steady-state balance, or else a new search with each limit relaxed in turn."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from ufls_core.records.limits import MOST_STAGES
-from ufls_core.records.outage import imbalance_pct, outage_label
+from ufls_core.records.outage import Outage, imbalance_pct, outage_label
+from ufls_core.records.settings import Settings
 from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.lumped_model import LumpedModel
 from ufls_planner.design.pieces import Runner
-from ufls_planner.design.rounds import Search
+from ufls_planner.design.strategy import Search
+from ufls_planner.design.yardstick import steady_need_mw
 from ufls_planner.records.design_options import ANTI_STALL_PICKUP_S, RELAY_STEP_HZ
-
-NO_ERRORS: dict[str, Any] = {"threshold_error_hz": 0.0, "timer_error_s": 0.0, "der_error_pct": 0.0}
 
 
 @dataclass(frozen=True)
@@ -25,56 +24,78 @@ class Obstacle:
 
 
 def steady_state_obstacles(problem: Problem) -> list[Obstacle]:
-    """The limits under which the relief cannot balance the hardest outage at the bottom of the settling band."""
-    grid, limits, needed_mw = problem.grid, problem.limits, LumpedModel(problem).needed_mw
-    hardest = int(needed_mw.argmax())
-    order = np.argsort(grid.beta, kind="stable")
-    relief = np.maximum(1 - grid.beta[order], 0)
-    unprotected_mw = problem.options.available_mw(grid)[order]
-    within_caps_mw = np.diff(np.minimum(np.cumsum(unprotected_mw), limits.stages * problem.stage_cap_mw), prepend=0)
-    for limit, shed_mw, what in (
-        ("sheddable load", grid.sheddable_mw[order], "all the sheddable load that does not feed back gives"),
-        ("protected load", unprotected_mw, "all the load that is not protected gives"),
-        (
-            "stage cap",
-            within_caps_mw,
-            f"{limits.stages} x {limits.stage_cap_pct:g} % of load (stages x cap) gives at most",
-        ),
-    ):
-        if shed_mw @ relief < needed_mw[hardest]:
-            evidence = (
-                f"to settle at {problem.criteria.settle_low_hz:g} Hz, outage {outage_label(problem.outages[hardest])} "
-                f"needs {needed_mw[hardest]:,.1f} MW of net relief, and {what} {shed_mw @ relief:,.1f} MW"
-            )
-            return [Obstacle(limit, evidence)]
+    """Name the limit under which the relief cannot balance the hardest outage at the bottom of the settling band."""
+    limits, options = problem.limits, problem.options
+    listed_mw = np.zeros(len(problem.grid.buses))
+    np.add.at(
+        listed_mw,
+        [problem.grid.bus_index[f.bus] for f in options.usable_feeders],
+        [f.load_mw for f in options.usable_feeders],
+    )
+    for grid, ratio in zip(problem.points, problem.load_ratio, strict=True):
+        needed_mw = steady_need_mw(grid, problem.outages, problem.criteria, problem.outage_model)
+        # A feeder may have none of its bus's DER.
+        relief = np.ones(len(grid.buses)) if options.feeders else np.maximum(1 - grid.beta, 0)
+        unprotected_mw = options.available_mw(problem.grid)
+        usable_mw = np.minimum(unprotected_mw, listed_mw) if options.feeders else unprotected_mw
+        order, caps_mw = np.argsort(-relief * ratio, kind="stable"), np.zeros(len(relief))
+        caps_mw[order] = np.diff(np.minimum(usable_mw[order].cumsum(), limits.stages * problem.stage_cap_mw), prepend=0)
+        for limit, shed_mw, what in (
+            ("sheddable load", problem.grid.sheddable_mw, "all the sheddable load that does not feed back gives"),
+            ("protected load", unprotected_mw, "all the load that is not protected gives"),
+            ("the feeder list", usable_mw, "all its feeders that are not protected give at most"),
+            (
+                "stage cap",
+                caps_mw,
+                f"{limits.stages} x {limits.stage_cap_pct:g} % of load (stages x cap) gives at most",
+            ),
+        ):
+            if (given_mw := shed_mw @ (relief * ratio)) < needed_mw.max():
+                where = f" of {grid.name}" if len(problem.points) > 1 else ""
+                hardest = named(problem.outages[needed_mw.argmax()])
+                evidence = (
+                    f"to settle at {problem.criteria.settle_low_hz:g} Hz, outage {hardest}"
+                    f"{where} needs {needed_mw.max():,.1f} MW of net relief, and {what} {given_mw:,.1f} MW"
+                )
+                return [Obstacle(limit, evidence)]
     return []
 
 
-def relaxed_obstacles(problem: Problem, runner: Runner) -> list[Obstacle]:
-    """Each limit whose relaxation alone lets a short search find a setting that passes."""
+def named(outage: Outage) -> str:
+    """Return an outage's label, cut short if it has many units."""
+    return outage_label(outage if len(outage) <= 6 else (*outage[:4], f"{len(outage) - 4} more"))
+
+
+def relaxed_obstacles(problem: Problem, runner: Runner, near: Settings) -> list[Obstacle]:
+    """Name each limit whose relaxation alone lets a short search find a scheme that passes."""
+
+    def passes_with(change: dict[str, Any]) -> bool:
+        search = Search(replace(problem, options=replace(problem.options, **change)), runner)
+        search.explore([near], short=True)
+        search.settle(2)
+        return search.best.score.shortfall_hz == 0
+
     relaxations = _relaxations(problem)
-    passes = runner.map("relaxing each limit", _passes_with, problem, [(change,) for _, _, change in relaxations])
     found = [
-        Obstacle(limit, f"a setting passes with {how}")
-        for (limit, how, _), passed in zip(relaxations, passes, strict=True)
-        if passed
+        Obstacle(limit, f"a scheme passes with {how}")
+        for limit, how, change in runner.shown(relaxations, "relaxing each limit")
+        if passes_with(change)
     ]
     if found:
         return found
-    together = {key: value for _, _, change in relaxations for key, value in change.items()}
-    if runner.map("relaxing all limits", _passes_with, problem, [(together,)])[0]:
+    if passes_with({key: value for _, _, change in relaxations for key, value in change.items()}):
         hows = "; ".join(how for _, how, _ in relaxations)
-        return [Obstacle("several limits together", f"no single change was enough, and a setting passes with: {hows}")]
+        return [Obstacle("several limits together", f"no single change was enough, and a scheme passes with: {hows}")]
     largest_pct = imbalance_pct(problem.grid, problem.outages[-1])
     evidence = (
-        f"with every other limit relaxed at once, the search still found no setting that holds {problem.criteria.name} "
+        f"with every other limit relaxed at once, the search still found no scheme that holds {problem.criteria.name} "
         f"for all losses up to {largest_pct:.1f} %"
     )
     return [Obstacle("the criteria at this imbalance", evidence)]
 
 
 def _relaxations(problem: Problem) -> list[tuple[str, str, dict[str, Any]]]:
-    """(limit, the change in words, the changed options), for each limit that can give."""
+    """List (limit, the change in words, the changed options) for each limit that can give."""
     options, limits, nominal_hz = problem.options, problem.limits, problem.grid.nominal_hz
     free = limits.fixed_thresholds_hz is None
     cap_pct, stages = min(100.0, 3 * limits.stage_cap_pct), min(MOST_STAGES, limits.stages + 4)
@@ -120,13 +141,7 @@ def _relaxations(problem: Problem) -> list[tuple[str, str, dict[str, Any]]]:
             "no load protected",
             {"protected_buses": (), "protected_mw": {}},
         ),
+        (bool(options.feeders), "whole feeders", "amounts that are not tied to the feeder list", {"feeders": ()}),
+        (bool(options.min_block_mw), "smallest block", "no least size of a relay", {"min_block_mw": None}),
     ]
     return [row[1:] for row in table if row[0]]
-
-
-def _passes_with(problem: Problem, change: dict[str, Any]) -> bool:
-    search = Search(replace(problem, options=replace(problem.options, effort=1, **change)), Runner())
-    search.propose(starts=2)
-    if 0 < search.best.score.shortfall_hz < 0.3:
-        search.refine()
-    return search.best.score.shortfall_hz == 0

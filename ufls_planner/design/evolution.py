@@ -1,150 +1,163 @@
-"""A seeded evolution strategy over a growing working set of (outage, error pattern) trials."""
+"""A seeded evolution strategy that steers by a few trials of the true model, at a coarse step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
-from ufls_planner.design.design_problem import Errors, Problem, Schemes
+from ufls_planner.design.design_problem import Problem
+from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.pieces import Job, Runner
 from ufls_planner.design.space import Space
 
-Trial = tuple[int, int]  # an outage and an error pattern, by number
-# A scheme counts as passing in the search only with this much to spare, and is steered to keep twice as much.
-SPARE_HZ = 0.004
+# Crossings are interpolated, so this step is within a few mHz of the verdict's at a tenth of its cost.
+STEERING_STEP_S = 0.1
+# A scheme counts as passing in the search only with this much to spare, and is steered to keep three times as much.
+SPARE_HZ = 0.003
 # Penalties, as shares of a typical cost.
-PRICE_PER_HZ, PRICE_OF_FAILING = 2.0, 0.05
-# They rise by this factor while the checks fail: where shedding is rare, a safe scheme costs several times the typical.
-PRICE_RISE = 3.0
-ADDED_TRIALS = 3
-GENERATIONS_BETWEEN_CHECKS = 4
-
-
-class Model(Protocol):
-    @property
-    def problem(self) -> Problem: ...
-
-    @property
-    def assessed(self) -> tuple[Indices, Indices]:
-        """As `assessed_outages`."""
-
-    def run(self, outages: Indices, schemes: Schemes, errors: Errors) -> tuple[Floats, Floats]:
-        """The least margin to the criteria, and the cost, of each (outage, scheme)."""
-
-
-@dataclass(frozen=True)
-class Score:
-    """One scheme over every outage and training pattern. A shortfall is 0 if nothing fails."""
-
-    cost: float
-    shortfall_hz: float
-    plain_shortfall_hz: float  # without errors
-    hardest: Sequence[Sequence[int]]  # the trials to add to the working set
-
-    @property
-    def rank(self) -> tuple[bool, bool, float, float]:
-        """Passing comes first, then passing without errors, then the lesser shortfall, then the cost."""
-        return self.shortfall_hz > 0, self.plain_shortfall_hz > 0, round(self.shortfall_hz, 3), self.cost
+PRICE_PER_HZ, PRICE_OF_FAILING = 1.5, 0.02
 
 
 @dataclass(frozen=True)
 class Budget:
-    generations: int
+    """The size of one generation."""
+
     population: int
-    sampled_outages: int
-    working_trials: int
+    sampled: int  # events that estimate the cost
+    working: int  # trials in which schemes have lately failed
+    probed: int  # further trials of the leader alone
 
 
-def over_patterns(model: Model, scheme: Schemes, outages: Indices, patterns: Indices) -> tuple[Floats, Floats]:
-    """Margins and costs (outages, patterns) of one scheme."""
-    return model.run(outages, scheme[[0] * len(patterns)], model.problem.errors(patterns[None]))
+@dataclass(frozen=True, eq=False)
+class Score:
+    """One scheme over every event and training pattern. A shortfall is 0 if nothing fails."""
+
+    cost: float
+    shortfall_hz: float
+    plain_shortfall_hz: float  # without errors
+    hardest: Indices  # trials
+
+    @property
+    def rank(self) -> tuple[bool, bool, float, float]:
+        """Passing comes first, then passing without errors, then the lesser shortfall, then the cost."""
+        return self.shortfall_hz > 0, self.plain_shortfall_hz > 0, round(self.shortfall_hz, 2), self.cost
 
 
-def assess(model: Model, scheme: Schemes) -> Score:
-    problem, (outages, stand_in) = model.problem, model.assessed
-    margin_hz, cost = over_patterns(model, scheme, outages, problem.training_patterns)
-    tight = [row for row in np.argsort(margin_hz.min(axis=1), kind="stable") if margin_hz[row].min() < 10 * SPARE_HZ]
-    hardest = [[int(outages[row]), int(margin_hz[row].argmin())] for row in tight[:ADDED_TRIALS]]
-    if problem.options.objective == "paper":
-        hardest.append([int(outages[cost[:, 0].argmax()]), 0])
-    margin_hz, cost = margin_hz[stand_in], cost[stand_in]
-    return Score(
-        float(overall_cost(problem, cost[:, 0])),
-        float(_shortfall_hz(margin_hz.min(axis=1), SPARE_HZ) + _shortfall_hz(margin_hz[:, 0], SPARE_HZ)),
-        float(_shortfall_hz(margin_hz[:, 0], 0)),
-        hardest,
-    )
+@dataclass(eq=False)
+class Line:
+    """One line of descent: a normal distribution over genes, and the trials that it has found hard."""
 
+    space: Space
+    mean: Floats
+    spread: Floats
+    rng: np.random.Generator
+    leader: Floats
+    severity: float = 1.0  # multiplies the penalties; it rises while the leader fails
+    hard: dict[tuple[int, int], float] = field(default_factory=dict)  # each trial's claim to be in the working set
 
-def overall_cost(problem: Problem, cost: Floats) -> Floats:
-    """Over the first axis, the outages: the worst of eq. 15, or the mean shed."""
-    return np.asarray(cost.max(axis=0) if problem.options.objective == "paper" else cost.mean(axis=0))
-
-
-def _shortfall_hz(margin_hz: Floats, spare_hz: float) -> Floats:
-    missing_hz = np.maximum(spare_hz - margin_hz, 0)
-    return np.asarray(missing_hz.max(axis=0) + 2 * missing_hz.mean(axis=0))
+    def learn(self, trials: Indices, claim: float = 1.0) -> None:
+        """Put these trials at the head of the working set, the first foremost."""
+        for place, (event, pattern) in enumerate(trials.tolist()):
+            self.hard[event, pattern] = max(self.hard.get((event, pattern), 0), claim - 1e-3 * place)
 
 
 def evolve(
-    model: Model,
-    space: Space,
-    start: Floats,
-    spreads: Sequence[float],
-    working: Sequence[Sequence[int]],
-    budget: Budget,
-    rng: np.random.Generator,
-) -> tuple[Floats, Score]:
-    """The best genes that were checked against every trial. `spreads` has a first deviation for each kind of gene.
-
-    Each generation is ranked on the working set, and on a fresh sample of outages that estimates the cost.
-    """
-    mean, spread = start, np.array(spreads)[:, None] * (space.high > space.low)
-    parents = max(2, budget.population // 4)
-    weights = np.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
-    weights /= weights.sum()
-    shrink = 0.25 ** (1 / budget.generations)
-    trials = [(outage, pattern) for outage, pattern in working]
-    checked: list[tuple[Floats, Score]] = []
-    severity = 1.0
-    for left in reversed(range(budget.generations)):
-        genes = mean + spread * rng.standard_normal((budget.population, *mean.shape))
-        genes[0] = mean
-        cost, penalty = _tried(
-            model, space.decode(genes), trials[-budget.working_trials :], budget.sampled_outages, rng
-        )
-        best = genes[np.argsort(cost + severity * penalty, kind="stable")[:parents]]
-        spread = shrink * np.sqrt(0.85 * spread**2 + 0.15 * np.tensordot(weights, (best - mean) ** 2, 1))
-        # A little past a bound, so that most children sit on it.
-        mean = np.clip(np.tensordot(weights, best, 1), space.low - spread, space.high + spread)
-        if left % GENERATIONS_BETWEEN_CHECKS == 0:
-            score = assess(model, space.decode(best[:1]))
-            checked.append((best[0], score))
-            trials = merged(trials, score.hardest)
-            severity = severity * PRICE_RISE if score.shortfall_hz else max(1.0, severity / PRICE_RISE**0.5)
-    return min(checked, key=lambda entry: entry[1].rank)
+    lines: Sequence[Line], generations: int, shrink: float, budget: Budget, runner: Runner, label: str | None
+) -> None:
+    """Advance the lines side by side. Their spreads narrow by the factor `shrink` in all."""
+    problem = lines[0].space.problem
+    for _ in runner.shown(range(generations), label):
+        asked = [_ask(line, budget) for line in lines]
+        results = runner.simulate(problem, [job for _, *jobs in asked for job in jobs], STEERING_STEP_S)
+        for line, (genes, (_, trials), (_, probes)), tried, probed in zip(
+            lines, asked, results[::2], results[1::2], strict=True
+        ):
+            _tell(line, genes, trials, *tried, min(budget.sampled, len(problem.event_weights)))
+            line.spread *= shrink ** (1 / generations)
+            line.learn(hardest(probes, probed[0][0], below_hz=SPARE_HZ))
 
 
-def merged(trials: Sequence[Sequence[int]], added: Sequence[Sequence[int]]) -> list[Trial]:
-    """The working set, with the added trials moved to its end."""
-    new = list(dict.fromkeys((outage, pattern) for outage, pattern in reversed(added)))
-    return [*((outage, pattern) for outage, pattern in trials if (outage, pattern) not in new), *new]
-
-
-def _tried(
-    model: Model, schemes: Schemes, trials: list[Trial], sampled: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Each scheme's cost over the median, and its penalty."""
-    problem, count = model.problem, len(model.problem.outages)
-    sampled = min(sampled, count)
-    sample = ((np.arange(sampled) + rng.random(sampled)) * count / sampled).astype(np.intp)
+def _ask(line: Line, budget: Budget) -> tuple[Floats, Job, Job]:
+    """Draw a generation, and choose its trials and the leader's."""
+    problem, rng = line.space.problem, line.rng
+    genes = line.mean + line.spread * rng.standard_normal((budget.population, *line.mean.shape))
+    genes[0], genes[1] = line.leader, line.mean
+    events, patterns = len(problem.event_weights), len(problem.patterns)
+    if events <= budget.sampled:
+        sample = np.arange(events)
+    else:
+        spots = (np.arange(budget.sampled) + rng.random(budget.sampled)) / budget.sampled
+        sample = np.searchsorted(problem.event_weights.cumsum(), spots).clip(max=events - 1)
     # Errors hardly move the mean shed, so its sample doubles as a search for new failures.
-    with_errors = problem.options.objective == "least-shed"
-    patterns = rng.choice(problem.training_patterns, sampled) * with_errors
-    outages, patterns = np.array([*zip(sample, patterns, strict=True), *trials], dtype=np.intp).T
-    margin_hz, cost = model.run(outages, schemes, problem.errors(patterns[:, None]))
-    total = overall_cost(problem, cost[:sampled] if with_errors else cost[patterns == 0])
-    failing = (margin_hz < SPARE_HZ).any(axis=0)
-    penalty = PRICE_PER_HZ * _shortfall_hz(margin_hz, 3 * SPARE_HZ) + PRICE_OF_FAILING * failing
-    return total / max(float(np.median(total)), 1e-9), penalty
+    errors = rng.choice(patterns, len(sample)) * (problem.options.objective == "least-shed" and events > budget.sampled)
+    ranked = sorted(line.hard, key=lambda trial: -line.hard[trial])
+    trials = np.array([*zip(sample, errors, strict=True), *ranked[: budget.working]], dtype=np.intp)
+    drawn = rng.choice(events * patterns, min(budget.probed, events * patterns), replace=False)
+    probes = [*ranked[budget.working :][: budget.probed // 2], *zip(*np.divmod(drawn, patterns), strict=True)]
+    drafts = line.space.decode(genes)
+    return genes, (drafts, trials), (drafts[[0]], np.array(probes[: budget.probed], dtype=np.intp))
+
+
+def _tell(line: Line, genes: Floats, trials: Indices, margin_hz: Floats, cost: Floats, sampled: int) -> None:
+    """Move the line towards the best quarter of its generation."""
+    problem = line.space.problem
+    if problem.options.objective == "paper":
+        total = cost[:, trials[:, 1] == 0].max(axis=1)
+    else:
+        total = np.average(
+            cost[:, :sampled], 1, problem.event_weights if sampled == len(problem.event_weights) else None
+        )
+    failing = margin_hz < SPARE_HZ
+    penalty = PRICE_PER_HZ * _shortfall_hz(margin_hz, 3 * SPARE_HZ) + PRICE_OF_FAILING * failing.any(axis=1)
+    order = np.argsort(total / max(float(np.median(total)), 1e-9) + line.severity * penalty, kind="stable")
+    parents = max(2, len(genes) // 4)
+    weights = np.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
+    weights, best = (weights / weights.sum())[:, None, None], genes[order[:parents]]
+    line.spread = np.sqrt(0.85 * line.spread**2 + 0.15 * (weights * (best - line.mean) ** 2).sum(axis=0))
+    # A little past a bound, so that most children sit on it.
+    line.mean = np.clip((weights * best).sum(axis=0), line.space.low - line.spread, line.space.high + line.spread)
+    line.leader = best[0]
+    line.severity = min(line.severity * 1.5, 100) if failing[order[0]].any() else max(line.severity / 1.2, 1)
+    # A trial keeps its claim while cheap schemes fail in it, and above all if it is their worst.
+    line.hard = {trial: 0.8 * claim for trial, claim in line.hard.items()}
+    failed = np.flatnonzero(failing.any(axis=1) & (total <= np.quantile(total, 0.75)))
+    worst, counts = np.unique(margin_hz[failed].argmin(axis=1), return_counts=True)
+    line.learn(trials[worst[np.argsort(-counts, kind="stable")]], 0.9)
+
+
+def hardest(trials: Indices, margin_hz: Floats, below_hz: float, most: int = 4) -> Indices:
+    """Return the trials of least margin, one for each event."""
+    order = np.argsort(margin_hz, kind="stable")
+    order = order[margin_hz[order] < below_hz]
+    return np.asarray(trials[order[np.sort(np.unique(trials[order, 0], return_index=True)[1])[:most]]])
+
+
+def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: str | None = None) -> list[Score]:
+    """Score each scheme on every event. A small grid tries every pattern, and a large one those for training."""
+    patterns = problem.training_patterns if problem.is_large else np.arange(len(problem.patterns))
+    trials, scores = problem.trials(patterns), []
+    for margin_hz, cost in runner.simulate(problem, [(each, trials) for each in schemes], STEERING_STEP_S, label):
+        by_event_hz, plain_cost = margin_hz.reshape(-1, len(patterns)), cost.reshape(-1, len(patterns))[:, 0]
+        costliest = [[plain_cost.argmax(), 0]] * (problem.options.objective == "paper")
+        scores.append(
+            Score(
+                float(overall_cost(problem, plain_cost)),
+                float(_shortfall_hz(by_event_hz.min(axis=1), SPARE_HZ)),
+                float(_shortfall_hz(by_event_hz[:, 0], 0)),
+                np.array([*hardest(trials, margin_hz[0], 10 * SPARE_HZ, 6), *costliest], dtype=np.intp).reshape(-1, 2),
+            )
+        )
+    return scores
+
+
+def overall_cost(problem: Problem, cost: Floats) -> Floats:
+    """Reduce the last axis, the events, to the worst of eq. 15 or to the mean load shed."""
+    is_paper = problem.options.objective == "paper"
+    return np.asarray(cost.max(axis=-1) if is_paper else (cost * problem.event_weights).sum(axis=-1))
+
+
+def _shortfall_hz(margin_hz: Floats, spare_hz: float) -> Floats:
+    """Weigh what is missing over the last axis: the worst, and the mean."""
+    missing_hz = np.maximum(spare_hz - margin_hz, 0)
+    return np.asarray(missing_hz.max(axis=-1) + 2 * missing_hz.mean(axis=-1))

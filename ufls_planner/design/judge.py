@@ -1,4 +1,4 @@
-"""The verdicts on a finished setting: the check, the stated errors, and a sample that the search never saw."""
+"""The verdicts on a finished scheme: the check, the stated errors, and a sample that the search never saw."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
@@ -6,30 +6,33 @@ from itertools import chain
 
 import numpy as np
 
-from ufls_core.physics.batch import CLOCK_STEP_S
 from ufls_core.records.grid import Floats, Indices
-from ufls_core.records.outage import Outage, imbalance_pct, leaves_no_machine
+from ufls_core.records.outage import Outage, imbalance_pct
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check, OutageResult, check
 from ufls_planner.checking.outage_sets import OutageSet, enumerate_outages
-from ufls_planner.design.design_problem import Errors, Problem, Schemes
-from ufls_planner.design.evolution import over_patterns
-from ufls_planner.design.full_model import LARGE_GRID_COST, SEARCH_STEP_S, FullModel, run_cost
+from ufls_planner.design.design_problem import Problem
+from ufls_planner.design.drafts import TRIP_MARGIN_HZ, Drafts
+from ufls_planner.design.evolution import hardest
 from ufls_planner.design.pieces import Runner
+from ufls_planner.simulator.runs import STEP_S
+from ufls_planner.simulator.threads import in_pieces
 
 FRESH_TRIALS = 200
-FRESH_STREAM = 2**31  # no round of the search has this number
+# On a large grid the trials with errors take this step first, and those this near to a limit are run again in full.
+LARGE_STEP_S, NEAR_HZ = 0.04, 0.02
 
 
 @dataclass(frozen=True)
 class ErrorTrials:
-    """Simulations with errors in thresholds, timers and DER output."""
+    """Simulations with errors in the relays, in DER output and in the model."""
 
     trials: int
     failed: int
     failed_outages: tuple[Outage, ...]
     margin_hz: float  # the least; NaN with no trials
-    step_s: float
+    step_s: float  # the longest
     new_outages: int = 0  # outages that the design never saw
 
     @property
@@ -43,106 +46,92 @@ class ErrorTrials:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """One setting, as it stands and under the stated errors."""
+    """One scheme at every point, as it stands and under the stated errors."""
 
-    scheme: Schemes
-    check: Check
-    stated_hz: np.ndarray  # (outages, stated patterns)
+    settings: Settings
+    checks: tuple[Check, ...]
     with_errors: ErrorTrials
-
-    @property
-    def plain_margin_hz(self) -> float:
-        """Over the outages that a scheme could save."""
-        return min((r.margin_hz for r in self.check.results if not np.isnan(r.margin_hz)), default=0.0)
+    plain_margin_hz: float  # over the outages that leave a machine
+    failing: Indices  # the worst trials that fail
 
     @property
     def passed(self) -> bool:
         return self.plain_margin_hz >= 0 and self.with_errors.passed
 
 
-@dataclass(frozen=True)
-class Judge:
-    """Replays any setting that the problem's stages can hold."""
-
-    problem: Problem
-    outages: OutageSet
-    runner: Runner
-
-    def __call__(self, settings: Settings) -> Verdict:
-        scheme = self.problem.as_scheme(settings)
-        assert scheme is not None
-        check = checked(self.problem, settings, self.outages, self.runner)
-        stated_hz = stated_margins_hz(self.problem, scheme, self.runner)
-        return Verdict(scheme, check, stated_hz, summarised(self.problem, stated_hz))
+def judged(problem: Problem, settings: Settings, runner: Runner) -> Verdict:
+    """Simulate a scheme in every event, without errors and with the stated ones."""
+    checks, trials = checked(problem, settings, runner), problem.trials(problem.stated_patterns)
+    results = [{result.outage: result for result in each.results} for each in checks]
+    plain = [each[outage] for each in results for outage in problem.outages]
+    plain_hz = np.array([r.margin_hz if r.passed else min(r.margin_hz, TRIP_MARGIN_HZ) for r in plain])
+    margin_hz = _margins_hz(problem, settings, trials, runner, "trying the stated errors")
+    failing = hardest(np.vstack([problem.trials([0]), trials]), np.r_[plain_hz, margin_hz], 0, 8)
+    return Verdict(settings, checks, _summary(problem, trials, margin_hz), float(plain_hz.min(initial=np.inf)), failing)
 
 
-def checked(problem: Problem, settings: Settings, outages: OutageSet, runner: Runner) -> Check:
-    """`check`, in stored pieces."""
-    size = 10 if run_cost(problem.grid) > LARGE_GRID_COST else 100
-    tasks = [(settings, outages.outages[start : start + size]) for start in range(0, len(outages.outages), size)]
-    rows = chain.from_iterable(runner.map("checking outages", _check, problem, tasks))
-    results = tuple(OutageResult(tuple(units), *numbers) for units, *numbers in rows)
-    return Check(problem.grid, settings, problem.criteria, problem.outage_model, results, outages.exhaustive)
-
-
-def stated_margins_hz(problem: Problem, scheme: Schemes, runner: Runner) -> Floats:
-    """The least margin (outages, stated patterns)."""
-    if not len(problem.stated_patterns) or not problem.outages:
-        return np.zeros((len(problem.outages), 0))
-    tasks = [(scheme, outages) for outages in _shares(problem)]
-    return np.vstack(runner.map("trying the stated errors", _stated, problem, tasks))
-
-
-def fresh_sample(problem: Problem, scheme: Schemes, runner: Runner, *, draw_outages: bool) -> ErrorTrials:
-    """Independent uniform errors at every relay and bus, within the stated sizes; on new outages if asked."""
-    grid, new = problem.grid, []
-    if not problem.outages:
-        return summarised(problem, np.zeros((0, 0)))
-    if draw_outages:
-        limit_pct, seen = min(imbalance_pct(grid, problem.outages[-1]), 100), set(map(frozenset, problem.outages))
-        drawn = enumerate_outages(
-            grid, limit_pct, max_outages=FRESH_TRIALS, seed=(problem.options.seed + 10**6) % 10**9
+def checked(problem: Problem, settings: Settings, runner: Runner) -> tuple[Check, ...]:
+    """Run `check` at each point, in stored pieces."""
+    pieces = in_pieces(problem.chosen.outages, len(problem.grid.buses) * problem.criteria.horizon_s / STEP_S)
+    checks = []
+    for point, grid in enumerate(problem.points):
+        now = settings_at(problem, settings, point)
+        rows = runner.map(_check, problem, [(point, now, outages) for outages in pieces], "checking outages")
+        results = tuple(
+            OutageResult(tuple(units), *numbers, tuple(tripped), collapsed_at_s)  # type: ignore[call-arg]
+            for units, *numbers, tripped, collapsed_at_s in chain.from_iterable(rows)
         )
-        new = [o for o in drawn.outages if frozenset(o) not in seen and not leaves_no_machine(grid, o)]
-        problem = replace(problem, outages=tuple(new)) if new else problem
-    draws = -(-FRESH_TRIALS // len(problem.outages))
-    tasks = [(scheme, outages, draws) for outages in _shares(problem)]
-    margin_hz = np.vstack(runner.map("trying a fresh sample", _fresh, problem, tasks))
-    return replace(summarised(problem, margin_hz), new_outages=len(new))
+        checks.append(Check(grid, now, problem.criteria, problem.outage_model, results, problem.chosen.exhaustive))
+    return tuple(checks)
 
 
-def summarised(problem: Problem, margin_hz: Floats) -> ErrorTrials:
-    """From margins (outages, trials)."""
+def settings_at(problem: Problem, settings: Settings, point: int) -> Settings:
+    """Return a scheme as it stands at one point."""
+    grid, share = problem.points[point], 1 + problem.options.der_error_pct / 100
+    relays = (settings if grid is problem.grid else carried(settings, problem.grid, grid)).relays
+    if problem.blocks_back_feed:
+        relays = tuple(relay for relay in relays if (relay.shed_mw - relay.relief_mw(grid)) * share < relay.shed_mw)
+    return Settings(relays)
+
+
+def fresh_sample(problem: Problem, settings: Settings, runner: Runner, *, draw_outages: bool) -> ErrorTrials:
+    """Try independent uniform errors at every relay and bus, within the stated sizes; on new outages if asked."""
+    new: tuple[Outage, ...] = ()
+    if (
+        draw_outages
+        and problem.outages
+        and (limit_pct := min(imbalance_pct(problem.grid, problem.outages[-1]), 100)) > 0
+    ):
+        seed, seen = (problem.options.seed + 10**6) % 10**9, set(map(frozenset, problem.outages))
+        drawn = enumerate_outages(problem.grid, limit_pct, max_outages=FRESH_TRIALS, seed=seed).outages
+        other = replace(problem, chosen=OutageSet(tuple(o for o in drawn if frozenset(o) not in seen), False))
+        problem, new = (other, other.outages) if other.outages else (problem, ())
+    draws = -(-FRESH_TRIALS // max(len(problem.event_weights), 1))
+    trials = problem.trials(len(problem.patterns) + np.arange(draws))
+    margin_hz = _margins_hz(problem, settings, trials, runner, "trying new errors")
+    return replace(_summary(problem, trials, margin_hz), new_outages=len(new))
+
+
+def _margins_hz(problem: Problem, settings: Settings, trials: Indices, runner: Runner, label: str) -> Floats:
+    if not len(trials):
+        return np.zeros(0)
+    drafts = Drafts.of(problem, settings)
+    margin_hz = runner.simulate(problem, [(drafts, trials)], LARGE_STEP_S if problem.is_large else STEP_S, label)[0][0][
+        0
+    ]
+    if problem.is_large and (near := abs(margin_hz) < NEAR_HZ).any():
+        margin_hz[near] = runner.simulate(problem, [(drafts, trials[near])], STEP_S, label)[0][0][0]
+    return np.asarray(margin_hz)
+
+
+def _summary(problem: Problem, trials: Indices, margin_hz: Floats) -> ErrorTrials:
     fails = ~(margin_hz >= 0)
-    failed_outages = tuple(problem.outages[index] for index in np.flatnonzero(fails.any(axis=1)))
-    least_hz = float(margin_hz.min()) if margin_hz.size else float("nan")
-    return ErrorTrials(margin_hz.size, int(fails.sum()), failed_outages, least_hz, _model(problem).step_s)
+    outages = tuple(problem.outages[index] for index in np.unique(trials[fails, 0] % max(len(problem.outages), 1)))
+    least_hz = float(margin_hz.min()) if len(trials) else float("nan")
+    return ErrorTrials(len(trials), int(fails.sum()), outages, least_hz, LARGE_STEP_S if problem.is_large else STEP_S)
 
 
-def _model(problem: Problem) -> FullModel:
-    """On a large grid, thousands of trials at the replay's step would take an hour."""
-    return FullModel(problem, SEARCH_STEP_S if run_cost(problem.grid) > LARGE_GRID_COST else CLOCK_STEP_S["replay"])
-
-
-def _shares(problem: Problem) -> list[Indices]:
-    """Outage numbers in an even count of pieces, of a few seconds each."""
-    count = len(problem.outages)
-    pieces = 2 * max(1, round(count * min(run_cost(problem.grid), 10) / 200))
-    return np.array_split(np.arange(count), min(pieces, count))
-
-
-def _check(problem: Problem, settings: Settings, outages: Sequence[Outage]) -> object:
-    done = check(problem.grid, settings, outages, criteria=problem.criteria, outage_model=problem.outage_model, jobs=1)
+def _check(problem: Problem, point: int, settings: Settings, outages: Sequence[Outage]) -> object:
+    grid = problem.points[point]
+    done = check(grid, settings, outages, criteria=problem.criteria, outage_model=problem.outage_model, jobs=1)
     return [astuple(result) for result in done.results]
-
-
-def _stated(problem: Problem, scheme: Schemes, outages: Indices) -> object:
-    return over_patterns(_model(problem), scheme, outages, problem.stated_patterns)[0].tolist()
-
-
-def _fresh(problem: Problem, scheme: Schemes, outages: Indices, draws: int) -> object:
-    rng = np.random.default_rng([problem.options.seed, FRESH_STREAM, outages[0]])
-    _, stages, buses = scheme.shed_mw.shape
-    sizes = zip(problem.error_sizes, (stages, stages, 1), strict=True)
-    errors = Errors(*(rng.uniform(-size, size, (len(outages), draws, rows, buses)) for size, rows in sizes))
-    return _model(problem).run(outages, scheme[[0] * draws], errors)[0].tolist()

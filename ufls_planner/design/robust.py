@@ -1,39 +1,35 @@
-"""One setting for a whole set of outages, with margins for error. Only the replay judges it."""
+"""One scheme for a whole set of outages, with margins for error. Only the simulator's verdict counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel, leaves_no_machine, lost_mw, outage_label
-from ufls_core.records.require import require_choice
+from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel
+from ufls_core.records.require import require_choice, require_kind
 from ufls_core.records.settings import Settings
-from ufls_core.store import Store
 from ufls_planner.checking.check import Check, as_outage_set, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.design.averaged import averaged_setting
+from ufls_planner.checking.reserve import largest_imbalance_pct
+from ufls_planner.design.best_scheme import best_scheme, shed_without_model_errors_mw
 from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.diagnosis import Obstacle
-from ufls_planner.design.judge import (
-    ErrorTrials,
-    Judge,
-    Verdict,
-    checked,
-    fresh_sample,
-)
-from ufls_planner.design.lumped_model import LumpedModel
+from ufls_planner.design.judge import ErrorTrials, Verdict, checked, fresh_sample
 from ufls_planner.design.pieces import Runner
-from ufls_planner.design.strategy import best_setting, no_worse_than
+from ufls_planner.design.yardstick import least_shed_mw, steady_need_mw
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval
 from ufls_planner.records.presets import PRESETS, preset_settings
+from ufls_planner.simulator.sparse_grid import sparse_grid
 
-__all__ = ["Design", "DesignOptions", "ErrorTrials", "Obstacle", "design_robust", "mean_shed_mw"]
+SOLVERS = ("auto", "gurobi", "highs")
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A setting and the evidence for it. `obstacles` is empty if it passes, errors included."""
+    """A scheme and the evidence for it. `obstacles` is empty if it passes, errors included."""
 
     options: DesignOptions = field(repr=False)
     check: Check
@@ -43,6 +39,11 @@ class Design:
     steady_state_need_mw: float  # mean net relief that would just hold each outage in the settling band
     obstacles: tuple[Obstacle, ...]
     notes: tuple[str, ...]
+    least_possible_shed_mw: float = 0.0  # no scheme that passes has a smaller `mean_shed_mw`
+    points: tuple[Check, ...] = field(default=(), repr=False)  # at each operating point that was given
+    model_error_cost_mw: float | None = None  # the mean load shed that bearing the model's errors adds
+    largest_imbalance_pct: float | None = None  # that the scheme still bears
+    conventional_imbalance_pct: float | None = None
 
     @property
     def settings(self) -> Settings:
@@ -50,8 +51,8 @@ class Design:
 
     @property
     def passed(self) -> bool:
-        """The verdict of `check`. That under the stated errors is `with_errors.passed`."""
-        return self.check.passed
+        """The verdict of `check`, at every point. That under the stated errors is `with_errors.passed`."""
+        return self.check.passed and all(point.passed for point in self.points)
 
     @property
     def mean_shed_mw(self) -> float:
@@ -67,6 +68,8 @@ def design_robust(
     outage_model: OutageModel = "removed",
     rivals: Sequence[Settings] = (),
     previous: Settings | None = None,
+    points: Sequence[Interval] = (),
+    commitment: Commitment = "fixed",
     solver: str = "auto",
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -75,68 +78,113 @@ def design_robust(
 ) -> Design:
     """Choose thresholds, timers, amounts and locations for every outage (by default, `enumerate_outages(grid)`).
 
-    `rivals` that respect the options compete with the search's own schemes. `previous` is kept, or changed
-    as little as is worth it. Finished pieces are kept in the folder `store`, and reused by a later call.
+    `rivals` that respect the options compete with the search's own schemes. `previous` is kept while it passes, unless
+    another saves a tenth. The scheme must also serve each of `points`, where a relay keeps its share of its bus.
+    Finished pieces are kept in the folder `store`, and reused by a later call.
     """
-    require_choice("outage model", outage_model, OUTAGE_MODELS)
-    options, chosen = options or DesignOptions(), as_outage_set(grid, outages)
-    live = [outage for outage in chosen.outages if not leaves_no_machine(grid, outage)]
-    live.sort(key=lambda outage: lost_mw(grid, outage))
-    problem = Problem(grid, tuple(live), options, criteria_for(grid, criteria), outage_model)
-    options.require_fits(grid)
+    require_choice("solver", solver, SOLVERS)
+    problem = stated_problem(grid, outages, options, criteria, outage_model)
     for settings in (*rivals, previous or Settings()):
         settings.require_fits(grid)
-    runner = Runner(jobs, scheduler, None if store is None else Store(Path(store)), progress)
-    judge = Judge(problem, chosen, runner)
-
-    table = preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
-    conventional = None if table is None else checked(problem, table, chosen, runner)
-    obstacles: list[Obstacle]
-    if not live:
-        found, obstacles = judge(Settings()), []
-    elif options.method == "aos":
-        found, obstacles = judge(averaged_setting(problem, solver, runner)), []
-    else:
-        found, obstacles = best_setting(judge, [*([table] if table else []), *rivals], previous)
-        found = no_worse_than(conventional, found, judge)
-    if dead := [outage for outage in chosen.outages if leaves_no_machine(grid, outage)]:
-        evidence = f"outage {outage_label(dead[0])} leaves an island with no machine, which no shedding can save"
-        obstacles.insert(0, Obstacle("the imbalance limit", evidence))
-    elif found.passed:
-        obstacles = []
-    elif options.method == "aos":
-        obstacles = [Obstacle("the method", "an average of Ideal settings has no guarantee; try the robust method")]
-
-    sampled = not chosen.exhaustive and (outages is None or isinstance(outages, OutageSet))
-    return Design(
-        options=options,
-        check=found.check,
-        with_errors=found.with_errors,
-        fresh=fresh_sample(problem, found.scheme, runner, draw_outages=sampled),
-        conventional=conventional,
-        steady_state_need_mw=float(LumpedModel(problem).needed_mw.clip(min=0).mean()) if live else 0.0,
-        obstacles=tuple(obstacles),
-        notes=tuple(_notes(problem, found, conventional)),
+    if points:
+        grids = grids_at(grid, points, commitment)
+        problem = replace(problem, points=(grid, *grids), weights=(0.0, *(point.duration_h for point in points)))
+    table = conventional_table(grid)
+    with Runner(jobs, scheduler, store, progress) as runner:
+        found, obstacles = best_scheme(problem, runner, solver, [*([table] if table else []), *rivals], previous)
+        design = with_evidence(problem, found, obstacles, runner, outages)
+        exact_mw = shed_without_model_errors_mw(problem, found, runner, solver)
+    rival, shed_mw = design.conventional, problem.over_points([mean_shed_mw(each) for each in found.checks])
+    return replace(
+        design,
+        points=found.checks[1:],
+        model_error_cost_mw=None if exact_mw is None else shed_mw - exact_mw,
+        largest_imbalance_pct=min(largest_imbalance_pct(each, jobs=jobs) for each in found.checks),
+        conventional_imbalance_pct=largest_imbalance_pct(rival, jobs=jobs) if rival else None,
     )
 
 
-def _notes(problem: Problem, found: Verdict, conventional: Check | None) -> list[str]:
+def stated_problem(
+    grid: Grid,
+    outages: OutageSet | Sequence[OutageLike] | None,
+    options: DesignOptions | None,
+    criteria: Criteria | None,
+    outage_model: OutageModel,
+) -> Problem:
+    """Check a caller's arguments, and return their problem at the grid's own operating point."""
+    require_choice("outage model", outage_model, OUTAGE_MODELS)
+    options, criteria = options or DesignOptions(), criteria_for(grid, criteria)
+    require_kind("options", options, DesignOptions)
+    options.require_fits(grid)
+    sparse_grid(grid)  # a grid that cannot be simulated is refused here, and not in a worker
+    return Problem(grid, as_outage_set(grid, outages), options, criteria, outage_model, (grid,), (1.0,))
+
+
+def grids_at(grid: Grid, intervals: Sequence[Interval], commitment: Commitment) -> tuple[Grid, ...]:
+    """Return the grid in each interval."""
+    if not 0 < len(intervals) <= MAX_INTERVALS:
+        raise InputError(f"there are {len(intervals):,} intervals; give from 1 to {MAX_INTERVALS}")
+    for interval in intervals:
+        require_kind("intervals", interval, Interval)
+    return tuple(interval.applied_to(grid, commitment) for interval in intervals)
+
+
+def conventional_table(grid: Grid) -> Settings | None:
+    """Return the conventional scheme, on a grid of its frequency."""
+    return preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
+
+
+def with_evidence(
+    problem: Problem,
+    found: Verdict,
+    obstacles: Sequence[Obstacle],
+    runner: Runner,
+    outages: OutageSet | Sequence[OutageLike] | None,
+) -> Design:
+    """Set a judged scheme beside the conventional one and the yardstick, at the problem's first point."""
+    grid = problem.points[0]
+    alone, table = (
+        replace(problem, grid=grid, points=(grid,), weights=(1.0,), blocks_back_feed=False),
+        conventional_table(grid),
+    )
+    conventional = None if table is None else checked(alone, table, runner)[0]
+    sampled = not problem.chosen.exhaustive and (outages is None or isinstance(outages, OutageSet))
+    least_mw, need_mw = (
+        float(yardstick(grid, problem.outages, problem.criteria, problem.outage_model).mean())
+        if problem.outages
+        else 0.0
+        for yardstick in (least_shed_mw, steady_need_mw)
+    )
+    return Design(
+        options=problem.options,
+        check=found.checks[0],
+        with_errors=found.with_errors,
+        fresh=fresh_sample(problem, found.settings, runner, draw_outages=sampled),
+        conventional=conventional,
+        steady_state_need_mw=need_mw,
+        obstacles=tuple(obstacles),
+        notes=tuple(_notes(problem, found.checks[0], conventional)),
+        least_possible_shed_mw=least_mw,
+    )
+
+
+def _notes(problem: Problem, ours: Check, conventional: Check | None) -> list[str]:
     notes = []
-    if not found.check.settings.relays and found.check.passed:
+    if not ours.settings.relays and ours.passed:
         notes.append("Every outage meets the criteria with no shedding, so the setting is empty.")
-    if conventional is None or not conventional.passed:
+    if conventional is None or not conventional.passed or problem.blocks_back_feed:
         return notes
-    if found.check.settings == conventional.settings:
+    if ours.settings == conventional.settings:
         notes.append("The search found nothing better than the conventional scheme, so that is the setting.")
-    elif not found.check.passed or mean_shed_mw(conventional) < mean_shed_mw(found.check):
-        if option := problem.broken_option(conventional.settings):
-            reason = f"it does not respect {option}"
-        elif problem.options.method == "aos":
+    elif not ours.passed or mean_shed_mw(conventional) < mean_shed_mw(ours):
+        if problem.options.method == "aos":
             reason = "the paper's method was asked for"
-        elif problem.options.objective == "paper" or problem.options.bus_cost:
-            reason = "the objective is not the mean load shed"
+        elif option := problem.broken_option(conventional.settings):
+            reason = f"it does not respect {option}"
+        elif problem.options.objective == "paper" or problem.options.bus_cost or len(problem.points) > 1:
+            reason = "the objective is not the mean load shed at this operating point"
         else:
-            reason = "it fails under the stated errors"
-        better = "passes and sheds less" if found.check.passed else "passes"
+            reason = "it does not bear the stated errors with room to spare"
+        better = "passes and sheds less" if ours.passed else "passes"
         notes.append(f"The conventional scheme {better}, but it was not chosen: {reason}.")
     return notes

@@ -1,120 +1,173 @@
-"""The order of a search: when to stop, when to ask the replay, and what to return if nothing passes."""
+"""The order of a search: heats that thin out the lines, then repairs until the verdict agrees."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ufls_core.records.grid import Floats
+from ufls_core.records.outage import lost_mw
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import Check
-from ufls_planner.design.design_problem import Problem, Schemes
-from ufls_planner.design.diagnosis import NO_ERRORS, Obstacle, relaxed_obstacles, steady_state_obstacles
-from ufls_planner.design.evolution import overall_cost
-from ufls_planner.design.full_model import FullModel
-from ufls_planner.design.judge import (
-    Judge,
-    Verdict,
-)
-from ufls_planner.design.lumped_model import LumpedModel
-from ufls_planner.design.rounds import Candidate, Search
+from ufls_planner.design.design_problem import Problem
+from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.evolution import PRICE_PER_HZ, Budget, Line, Score, assess, evolve
+from ufls_planner.design.feeder_choice import SCALES, chosen_feeders
+from ufls_planner.design.judge import Verdict, judged
+from ufls_planner.design.pieces import Runner
+from ufls_planner.design.space import Space
+from ufls_planner.design.yardstick import steady_need_mw
 
-MOST_ROUNDS = 5
-HOPELESS_HZ = 0.3  # a shortfall that more rounds will not mend
-
-
-def best_setting(judge: Judge, rivals: Sequence[Settings], previous: Settings | None) -> tuple[Verdict, list[Obstacle]]:
-    """The best setting, and what is in the way if it does not pass."""
-    problem, runner = judge.problem, judge.runner
-    bound = steady_state_obstacles(problem)
-    found = _search(problem, judge, rivals, previous, 1 if bound else MOST_ROUNDS)
-    if found.passed or bound:
-        return found, bound
-    exact = replace(problem, options=replace(problem.options, **NO_ERRORS))
-    if found.plain_margin_hz < 0 and problem.error_sizes.any():
-        settings = _search(exact, replace(judge, problem=exact), [found.check.settings], None, 2).check.settings
-        found = max(found, judge(settings), key=lambda verdict: verdict.plain_margin_hz >= 0)
-    if found.passed:
-        return found, []
-    if found.plain_margin_hz < 0:
-        return found, relaxed_obstacles(exact, runner)
-    errors = Obstacle("the stated errors", "the setting passes every outage without them")
-    return found, [errors, *relaxed_obstacles(problem, runner)]
+# First standard deviations of the threshold, pickup, size and location genes.
+WIDE, NARROW, REPAIR = (0.25, 0.25, 0.25, 0.3), (0.08, 0.1, 0.08, 0.2), (0.025, 0.03, 0.025, 0.08)
+SMALL_BUDGET, LARGE_BUDGET = Budget(24, 12, 12, 64), Budget(16, 8, 8, 48)
+# (lines, generations) of each heat.
+SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((3, 10), (1, 24), (1, 16)), ((2, 10), (1, 10))
+MOST_REPAIRS, MOST_VERDICTS = 6, 4
+HOPELESS_HZ = 0.3  # a shortfall that repairs will not mend
+WORTH_MENDING = 0.015  # the share of the cost that a failing candidate must promise to save
 
 
-def _search(
-    problem: Problem, judge: Judge, rivals: Sequence[Settings], previous: Settings | None, rounds: int
-) -> Verdict:
-    search = Search(problem, judge.runner)
-    verdicts: dict[Settings, Verdict] = {}
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A scheme, its score, and the line to search on from."""
 
-    def permitted(schemes: Sequence[Settings]) -> list[Schemes]:
-        rounded = (problem.as_scheme(settings) for settings in schemes)
-        return [scheme for scheme in rounded if scheme and not problem.broken_option(problem.as_settings(scheme))]
+    settings: Settings
+    score: Score
+    line: Line | None = None
 
-    def verdict_on(candidate: Candidate) -> Verdict:
-        settings = problem.as_settings(candidate.scheme)
-        if settings not in verdicts:
-            verdicts[settings] = judge(settings)
-        return verdicts[settings]
 
-    def confirmed() -> bool:
-        """Whether the best candidate passes the replay. One that does not is demoted, and its failures kept."""
-        for _ in range(2):
-            if (best := search.best).score.shortfall_hz:
+class Search:
+    """The candidates found so far. The result depends on the problem alone, and not on who does the work."""
+
+    def __init__(self, problem: Problem, runner: Runner, solver: str = "auto") -> None:
+        self.problem, self.runner, self.solver, self.space = problem, runner, solver, Space(problem)
+        self.budget = LARGE_BUDGET if problem.is_large else SMALL_BUDGET
+        self.candidates: list[Candidate] = []
+        self._lines = 0
+
+    @property
+    def best(self) -> Candidate:
+        return min(self.candidates, key=lambda candidate: candidate.score.rank)
+
+    def consider(self, schemes: Sequence[Settings], discount: float = 0.0) -> None:
+        """Add the schemes that respect the options, as they are. `discount` is taken off their cost."""
+        schemes = [settings for settings in schemes if not self.problem.broken_option(settings)]
+        scores = assess(self.problem, [Drafts.of(self.problem, settings) for settings in schemes], self.runner)
+        for settings, score in zip(schemes, scores, strict=True):
+            self.candidates.append(Candidate(settings, replace(score, cost=score.cost * (1 - discount))))
+
+    def explore(self, near: Sequence[Settings] = (), *, short: bool = False) -> None:
+        """Run the heats, from closed-form estimates and from these schemes."""
+        problem, effort = self.problem, 1 if short else self.problem.options.effort
+        heats = SHORT_HEATS if short else LARGE_HEATS if problem.is_large else SMALL_HEATS
+        starts = [(self.space.genes_near(settings), NARROW) for settings in near if settings.relays]
+        starts += [(_estimate(self.space, n), WIDE) for n in range(heats[0][0] * effort - short * len(starts))]
+        lines, found = [self._line(self.space, *start) for start in starts], []
+        for number, (count, generations) in enumerate(heats):
+            lines = lines[: count * effort] if number else lines
+            found = self._advance(lines, generations, 0.6, f"searching, heat {number + 1} of {len(heats)}")
+            lines = [each.line for each in found if each.line]
+        if problem.options.feeders:
+            self._choose_feeders(found[0], short)
+
+    def settle(self, most_repairs: int = MOST_REPAIRS) -> None:
+        """Repair the most promising candidates, until none that fails promises much less than the best that passes."""
+        for _ in range(most_repairs):
+            best, hope = (
+                self.best,
+                min((each for each in self.candidates if each.line), key=self._promise, default=None),
+            )
+            if not hope or not hope.line or hope.score.shortfall_hz > HOPELESS_HZ:
+                return
+            if not best.score.shortfall_hz and self._promise(hope) > self._promise(best) - WORTH_MENDING:
+                return
+            hope.line.severity *= 2
+            hope.line.spread = np.maximum(hope.line.spread, _spread(hope.line.space, REPAIR))
+            self.candidates[self.candidates.index(hope)] = replace(hope, line=None)
+            self._advance([hope.line], 6, 0.8, "repairing")
+
+    def verdict(self) -> Verdict:
+        """Judge the best candidate in full. While it fails where the search saw a pass, repair it and judge again."""
+        verdicts: list[Verdict] = []
+        for _ in range(MOST_VERDICTS):
+            self.settle()
+            best = self.best
+            if any(each.settings == best.settings for each in verdicts):
                 break
-            if (verdict := verdict_on(best)).passed:
-                return True
-            search.demote(best, *_failures(problem, verdict))
-        return False
+            verdicts.append(verdict := judged(self.problem, best.settings, self.runner))
+            if verdict.passed or best.score.shortfall_hz:
+                break
+            for line in {each.line for each in self.candidates if each.line}:
+                line.learn(verdict.failing)
+            shortfall_hz = -min(verdict.plain_margin_hz, np.nan_to_num(verdict.with_errors.margin_hz))
+            score = replace(best.score, shortfall_hz=shortfall_hz, plain_shortfall_hz=-min(verdict.plain_margin_hz, 0))
+            self.candidates = [replace(c, score=score) if c.settings == best.settings else c for c in self.candidates]
+        return max(verdicts, key=lambda v: (v.passed, v.plain_margin_hz >= 0, -v.with_errors.failed))
 
-    if problem.options.objective == "least-shed" and (LumpedModel(problem).needed_mw <= 0).all():
-        search.consider(permitted([Settings()]))
-        if confirmed():
-            return verdict_on(search.best)
-    if previous and previous.relays and (start := problem.as_scheme(previous)):
-        search.consider(permitted([previous]))
-        search.propose_near(start)
-        if search.best.score.shortfall_hz:
-            search.refine()
-        if confirmed():
-            return verdict_on(search.best)
-    search.consider(permitted(rivals))
-    search.propose()
-    # The paper's objective turns on where the load is, which the lumped model cannot see.
-    fewest_rounds = 2 if problem.options.objective == "paper" else 1
-    for done in range(1, rounds + 1):
-        search.refine()
-        if done >= fewest_rounds and (search.settled or done == rounds) and confirmed():
-            break
-        if done >= 2 and search.best.score.shortfall_hz > HOPELESS_HZ:
-            break
-    return verdict_on(search.best)
+    def _line(self, space: Space, genes: Floats, spreads: Sequence[float]) -> Line:
+        problem, self._lines = self.problem, self._lines + 1
+        line = Line(
+            space, genes, _spread(space, spreads), np.random.default_rng([problem.options.seed, self._lines]), genes
+        )
+        # The largest outage at each point, on the weakest model, is hard for any scheme.
+        largest = len(problem.outages) * np.arange(1, len(problem.points) + 1) - 1
+        line.learn(np.column_stack([largest, 0 * largest + problem.patterns.sum(axis=1).argmin()]))
+        return line
+
+    def _advance(self, lines: Sequence[Line], generations: int, shrink: float, label: str) -> list[Candidate]:
+        """Evolve the lines, and add their leaders. Return those, the most promising first."""
+        evolve(lines, generations, shrink, self.budget, self.runner, label)
+        drafts = [line.space.decode(line.leader[None]) for line in lines]
+        found = []
+        for line, score in zip(lines, assess(self.problem, drafts, self.runner, "scoring"), strict=True):
+            line.learn(score.hardest)
+            found.append(Candidate(line.space.settings(line.leader), score, line))
+        stale = [replace(each, line=None) if each.line in lines else each for each in self.candidates]
+        self.candidates = [*stale, *found]
+        return sorted(found, key=self._promise)
+
+    def _choose_feeders(self, model: Candidate, short: bool) -> None:
+        """Replace the schemes of free amounts with several choices of whole feeders, and tune their relays."""
+        assert model.line is not None
+        lines = []
+        for number in range(2 if short else len(SCALES)):
+            feeders = chosen_feeders(self.space, model.line.leader, number, self.solver)
+            lines.append(self._line(Space(self.problem, feeders), model.line.leader, NARROW))
+            lines[-1].hard |= model.line.hard
+        self.candidates = [each for each in self.candidates if not self.problem.broken_option(each.settings)]
+        self.candidates = [replace(each, line=None) for each in self.candidates]
+        found = self._advance(lines, 6, 0.7, "tuning the feeders' relays")
+        self._advance([each.line for each in found[:2] if each.line], 10, 0.6, "tuning the feeders' relays")
+
+    def _promise(self, candidate: Candidate) -> float:
+        """Estimate a candidate's cost once it is mended, as a share of the best one's."""
+        score = candidate.score
+        return score.cost / max(self.best.score.cost, 1e-9) + PRICE_PER_HZ / 2 * score.shortfall_hz
 
 
-def _failures(problem: Problem, verdict: Verdict) -> tuple[float, bool, list[tuple[int, int]]]:
-    """The shortfall, whether it needs no error, and the worst trials."""
-    plain_hz = {result.outage: result.margin_hz for result in verdict.check.results}
-    margin_hz = np.column_stack([[plain_hz[outage] for outage in problem.outages], verdict.stated_hz])
-    patterns = np.r_[0, problem.stated_patterns][margin_hz.argmin(axis=1)]
-    worst = [index for index in np.argsort(margin_hz.min(axis=1), kind="stable")[:4] if margin_hz[index].min() < 0]
-    return -float(margin_hz.min()), verdict.plain_margin_hz < 0, [(int(i), int(patterns[i])) for i in worst]
+def _spread(space: Space, spreads: Sequence[float]) -> Floats:
+    return np.asarray(np.array(spreads)[:, None] * (space.high > space.low))
 
 
-def no_worse_than(conventional: Check | None, found: Verdict, judge: Judge) -> Verdict:
-    """The conventional scheme, if it is permitted, passes, and is no less safe for a lower cost."""
-    problem = judge.problem
-    if conventional is None or not conventional.passed or problem.broken_option(conventional.settings):
-        return found
-    scheme = problem.as_scheme(conventional.settings)
-    assert scheme is not None
-    if found.passed and _cost(problem, found.scheme) <= _cost(problem, scheme):
-        return found
-    verdicts = (found, judge(conventional.settings))
-    return min(verdicts, key=lambda each: (not each.passed, not each.check.passed, _cost(problem, each.scheme)))
-
-
-def _cost(problem: Problem, scheme: Schemes) -> float:
-    no_errors = problem.errors(np.zeros((1, 1), dtype=np.intp))
-    return float(
-        overall_cost(problem, FullModel(problem).run(np.arange(len(problem.outages)), scheme, no_errors)[1])[0]
+def _estimate(space: Space, number: int) -> Floats:
+    """Return equal stages that cover the largest steady-state need. The starts differ in how many of them wait."""
+    problem, limits = space.problem, space.problem.limits
+    slowest_s, waiting = problem.options.slowest_pickup_s, (1, 2, 0, 3)[number % 4]
+    pickup_s, threshold_hz = np.full(limits.stages, limits.pickup_s), space.highest_hz
+    largest_mw = lost_mw(problem.grid, problem.outages[-1])
+    needed_mw = max(
+        steady_need_mw(p, problem.outages, problem.criteria, problem.outage_model).max() for p in problem.points
     )
+    total_mw = (
+        largest_mw
+        if problem.options.objective == "paper"
+        else max(1.3 * needed_mw, (0.9, 0.4)[number >= 4] * largest_mw)
+    )
+    size_mw = np.full(limits.stages, total_mw / limits.stages)
+    if slowest_s > limits.pickup_s and 0 < waiting < limits.stages:
+        # A slow stage just inside the settling band catches a stall, and spares load in every other outage.
+        pickup_s[:waiting] = slowest_s / 2.0 ** np.arange(waiting)
+        threshold_hz = threshold_hz - max(0.0, threshold_hz[0] - problem.criteria.settle_low_hz - 0.06)
+    elif number:
+        threshold_hz = threshold_hz - 0.05 * (number % 4) * np.arange(limits.stages)
+    return space.encode(threshold_hz, pickup_s, size_mw)

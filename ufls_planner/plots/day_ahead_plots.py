@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ufls_core.records.grid import Floats
-from ufls_planner.checking.check import Check
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.plots.check_plots import FORBIDDEN, Size
 from ufls_planner.plots.style import BLUE, GREY, METHOD_STYLE, ORANGE, PAGE_IN, SKY, plain, styled
 from ufls_planner.records.interval import Interval

@@ -13,12 +13,14 @@ from ufls_core.records.objective import Objective
 from ufls_core.records.require import require_choice, require_count, require_number
 from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
 from ufls_core.records.sizes import MAX_HORIZON_S
+from ufls_planner.records.feeder import Feeder, require_feeders_fit
 
 METHODS, OBJECTIVES = ("robust", "aos"), ("least-shed", "paper")
 RELAY_STEP_HZ = 0.01
 PLANNING_STAGES = 6
 ANTI_STALL_PICKUP_S = 30.0
 MOST_EFFORT = 50
+FEEDER_MW = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +45,12 @@ class DesignOptions:
     der_error_pct: float = 10.0
     seed: int = 0
     effort: int = 1
+    inertia_error_pct: float = 10.0
+    response_error_pct: float = 10.0  # governor gain and headroom
+    damping_error_pct: float = 25.0
+    min_block_mw: float | None = None  # None: see `smallest_block_mw`
+    min_armed_pct: float = 0.0
+    feeders: tuple[Feeder, ...] = field(default=(), repr=False)  # if given, each relay is one of these, whole
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -54,6 +62,9 @@ class DesignOptions:
         require_number("stage_cap_pct", self.stage_cap_pct, above=0, at_most=100)
         for name, most in (("gap_hz", 5), ("threshold_error_hz", 0.25), ("timer_error_s", 5), ("der_error_pct", 100)):
             require_number(name, getattr(self, name), at_least=0, at_most=most)
+        for name, most in (("inertia_error_pct", 90), ("response_error_pct", 100), ("damping_error_pct", 100)):
+            require_number(name, getattr(self, name), at_least=0, at_most=most)
+        self._check_blocks()
         for name in ("pickup_s", "breaker_s"):
             require_number(name, getattr(self, name), at_least=0, at_most=MAX_HORIZON_S)
         if self.longest_pickup_s is not None:
@@ -69,6 +80,17 @@ class DesignOptions:
                 require_number(f"{name} of bus {bus!r}", value, at_least=0)
         if self.fixed_thresholds_hz is not None:
             self._check_fixed_thresholds(tuple(self.fixed_thresholds_hz))
+
+    def _check_blocks(self) -> None:
+        require_number("min_armed_pct", self.min_armed_pct, at_least=0, at_most=100)
+        require_number("min_block_mw", 0 if self.min_block_mw is None else self.min_block_mw, at_least=0)
+        if not isinstance(self.feeders, list | tuple) or not all(isinstance(each, Feeder) for each in self.feeders):
+            raise InputError("feeders: give the file with --feeders, or in Python what read_feeders returns")
+        object.__setattr__(self, "feeders", tuple(self.feeders))
+        if self.method == "aos" and (self.feeders or self.min_block_mw or self.min_armed_pct):
+            raise InputError(
+                "the paper's method has no feeders, smallest block or least armed load; use the robust method"
+            )
 
     def _check_fixed_thresholds(self, fixed_hz: tuple[float, ...]) -> None:
         require_count("the number of fixed thresholds", len(fixed_hz), at_most=MOST_STAGES)
@@ -93,7 +115,7 @@ class DesignOptions:
         return self.pickup_s if fast_only else max(self.pickup_s, ANTI_STALL_PICKUP_S)
 
     def limits(self, grid: Grid) -> Limits:
-        """The options as the paper's limits, with defaults filled in."""
+        """Return the options as the paper's limits, with defaults filled in."""
         drop_hz = Limits.first_drop_hz
         if self.highest_threshold_hz is not None:
             if problem := threshold_problem(self.highest_threshold_hz, grid.nominal_hz):
@@ -111,12 +133,39 @@ class DesignOptions:
         )
 
     def require_fits(self, grid: Grid) -> None:
-        """Refuse an unknown bus, or thresholds that suit another frequency."""
+        """Refuse an unknown bus, thresholds that suit another frequency, or amounts that the grid cannot give."""
         self.limits(grid).highest_thresholds_hz(grid)
-        self.available_mw(grid)
+        require_feeders_fit(self.feeders, grid)
+        limits, available_mw, block_mw = self.limits(grid), self.available_mw(grid), self.smallest_block_mw(grid)
+        if block_mw and block_mw > (
+            most_mw := min(grid.load_mw * self.stage_cap_pct / 100, available_mw.max() or np.inf)
+        ):
+            raise InputError(
+                f"min_block_mw: no relay can shed over {most_mw:g} MW, by the loads and the stage cap; lower it"
+            )
+        usable_mw = sum(each.load_mw for each in self.usable_feeders) if self.feeders else np.inf
+        usable_mw = min(usable_mw, available_mw[available_mw >= block_mw].sum())
+        if self.min_armed_pct > (most_pct := min(limits.stages * self.stage_cap_pct, 100 * usable_mw / grid.load_mw)):
+            raise InputError(
+                f"min_armed_pct: the stages, their cap and the load that may be shed allow {most_pct:.1f} % at most; "
+                "lower it, or raise those"
+            )
+
+    @property
+    def usable_feeders(self) -> list[Feeder]:
+        """The feeders that are not protected, and no smaller than a `min_block_mw` that was given."""
+        return [f for f in self.feeders if not f.protected and f.load_mw > 0 and f.load_mw >= (self.min_block_mw or 0)]
+
+    def smallest_block_mw(self, grid: Grid) -> float:
+        """Return `min_block_mw`. Its default is a feeder of 10 MW, or less where the grid or its loads are small."""
+        if self.min_block_mw is not None or self.feeders or self.method == "aos":
+            return self.min_block_mw or 0.0
+        loads_mw = np.sort(self.available_mw(grid))
+        middling_mw = loads_mw[np.searchsorted(loads_mw.cumsum(), loads_mw.sum() / 2)]
+        return float(f"{min(FEEDER_MW, grid.load_mw * self.stage_cap_pct / 1500, middling_mw / 4):.1g}")
 
     def available_mw(self, grid: Grid) -> Floats:
-        """Each bus's sheddable load that is not protected."""
+        """Return each bus's sheddable load that is not protected."""
         for option in ("protected_buses", "protected_mw", "bus_cost"):
             for name in getattr(self, option):
                 if name not in grid.bus_index:
@@ -126,7 +175,7 @@ class DesignOptions:
         return np.asarray(np.clip(spare_mw, 0, grid.sheddable_mw))
 
     def protected(self, grid: Grid) -> Grid:
-        """The grid, with protected load made unsheddable."""
+        """Return the grid, with protected load made unsheddable."""
         pairs = zip(grid.buses, self.available_mw(grid), strict=True)
         return replace(grid, buses=tuple(replace(bus, sheddable_mw=float(mw)) for bus, mw in pairs))
 

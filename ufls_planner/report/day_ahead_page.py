@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ufls_core.records.outage import outage_label
-from ufls_planner.checking.check import Check
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.formats.grid_folder import grid_files
 from ufls_planner.formats.settings_file import settings_csv
 from ufls_planner.formats.tables import csv_text

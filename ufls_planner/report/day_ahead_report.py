@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from statistics import fmean
 
 from ufls_core.records.grid import Grid
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.checking.check import mean_shed_mw
 from ufls_planner.report.design_report import error_text, option_facts
 from ufls_planner.report.verdict import never_lost
 from ufls_planner.report.wording import Fact, counted, shortened
@@ -81,6 +82,7 @@ def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
         "criteria": check.criteria.name,
         "commitment": schedule.commitment,
         "mean_shed_mw": schedule.mean_shed_mw,
+        "least_possible_shed_mw": _least_possible_mw(steps),
         "changes": {
             "intervals": sum(step.changes.relays > 0 for step in steps),
             "relays_retuned": sum(step.changes.retuned for step in steps),
@@ -116,10 +118,11 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
         facts.append(("With errors", f"{outcome} ({error_text(first.options)})"))
     if trials := sum(step.design.fresh.trials for step in steps):
         passes = trials - sum(step.design.fresh.failed for step in steps)
-        facts.append(("Fresh sample", f"{passes:,} of {trials:,} pass ({100 * passes / trials:.1f} %)"))
+        facts.append(("Random errors", f"{passes:,} of {trials:,} runs pass ({100 * passes / trials:.1f} %)"))
     return [
         *facts,
         ("Mean load shed", f"{schedule.mean_shed_mw:,.1f} MW, over the outages and the day"),
+        ("Least possible", f"{_least_possible_mw(steps):,.1f} MW: no scheme that passes can shed less"),
         ("Changes", _changes_text(steps)),
         ("Static scheme", f"{static_name}: {_comparison(schedule)}"),
         ("Generation", GENERATION[schedule.commitment]),
@@ -129,7 +132,7 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
 
 def schedule_notes(schedule: Schedule) -> list[str]:
     """What could make the verdict mislead."""
-    steps, notes = schedule.steps, []
+    steps, notes = schedule.steps, list(schedule.notes)
     if empty := [step for step in steps if step.design.passed and not step.settings.relays]:
         note = f"The setting is empty at {_times(empty)}: the outages tried need no shedding, and no relay guards "
         note += "against a larger one."
@@ -151,6 +154,10 @@ def schedule_notes(schedule: Schedule) -> list[str]:
     return notes
 
 
+def _least_possible_mw(steps: Sequence[Step]) -> float:
+    return fmean([step.design.least_possible_shed_mw for step in steps], [step.interval.duration_h for step in steps])
+
+
 def _times(steps: Sequence[Step]) -> str:
     return shortened([step.interval.time for step in steps], LISTED_TIMES, ", ")
 
@@ -162,10 +169,10 @@ def _over_limit(grid: Grid) -> set[str]:
 def _changes_text(steps: Sequence[Step]) -> str:
     if not (changed := sum(step.changes.relays > 0 for step in steps)):
         return "none"
-    retuned, resized = sum(step.changes.retuned for step in steps), sum(step.changes.resized for step in steps)
+    count, relays = sum(step.changes.relays for step in steps), max(len(step.settings.relays) for step in steps)
     return (
-        f"at {changed:,} of {counted(len(steps) - 1, 'handover')}; {counted(retuned + resized, 'relay change')} in "
-        f"all: {retuned:,} of threshold or timer, {resized:,} of the share of load only"
+        f"at {changed:,} of {counted(len(steps) - 1, 'handover')}; {count / (len(steps) - 1):.1f} of {relays:,} relays "
+        "are armed or blocked at a handover, on average. Thresholds and timers stay all day"
     )
 
 

@@ -1,4 +1,4 @@
-"""What becomes of a setting when the load moves, and what it takes to put another in its place."""
+"""What it takes to put one scheme in another's place."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ SAME_AMOUNT_MW = 1e-3
 
 @dataclass(frozen=True)
 class Changes:
-    """Counts of relays, each one stage at one bus. None is counted twice."""
+    """Counts of relays, each one stage at one bus or feeder. None is counted twice."""
 
     retuned: int = 0  # a new threshold or timer
     resized: int = 0  # only another share of its bus's load; or armed, or blocked
@@ -25,7 +25,7 @@ class Changes:
 
 
 def changes_between(old: Settings, new: Settings) -> Changes:
-    """The fewest relays to touch. Both are for one load, so carry `old` to it first.
+    """Count the fewest relays to touch. Both are for one load, so carry `old` to it first.
 
     Stage labels do not count: a stage that is dropped renumbers the rest, and changes none of them.
     """
@@ -41,15 +41,15 @@ def changes_between(old: Settings, new: Settings) -> Changes:
 
 
 def changes_over(checks: Sequence[Check]) -> list[Changes]:
-    """The changes as each of a day's checked settings takes over. The first has none."""
+    """Count the changes as each of a day's checked settings takes over. The first has none."""
     steps = ((carried(old.settings, old.grid, new.grid), new.settings) for old, new in pairwise(checks))
     return [Changes(), *(changes_between(*step) for step in steps)]
 
 
-def _by_bus(settings: Settings) -> dict[str, dict[tuple[float, ...], float]]:
-    amounts_mw: dict[str, dict[tuple[float, ...], float]] = {}
+def _by_bus(settings: Settings) -> dict[object, dict[tuple[float, ...], float]]:
+    amounts_mw: dict[object, dict[tuple[float, ...], float]] = {}
     for relay in (relay for relay in settings.relays if relay.shed_mw):
-        at_bus = amounts_mw.setdefault(relay.bus, {})
+        at_bus = amounts_mw.setdefault((relay.bus, relay.feeder), {})
         at_bus[_tuning(relay)] = at_bus.get(_tuning(relay), 0.0) + relay.shed_mw
     return amounts_mw
 

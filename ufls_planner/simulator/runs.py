@@ -58,7 +58,8 @@ def run_trials(
     # Only a run needs numba, which is slow to import.
     from ufls_planner.simulator.compiled import run_compiled
 
-    step_s /= max(1, math.ceil(step_s / grid.longest_step_s))
+    # A step that is coarser than the default asks for speed, and is shortened only as far as stability needs.
+    step_s /= max(1, math.ceil(step_s / grid.longest_step_s / (3 if step_s > 3 * STEP_S else 1)))
     stride = math.ceil(sample_s / step_s - TIME_TOLERANCE_S) if sample_s else 1
     steps = max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
     if sample_s:

@@ -89,7 +89,7 @@ def warn_of_edited_governors(grid: Grid) -> None:
         warnings.warn(message, UflsWarning, stacklevel=2)
 
 
-def governor_of(unit: Generator) -> tuple[str, float, tuple[float, ...]]:
+def governor_of(unit: Generator) -> tuple[str, float, Any]:
     """Return a machine's model, its turbine's base in MW, and its constants. With no governor, the gain is 0."""
     if unit.governor and has_diagram(unit):
         model, values, base_mw = unit.governor.model, dict(unit.governor.values), unit.governor.rating_pu * unit.mva
@@ -100,6 +100,17 @@ def governor_of(unit: Generator) -> tuple[str, float, tuple[float, ...]]:
         values |= {"low_pu": -FAR_PU, "high_pu": FAR_PU}
     most_pu = math.inf if unit.p_max_mw is None else unit.p_max_mw / base_mw
     return model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_pu)
+
+
+def valve_room_mw(unit: Generator) -> tuple[float, float]:
+    """Return the steady power that a diagram adds with its valve wide open, and its damping in MW per unit."""
+    model, base_mw, constants = governor_of(unit)
+    values = constants._asdict()
+    room_pu = np.interp(constants.start + constants.high, *MODELS[model].curve(values)) - unit.p_mw / base_mw
+    slip_pu = (
+        values.get("Dt", 0) + max(values.get("Dm", 0), 0) + values.get("Dturb", 0) * (constants.start + constants.high)
+    )
+    return max(float(room_pu), 0.0) * base_mw, slip_pu * base_mw
 
 
 def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> Any:

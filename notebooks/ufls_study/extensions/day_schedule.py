@@ -12,8 +12,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_count, require_number
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.carrying import carried
-from ufls_planner.checking.check import Check, check
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.checking.check import Check, check, mean_shed_mw
 from ufls_planner.formats.profiles_file import profiles_csv
 from ufls_planner.formats.settings_file import read_settings, settings_csv
 from ufls_planner.records.design_options import DesignOptions

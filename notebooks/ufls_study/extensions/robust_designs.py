@@ -11,8 +11,9 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_core.records.settings import Relay, Settings
 from ufls_core.store import store_key
-from ufls_planner.checking.check import Check
-from ufls_planner.design.robust import design_robust, mean_shed_mw
+from ufls_planner.checking.check import Check, mean_shed_mw
+from ufls_planner.design.best_scheme import NO_MODEL_ERRORS
+from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.settings_file import read_settings, write_settings
 from ufls_planner.records.design_options import DesignOptions
 from ufls_study.case_files import ExportedCase, read_case
@@ -48,7 +49,8 @@ def exported_case(workspace: Workspace, name: str) -> ExportedCase:
 def paper_task(exported: ExportedCase, seed: int = 0) -> DesignTask:
     """The paper's problem for all of a case's outages at once."""
     case = exported.case
-    options = DesignOptions(objective="paper", fixed_thresholds_hz=case.limits.fixed_thresholds_hz, seed=seed)
+    fixed_hz = case.limits.fixed_thresholds_hz
+    options = DesignOptions(objective="paper", fixed_thresholds_hz=fixed_hz, seed=seed, **NO_MODEL_ERRORS)
     return DesignTask(case.name, case.grid, tuple(case.scenarios.values()), options, "paper")
 
 

@@ -11,9 +11,9 @@ import pytest
 from cli_support import ufls
 from design_support import small_grid
 
+from ufls_core.errors import InfeasibleError
 from ufls_planner.cli import build_parser
 from ufls_planner.cli.design_flags import design_options_from
-from ufls_planner.design import rounds
 from ufls_planner.formats.grid_folder import write_grid
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.records.design_options import DesignOptions
@@ -52,9 +52,9 @@ def pieces(out):
 
 
 def partly_finished(finished, out):
-    """A copy that lacks the pieces of the refining round."""
-    shutil.copytree(finished[0] / ".pieces", out / ".pieces", ignore=shutil.ignore_patterns("refine-*"))
-    assert len(pieces(out)) <= len(pieces(finished[0])) - 2
+    """A copy that lacks a sixteenth of the pieces."""
+    shutil.copytree(finished[0] / ".pieces", out / ".pieces", ignore=shutil.ignore_patterns("*-0*"))
+    assert len(pieces(out)) < len(pieces(finished[0]))
 
 
 def assert_same(out, finished):
@@ -68,7 +68,7 @@ def test_check_agrees_with_the_files(inputs, finished):
     assert checked["passed"] and summary["passed_with_errors"]
     assert {key: summary[key] for key in checked} == checked
     assert len((out / "outages.csv").read_text().splitlines()) == 1 + summary["outages"]
-    assert "Fresh sample" in (out / "report.html").read_text()
+    assert "With errors" in (out / "report.html").read_text()
 
 
 def test_an_impossible_design_exits_1_with_its_best_setting_and_the_limit(inputs, tmp_path):
@@ -86,6 +86,31 @@ def test_the_papers_method_is_rounded_and_judged_by_the_replay(inputs, tmp_path)
     assert run.json["method"] == "aos" and any(name.startswith("ideal-") for name in pieces(tmp_path))
     assert relays and all(relay.threshold_hz == round(relay.threshold_hz, 2) for relay in relays)
     assert ufls("check", *inputs, "--max-imbalance", 16, "--settings", tmp_path / "settings.csv").status == run.status
+
+
+def test_the_papers_method_keeps_to_the_users_criteria(inputs, tmp_path, monkeypatch):
+    asked = []
+
+    def refused(*_, limits, **__):
+        asked.append((limits.floor_drop_hz, limits.settling_band_hz, limits.horizon_s))
+        raise InfeasibleError("none")
+
+    monkeypatch.setattr("ufls_core.aos.solve_aos", refused)
+    strict = CRITERIA.replace("59.3", "59.8").replace("hz = 58.0", "hz = 58.9\nuntil_s = 5\n[[lower]]\nhz = 59.2")
+    (tmp_path / "strict.toml").write_text(strict)
+    run = ufls(
+        "design", inputs[0], "--criteria", tmp_path / "strict.toml", "--method", "aos", "--out", tmp_path / "out"
+    )
+    assert run.status == 1 and asked == [(0.8, 0.2, 12), (1.1, 0.2, 12)]
+
+
+def test_the_feeders_of_a_file_are_the_rows_of_the_settings(inputs, tmp_path):
+    rows = [f"{bus}{k},{bus},{20 + 3 * k},{'yes' if k == 2 else 'no'}" for bus in "abc" for k in range(7)]
+    (tmp_path / "feeders.csv").write_text("\n".join(["feeder,bus,load_mw,protected", *rows]))
+    run = ufls("design", *inputs, *QUICK, "--feeders", tmp_path / "feeders.csv", "--out", tmp_path / "out", "--json")
+    relays = read_settings(tmp_path / "out" / "settings.csv").relays
+    assert run.json["passed_with_errors"] and run.json["least_possible_shed_mw"] < run.json["mean_shed_mw"]
+    assert {f"{relay.feeder},{relay.bus},{relay.shed_mw:g},no" for relay in relays} <= set(rows)
 
 
 def test_flags_override_the_file_and_add_to_its_tables(tmp_path):
@@ -131,19 +156,20 @@ def test_a_bad_option_is_named_and_nothing_is_written(inputs, tmp_path, flags, t
     assert cause in run.err and not (tmp_path / "out").exists()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-def test_ctrl_c_loses_no_finished_piece(inputs, finished, tmp_path):
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_run_resumes_and_loses_no_finished_piece(inputs, finished, tmp_path, name, status):
     arguments = ("design", *inputs, *QUICK, "--jobs", "1", "--out", str(tmp_path))
     with subprocess.Popen(
         (sys.executable, "-m", "ufls_core", *arguments),
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # a background job ignores it
     ) as process:
-        while process.poll() is None and not list(tmp_path.glob(".pieces/propose-*.json")):
+        while process.poll() is None and not list(tmp_path.glob(".pieces/try_drafts-*.json")):
             time.sleep(0.01)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(getattr(signal, name))
         error = process.communicate(timeout=120)[1]
-    assert process.returncode == 130 and b"Traceback" not in error
+    assert process.returncode == status and b"Traceback" not in error
     assert not (tmp_path / "settings.csv").exists()
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob(".pieces/*.json")}
     assert ufls(*arguments).status == 0
@@ -151,23 +177,8 @@ def test_ctrl_c_loses_no_finished_piece(inputs, finished, tmp_path):
     assert_same(tmp_path, finished)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-def test_two_jobs_and_a_killed_worker_give_the_same_setting(inputs, finished, tmp_path, monkeypatch):
-    partly_finished(finished, tmp_path)
-    killed, parent = tmp_path / "killed", os.getpid()
-
-    def _refine(*arguments):
-        from ufls_planner.design.rounds import _refine as real  # unpatched in a worker
-
-        assert os.getpid() != parent
-        if not killed.exists():
-            killed.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return real(*arguments)
-
-    monkeypatch.setattr(rounds, "_refine", _refine)
+def test_two_cores_give_the_same_setting(inputs, finished, tmp_path):
     assert ufls("design", *inputs, *QUICK, "--jobs", 2, "--out", tmp_path).status == 0
-    assert killed.exists()
     assert_same(tmp_path, finished)
 
 
@@ -175,7 +186,7 @@ def test_a_dask_cluster_gives_the_same_setting(inputs, finished, tmp_path):
     distributed = pytest.importorskip("distributed")
     partly_finished(finished, tmp_path)
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         run = ufls("design", *inputs, *QUICK, "--scheduler", cluster.scheduler_address, "--out", tmp_path)
         assert cluster.scheduler.n_tasks >= 2
     assert run.status == 0, run.err

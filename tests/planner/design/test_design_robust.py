@@ -4,16 +4,20 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, product
 
+import numpy as np
 import pytest
-from design_support import QUICK, SHORT, quick_design, small_grid, with_errors
+from design_support import QUICK, SHORT, quick_design, random_grid, small_grid, with_errors, with_model_errors
 
-from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import check
-from ufls_planner.design import full_model
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_core.errors import InputError
+from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.checking.outage_sets import enumerate_outages
+from ufls_planner.checking.study import check_points
+from ufls_planner.design import design_problem
+from ufls_planner.design.yardstick import least_shed_mw
 from ufls_planner.records.design_options import DesignOptions
-from ufls_planner.records.presets import preset_settings
+from ufls_planner.records.feeder import Feeder
+from ufls_planner.records.interval import Interval
+from ufls_planner.records.presets import Stage, preset_settings, uniform_settings
 
 GRID = small_grid(der_mw=(80.0, 35.0, 0.0))
 
@@ -39,14 +43,113 @@ def test_the_verdict_is_that_of_check(design):
 
 def test_the_stated_errors_pass_when_they_are_real(design):
     outages = [result.outage for result in design.check.results]
+    relays, model = list(product((-0.01, 0.01), (-0.02, 0.02), (-0.1, 0.1))), [(0.9, 0.9, 0.75), (1.1, 1.1, 1.25)]
+    errors = [
+        *product(relays, [(1, 1, 1), *model]),
+        *product([(0, 0, 0)], product((0.9, 1.1), (0.9, 1.1), (0.75, 1.25))),
+    ]
     margins_hz = [
         result.margin_hz
-        for errors in product((-0.01, 0.01), (-0.02, 0.02), (-0.1, 0.1))
-        for result in check(*with_errors(GRID, design.settings, *errors), outages, criteria=SHORT).results
+        for of_relays, factors in errors
+        for result in check(
+            *with_errors(with_model_errors(GRID, *factors), design.settings, *of_relays), outages, criteria=SHORT
+        ).results
     ]
     assert min(margins_hz) >= 0
     assert design.with_errors.margin_hz == pytest.approx(min(margins_hz), abs=2e-3)
     assert design.fresh.trials >= 200 and design.fresh.pass_pct > 95
+
+
+def test_bearing_the_models_errors_costs_load_and_a_design_without_them_fails_them(design):
+    exact = quick_design(GRID, replace(QUICK, inertia_error_pct=0, response_error_pct=0, damping_error_pct=0))
+    assert exact.model_error_cost_mw is None and exact.mean_shed_mw < design.mean_shed_mw
+    assert design.model_error_cost_mw == pytest.approx(
+        design.mean_shed_mw - exact.mean_shed_mw, abs=0.05 * exact.mean_shed_mw
+    )
+    assert not check(with_model_errors(GRID, 0.9, 0.9, 0.75), exact.settings, criteria=SHORT).passed
+
+
+def test_the_largest_imbalance_is_the_last_before_a_failure(design):
+    results = check(GRID, design.settings, enumerate_outages(GRID, 60), criteria=SHORT).results
+    first = next(index for index, result in enumerate(results) if not result.passed)
+    assert design.largest_imbalance_pct == pytest.approx(results[first - 1].imbalance_pct)
+    assert design.conventional_imbalance_pct > design.largest_imbalance_pct
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_scheme_that_passes_sheds_less_than_the_yardstick(seed):
+    """One stage that trips at once, at ever larger sizes, is the best that a scheme can do for a known outage."""
+    grid = replace(random_grid(seed), load_damping=seed)
+    outages = enumerate_outages(grid, max_outages=8).outages
+    least_mw, found_mw = least_shed_mw(grid, outages, SHORT, "removed"), np.full(len(outages), np.inf)
+    for load_pct in np.arange(0, 30, 0.5):
+        results = check(grid, uniform_settings(grid, [Stage(59.99, load_pct, 0, 0)]), outages, criteria=SHORT).results
+        found_mw = np.minimum(found_mw, [result.net_shed_mw if result.passed else np.inf for result in results])
+    assert (least_mw <= found_mw).all() and least_mw[-1] > 0.2 * found_mw[-1]
+
+
+def test_no_relay_is_under_the_smallest_block_and_a_reserve_is_armed(design):
+    assert min(relay.shed_mw for relay in design.settings.relays) >= 8
+    big = quick_design(GRID, replace(QUICK, min_block_mw=40, min_armed_pct=33))
+    assert big.passed and min(relay.shed_mw for relay in big.settings.relays) >= 40
+    assert sum(relay.shed_mw for relay in big.settings.relays) >= 330
+    assert big.largest_imbalance_pct > design.largest_imbalance_pct
+
+
+@pytest.mark.parametrize("solver", ["auto", "highs"])
+def test_each_relay_is_one_whole_feeder_that_is_not_protected(solver):
+    rng = np.random.default_rng(0)
+    feeders = [
+        # The first feeder of each bus has all its DER, and the second is protected.
+        Feeder(f"F{k}", bus.name, round(bus.load_mw * share - 0.005, 2), bus.der_mw * (k == 0), k == 1)
+        for bus in GRID.buses
+        for k, share in enumerate(rng.dirichlet([8] * 8))
+    ]
+    design = quick_design(GRID, replace(QUICK, feeders=feeders, min_armed_pct=20), solver=solver)
+    used = [(relay.feeder, relay.bus, relay.shed_mw, relay.der_mw) for relay in design.settings.relays]
+    assert design.with_errors.passed and check(GRID, design.settings, criteria=SHORT).passed
+    assert len(set(used)) == len(used) and sum(row[2] for row in used) >= 200
+    assert set(used) <= {(f.name, f.bus, f.load_mw, f.der_mw) for f in feeders if not f.protected and not f.der_mw}
+    assert max(totals_mw(design.settings, "stage").values()) <= 120 + 1e-6
+
+
+def test_a_feeder_list_that_is_too_short_is_named():
+    design = quick_design(GRID, replace(QUICK, feeders=[Feeder("F", "a", 20), Feeder("G", "b", 300, protected=True)]))
+    assert not design.passed and [each.limit for each in design.obstacles] == ["the feeder list"]
+    assert [relay.feeder for relay in design.settings.relays] == ["F"]
+
+
+def test_one_scheme_serves_several_operating_points():
+    grid = small_grid()
+    points = [Interval("peak", 1, {}), Interval("noon", 1, {}, {"a": 380.0})]
+    design = quick_design(grid, points=points, commitment="scaled")
+    assert design.passed and check_points(grid, design.settings, points, commitment="scaled", criteria=SHORT).passed
+    assert [each.grid.der_mw for each in design.points] == [0, 380]
+    assert "a" not in totals_mw(design.settings, "bus")
+
+
+def test_a_units_own_relay_is_kept_from_tripping(design):
+    nadir_hz = min(result.nadir_hz for result in design.check.results)
+    units = [replace(unit, trip_hz=nadir_hz + 0.1) if unit.name == "g4" else unit for unit in GRID.generators]
+    touchy = replace(GRID, generators=units)
+    assert check(touchy, design.settings, criteria=SHORT).failures[0].tripped_units == ("g4",)
+    assert quick_design(touchy).passed
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"min_armed_pct": 40}, "36.0 % at most"),
+        ({"min_block_mw": 130}, "no relay can shed over 120 MW"),
+        ({"feeders": [Feeder("F", "z", 1)]}, "bus 'z'"),
+        ({"feeders": "list.csv"}, "read_feeders"),
+        ({"method": "aos", "min_armed_pct": 10}, "robust method"),
+        ({"inertia_error_pct": 100}, "inertia_error_pct"),
+    ],
+)
+def test_options_that_no_scheme_can_meet_are_refused(change, cause):
+    with pytest.raises(InputError, match=cause):
+        quick_design(GRID, replace(QUICK, **change))
 
 
 def test_the_setting_is_rounded_and_within_the_limits(design):
@@ -83,8 +186,9 @@ def test_a_grid_that_needs_no_shedding_gets_none():
 
 
 def test_a_failed_search_falls_back_on_a_conventional_scheme_that_passes(monkeypatch):
-    monkeypatch.setattr("ufls_planner.design.robust.best_setting", lambda judge, *_: (judge(Settings()), []))
-    design = quick_design(small_grid(), DesignOptions())
+    monkeypatch.setattr("ufls_planner.design.strategy.Search.explore", lambda *_, **__: None)
+    exact = {"inertia_error_pct": 0, "response_error_pct": 0, "damping_error_pct": 0}
+    design = quick_design(small_grid(), DesignOptions(**exact))
     assert design.passed and design.settings == preset_settings(small_grid())
     assert "nothing better" in design.notes[0]
 
@@ -102,8 +206,9 @@ def test_an_outage_that_leaves_no_machine_is_named():
     assert not design.passed and "no machine" in design.obstacles[0].evidence
 
 
-def test_a_large_grid_is_scored_on_stand_ins_that_include_the_largest_outages(monkeypatch):
-    monkeypatch.setattr(full_model, "LARGE_GRID_COST", 0)
-    outages, stand_in = full_model.assessed_outages(Problem(GRID, (("g1",),) * 200, QUICK, SHORT, "removed"))
-    assert len(outages) < 30 and list(outages[stand_in][-8:]) == list(range(192, 200))
-    assert max(abs(outages[stand_in] - range(200))) <= 7
+def test_on_a_large_grid_the_trials_near_a_limit_are_run_at_the_full_step(design, monkeypatch):
+    monkeypatch.setattr(design_problem, "LARGE_FROM_BUSES", 0)
+    monkeypatch.setattr("ufls_planner.design.judge.NEAR_HZ", design.with_errors.margin_hz + 0.01)
+    again = quick_design(GRID, previous=design.settings)
+    assert again.settings == design.settings and again.with_errors.step_s > design.with_errors.step_s
+    assert again.with_errors.margin_hz == design.with_errors.margin_hz

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from design_support import random_grid
 
-from ufls_planner.checking.check import check
-from ufls_planner.design.robust import design_robust, mean_shed_mw
+from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.presets import preset_settings

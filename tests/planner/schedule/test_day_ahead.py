@@ -6,18 +6,21 @@ from dataclasses import replace
 
 import pytest
 from cli_support import ufls
-from design_support import small_grid
+from design_support import QUICK, SHORT, small_grid
 
 from ufls_core.records.settings import Relay, Settings
-from ufls_planner.checking.check import check
+from ufls_planner.checking.carrying import carried
+from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.design import pieces
-from ufls_planner.design.robust import mean_shed_mw
+from ufls_planner.design.judge import judged
+from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.grid_folder import write_grid
 from ufls_planner.formats.profiles_file import profiles_csv
 from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.records.interval import Interval
+from ufls_planner.records.presets import preset_settings
 from ufls_planner.schedule import day_ahead
-from ufls_planner.schedule.changes import Changes, carried, changes_between
+from ufls_planner.schedule.changes import Changes, changes_between
 from ufls_planner.schedule.day_ahead import schedule_day
 from ufls_study.extensions.day_schedule import synthetic_intervals
 
@@ -32,7 +35,7 @@ def command(folder, *more, day=DAY, grid=GRID):
     write_grid(grid, folder / "grid")
     (folder / "day.csv").write_text(profiles_csv(day))
     # Exact relays make a design several times cheaper, and the design's own tests cover those errors.
-    quick = ("--threshold-error", 0, "--timer-error", 0, "--jobs", 1)
+    quick = ("--threshold-error", 0, "--timer-error", 0, "--damping-error", 0, "--jobs", 1)
     with chdir(folder):
         return ufls("day-ahead", "grid", "--profiles", "day.csv", "--out", "out", "--json", *quick, *more)
 
@@ -93,13 +96,33 @@ def test_each_verdict_is_that_of_the_exported_file(done):
     assert run.json["mean_shed_mw"] < run.json["static"]["mean_shed_mw"]
 
 
-def test_a_setting_stays_until_der_calls_for_another(done):
+def test_only_the_arming_changes_through_the_day(done):
     folder, run = done
-    peak, lighter, noon = (each.settings.relays for each in rechecked(folder / "out", run.json["schedule"]))
-    assert [relay.shed_mw for relay in lighter] == pytest.approx([0.97 * relay.shed_mw for relay in peak])
-    assert "a" in {relay.bus for relay in lighter} - {relay.bus for relay in noon}
-    assert [row["relays_retuned"] + row["relays_resized"] > 0 for row in run.json["schedule"]] == [False, False, True]
-    assert run.json["changes"]["intervals"] == 1
+    day = [each.settings.relays for each in rechecked(folder / "out", run.json["schedule"])]
+    assert len({(relay.stage, relay.threshold_hz, relay.pickup_s) for relays in day for relay in relays}) <= 6
+    assert run.json["changes"]["relays_retuned"] == 0
+    peak = {(relay.stage, relay.bus): relay.shed_mw for relay in day[0]}
+    lighter = {key: relay.shed_mw for relay in day[1] if (key := (relay.stage, relay.bus)) in peak}
+    assert lighter and lighter == pytest.approx({key: 0.97 * peak[key] for key in lighter})
+    assert "a" not in {relay.bus for relay in day[2]}  # it feeds back at noon
+
+
+def test_a_relay_is_blocked_only_while_its_load_feeds_back():
+    """Each bus feeds back at some time, so no static scheme has any load to shed."""
+    day = [Interval(f"0{hour}:00", 1, PEAK, {bus: PEAK[bus]}) for hour, bus in enumerate("abc")]
+    schedule = schedule_day(small_grid(), day, commitment="scaled", options=QUICK, criteria=SHORT, jobs=1)
+    assert schedule.passed
+    for step, bus in zip(schedule.steps, "abc", strict=True):
+        assert bus not in {relay.bus for relay in step.settings.relays}
+
+
+def test_the_schedule_is_never_worse_than_a_static_scheme_that_passes(monkeypatch):
+    poor = preset_settings(GRID)
+    good = design_robust(GRID, options=QUICK, criteria=SHORT, jobs=1).settings
+    monkeypatch.setattr(day_ahead, "best_scheme", lambda problem, runner, *_: (judged(problem, poor, runner), []))
+    schedule = schedule_day(GRID, DAY[:2], static=good, commitment="scaled", options=QUICK, criteria=SHORT, jobs=1)
+    assert schedule.passed and schedule.mean_shed_mw == schedule.static_mean_shed_mw
+    assert "holds it all day" in schedule.notes[0]
 
 
 def test_the_report_leads_with_the_verdict_and_keeps_names_as_text(done):
@@ -111,24 +134,18 @@ def test_the_report_leads_with_the_verdict_and_keeps_names_as_text(done):
 
 
 def test_ctrl_c_writes_no_schedule_and_loses_no_work(done, tmp_path, monkeypatch):
-    real_piece, real_design, computed = pieces._as_json, day_ahead.design_robust, []
+    real_piece, computed = pieces._as_json, []
 
-    def recorded(piece, problem, task):
-        computed.append(problem.grid.name[-5:])
-        return real_piece(piece, problem, task)
-
-    def interrupted(grid, *more, **options):
-        if grid.der_mw:
-            raise KeyboardInterrupt
-        return real_design(grid, *more, **options)
+    def interrupted(*_):
+        raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(day_ahead, "design_robust", interrupted)
+        patch.setattr(day_ahead, "armed_next", interrupted)
         assert command(tmp_path, "--commitment", "scaled").status == 130
     assert not outputs(tmp_path)
-    monkeypatch.setattr(pieces, "_as_json", recorded)
+    monkeypatch.setattr(pieces, "_as_json", lambda *task: computed.append(len(task[1].points)) or real_piece(*task))
     assert command(tmp_path, "--commitment", "scaled").status == 0
-    assert set(computed) == {"12:00"}
+    assert set(computed) == {1}  # the design, which has several points, was not run again
     assert outputs(tmp_path) == outputs(done[0])
 
 
@@ -144,7 +161,6 @@ def test_one_failing_interval_fails_the_day(tmp_path):
     assert [each.passed for each in rechecked(tmp_path / "out", [night, peak])] == [True, False]
     assert (night["passed"], peak["passed"], bool(peak["in_the_way"])) == (True, False, True)
     assert (night["static_mean_shed_mw"], peak["static_mean_shed_mw"]) == pytest.approx((25, 100))
-    assert "empty at 03:00" in run.err
     assert "another run, such as old.csv" in run.err
 
 
@@ -184,4 +200,5 @@ def test_24_hours_on_the_39_bus_system():
     schedule = schedule_day(grid, synthetic_intervals(grid), commitment="scaled")
     assert all(check(step.grid, step.settings).passed for step in schedule.steps)
     assert schedule.mean_shed_mw < 0.85 * schedule.static_mean_shed_mw
-    assert sum(step.changes.relays > 0 for step in schedule.steps) <= 12
+    changed = [step.changes.relays / len(step.settings.relays) for step in schedule.steps[1:]]
+    assert sum(changed) / len(changed) <= 0.2
