@@ -17,6 +17,7 @@ STEERING_STEP_S = 0.1
 SPARE_HZ = 0.003
 # Penalties, as shares of a typical cost.
 PRICE_PER_HZ, PRICE_OF_FAILING = 1.5, 0.02
+LARGEST_ASSESSED = 16
 
 
 @dataclass(frozen=True)
@@ -134,17 +135,24 @@ def hardest(trials: Indices, margin_hz: Floats, below_hz: float, most: int = 4) 
 
 
 def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: str | None = None) -> list[Score]:
-    """Score each scheme on every event. A small grid tries every pattern, and a large one those for training."""
-    patterns = problem.training_patterns if problem.is_large else np.arange(len(problem.patterns))
-    trials, scores = problem.trials(patterns), []
+    """Score each scheme on every event and pattern.
+
+    A large grid tries only the patterns for training, and those only in the largest outages and a quarter of the rest.
+    """
+    trials, scores = problem.trials(np.arange(len(problem.patterns))), []
+    if problem.is_large:
+        rank = trials[:, 0] % len(problem.outages)
+        is_kept = (rank >= len(problem.outages) - LARGEST_ASSESSED) | ((rank + trials[:, 1]) % 4 == 0)
+        trials = trials[(trials[:, 1] == 0) | (is_kept & np.isin(trials[:, 1], problem.training_patterns))]
+    plain = np.flatnonzero(trials[:, 1] == 0)  # the first trial of each event
     for margin_hz, cost in runner.simulate(problem, [(each, trials) for each in schemes], STEERING_STEP_S, label):
-        by_event_hz, plain_cost = margin_hz.reshape(-1, len(patterns)), cost.reshape(-1, len(patterns))[:, 0]
+        plain_cost = cost[0, plain]
         costliest = [[plain_cost.argmax(), 0]] * (problem.options.objective == "paper")
         scores.append(
             Score(
                 float(overall_cost(problem, plain_cost)),
-                float(_shortfall_hz(by_event_hz.min(axis=1), SPARE_HZ)),
-                float(_shortfall_hz(by_event_hz[:, 0], 0)),
+                float(_shortfall_hz(np.minimum.reduceat(margin_hz[0], plain), SPARE_HZ)),
+                float(_shortfall_hz(margin_hz[0, plain], 0)),
                 np.array([*hardest(trials, margin_hz[0], 10 * SPARE_HZ, 6), *costliest], dtype=np.intp).reshape(-1, 2),
             )
         )

@@ -26,9 +26,9 @@ SHEDS_LOAD, TRIPS_DER = -1, -2  # what a relay does, where it is not the number 
 class Nodes(NamedTuple):
     """The buses that have a frequency, in order of elimination, and the Laplacian's lower triangle with its fill."""
 
-    start: Indices  # where each column begins in `row` and `below`
+    # Unsigned, so that the loop need not look for negative indices.
+    start: NDArray[np.uint32]  # where each column begins in `row` and `below`
     row: NDArray[np.uint32]
-    column: NDArray[np.uint32]
     below: Floats
     diagonal: Floats
     load_pu: Floats
@@ -184,9 +184,8 @@ def _nodes(grid: Grid, network: sparse.csc_array, buses: Indices) -> Nodes:
     counts = list(map(len, columns))
     column_of = np.repeat(np.arange(len(buses)), counts)
     return Nodes(
-        start=np.cumsum([0, *counts], dtype=np.intp),
-        row=row.astype(np.uint32),  # unsigned, so that the loop need not look for negative indices
-        column=column_of.astype(np.uint32),
+        start=np.cumsum([0, *counts], dtype=np.uint32),
+        row=row.astype(np.uint32),
         below=np.ravel(lower[row, column_of]) if len(row) else np.zeros(0),
         diagonal=network.diagonal().astype(float),
         load_pu=np.array([max(grid.buses[bus].load_mw, 0.0) for bus in buses]) / grid.base_mva,

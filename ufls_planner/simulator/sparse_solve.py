@@ -20,7 +20,7 @@ def factorise(nodes: Nodes, units: Units, state: State) -> None:
         for entry in range(nodes.start[node], nodes.start[node + 1]):
             neighbour, factor = nodes.row[entry], below[entry] * pivot[node]
             pivot[neighbour] -= factor * below[entry]
-            target = nodes.start[neighbour]
+            target = int(nodes.start[neighbour])
             for other in range(entry + 1, nodes.start[node + 1]):
                 while nodes.row[target] != nodes.row[other]:
                     target += 1
@@ -31,12 +31,16 @@ def factorise(nodes: Nodes, units: Units, state: State) -> None:
 def solve(nodes: Nodes, state: State, values: Floats) -> None:
     """Replace b with x."""
     below, pivot, x = rows(state.below), rows(state.inverse_pivot), rows(values)
-    for entry in range(len(nodes.row)):
-        x[nodes.row[entry]] -= below[entry] * x[nodes.column[entry]]
-    for node in range(len(nodes.diagonal)):
-        x[node] = x[node] * pivot[node]
-    for entry in range(len(nodes.row) - 1, -1, -1):
-        x[nodes.column[entry]] -= below[entry] * x[nodes.row[entry]]
+    start, row = nodes.start, nodes.row
+    for node in range(len(values)):
+        known = x[node]
+        for entry in range(start[node], start[node + 1]):
+            x[row[entry]] -= below[entry] * known
+    for node in range(len(values) - 1, -1, -1):
+        found = x[node] * pivot[node]
+        for entry in range(start[node], start[node + 1]):
+            found -= below[entry] * x[row[entry]]
+        x[node] = found
 
 
 def clear(values: Floats) -> None:
