@@ -28,20 +28,29 @@ if TYPE_CHECKING:
     from ufls_core.records.objective import Objective as Objective
     from ufls_core.records.settings import Relay as Relay
     from ufls_core.records.settings import Settings as Settings
+    from ufls_planner.checking.areas import cut_area as cut_area
+    from ufls_planner.checking.areas import settings_within as settings_within
     from ufls_planner.checking.check import Check as Check
     from ufls_planner.checking.check import check as check
     from ufls_planner.checking.outage_sets import enumerate_outages as enumerate_outages
+    from ufls_planner.checking.study import Study as Study
+    from ufls_planner.checking.study import check_points as check_points
+    from ufls_planner.checking.study import compare_checks as compare_checks
     from ufls_planner.design.robust import Design as Design
     from ufls_planner.design.robust import design_robust as design_robust
     from ufls_planner.formats.criteria_file import read_criteria as read_criteria
+    from ufls_planner.formats.feeders_file import read_feeders as read_feeders
     from ufls_planner.formats.grid_folder import write_grid as write_grid
     from ufls_planner.formats.profiles_file import read_profiles as read_profiles
     from ufls_planner.formats.settings_file import write_settings as write_settings
     from ufls_planner.formats.sources import load_grid as load_grid
     from ufls_planner.formats.sources import load_settings as load_settings
+    from ufls_planner.nonlinear.verification import Verification as Verification
+    from ufls_planner.nonlinear.verification import verify as verify
     from ufls_planner.records.criteria import Criteria as Criteria
     from ufls_planner.records.criteria import Piece as Piece
     from ufls_planner.records.design_options import DesignOptions as DesignOptions
+    from ufls_planner.records.feeder import Feeder as Feeder
     from ufls_planner.records.interval import Interval as Interval
     from ufls_planner.records.presets import Stage as Stage
     from ufls_planner.records.presets import preset_settings as preset_settings

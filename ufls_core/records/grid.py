@@ -156,7 +156,7 @@ class Grid:
     def with_demand(
         self, *, load_mw: Mapping[str, float] | None = None, der_mw: Mapping[str, float] | None = None
     ) -> "Grid":
-        """Set load or DER at the named buses, and scale every unit's output with the net load.
+        """Set load or DER at the named buses, and scale every unit's output with its island's net load.
 
         Each bus keeps its sheddable share of load.
         """
@@ -173,8 +173,18 @@ class Grid:
         changed = replace(self, buses=tuple(buses))
         if min(changed.net_load_mw, self.net_load_mw) <= 0:
             raise InputError("DER covers all the load, so there is no generation left to dispatch; lower it")
-        factor = changed.net_load_mw / self.net_load_mw
-        return replace(changed, generators=tuple(replace(g, p_mw=g.p_mw * factor) for g in self.generators))
+        pairs = zip(self.generators, self.output_factors(changed), strict=True)
+        return replace(changed, generators=tuple(replace(unit, p_mw=unit.p_mw * factor) for unit, factor in pairs))
+
+    def output_factors(self, changed: "Grid") -> list[float]:
+        """Return, for each unit, its island's net load in `changed` over that here; 1 where there was none."""
+        if not self.island.any():
+            return [changed.net_load_mw / self.net_load_mw] * len(self.generators)
+        was_mw, now_mw = (np.bincount(self.island, [b.load_mw - b.der_mw for b in g.buses]) for g in (self, changed))
+        if ((was_mw > 0) & (now_mw <= 0)).any():
+            raise InputError("DER covers all the load of an island, so no generation is left to dispatch; lower it")
+        factors = np.divide(now_mw, was_mw, out=np.ones(len(was_mw)), where=was_mw > 0)
+        return [float(factors[self.island[self.bus_index[unit.bus]]]) for unit in self.generators]
 
 
 def _read_only(values: list[float]) -> Floats:

@@ -1,11 +1,10 @@
 """Choose whole feeders for the stages of a scheme of free amounts, with a MILP."""
 
 import numpy as np
-from scipy import sparse
 
 from ufls_core.errors import InputError
-from ufls_core.milp.matrices import Effort, Milp
-from ufls_core.milp.solvers import solve_milp
+from ufls_core.milp.matrices import Builder
+from ufls_core.milp.solvers import Effort, solve_milp
 from ufls_core.records.grid import Floats, Indices
 from ufls_planner.design.space import Space, helpful_feeders, main_axis
 from ufls_planner.records.feeder import Feeder
@@ -30,7 +29,7 @@ def chosen_feeders(space: Space, genes: Floats, number: int, solver: str) -> lis
     zone = np.unique(grid.island * ZONES + np.digitize(main_axis(grid), (-0.43, 0.43)), return_inverse=True)[1]
     wanted_mw = space.amounts_mw(genes[None])[0] * space.relief * SCALES[number % len(SCALES)]
     aim_mw = np.array([np.bincount(zone[space.buses], row, zone.max() + 1) for row in wanted_mw])
-    room_mw, least_mw = problem.options.available_mw(grid), grid.load_mw * problem.options.min_armed_pct / 100
+    room_mw, least_mw = problem.options.available_mw(grid) + 1e-3, grid.load_mw * problem.options.min_armed_pct / 100
 
     order = np.argsort(cost / relief_mw, kind="stable")
     needed = max(
@@ -40,33 +39,25 @@ def chosen_feeders(space: Space, genes: Floats, number: int, solver: str) -> lis
     bus, relief_mw, load_mw, cost = bus[kept], relief_mw[kept], load_mw[kept], cost[kept]
     dealt = _dealt(bus[:-MOST_FREE], relief_mw, load_mw, aim_mw.sum(axis=1), problem.stage_cap_mw, room_mw.copy())
 
-    stages, zones = aim_mw.shape
-    each_stage, all_stages, columns = sparse.eye_array(stages), np.ones((1, stages)), np.arange(len(kept))
-    by_zone = sparse.coo_array((relief_mw, (zone[bus], columns)), (zones, len(kept)))
-    by_bus = sparse.coo_array((load_mw, (np.unique(bus, return_inverse=True)[1], columns)))
-    relief = sparse.vstack([sparse.kron(each_stage, relief_mw[None]), sparse.kron(each_stage, by_zone)])
-    aims_mw, miss = np.r_[aim_mw.sum(axis=1), aim_mw.ravel()], sparse.eye_array(relief.shape[0])
-    rows = [  # the matrix on the binaries, and its limits
-        (relief, aims_mw, aims_mw),
-        (sparse.kron(all_stages, sparse.eye_array(len(kept))), 0, 1),  # a feeder is in one stage at most
-        (sparse.kron(each_stage, load_mw[None]), 0, problem.stage_cap_mw),
-        (sparse.kron(all_stages, by_bus), 0, room_mw[np.unique(bus)] + 1e-3),
-        (sparse.kron(all_stages, load_mw[None]), least_mw, np.inf),
-    ]
-    matrix = sparse.block_array([[rows[0][0], miss, -miss], *([block, None, None] for block, _, _ in rows[1:])])
-    prices = np.r_[np.full(stages, STAGE_PRICE * (cost / relief_mw).max()), np.full(stages * zones, ZONE_PRICE)]
+    milp, stages = Builder(), range(len(aim_mw))
+    takes = milp.variables("takes", stages, kept, low=dealt, high=1, integer=True)
+    milp.add("one_stage", takes.sum(0) <= 1)
+    milp.add("stage_cap", takes @ load_mw <= problem.stage_cap_mw)
+    milp.add("bus_cap", takes.sum(0) @ (load_mw[:, None] * (bus[:, None] == np.unique(bus))) <= room_mw[np.unique(bus)])
+    milp.add("reserve", (takes @ load_mw).sum() >= least_mw)
+    short_mw, over_mw = (milp.variables(name, stages, range(aim_mw.shape[1] + 1)) for name in ("short_mw", "over_mw"))
+    # The first column is the whole stage, and the others are its zones.
+    parts = np.column_stack([np.ones(len(bus)), zone[bus][:, None] == np.arange(aim_mw.shape[1])])
+    given_mw = takes @ (relief_mw[:, None] * parts)
+    milp.add("relief", given_mw + short_mw - over_mw == np.column_stack([aim_mw.sum(axis=1), aim_mw]))
+    price = np.r_[STAGE_PRICE * (cost / relief_mw).max(), np.full(aim_mw.shape[1], ZONE_PRICE)]
     # Too much relief costs least in the last stages, so a reserve goes there.
-    over_prices = prices * np.r_[np.linspace(1, 0.5, stages), np.ones(stages * zones)]
-    binary = np.arange(matrix.shape[1]) < dealt.size
-    row_low, row_high = (
-        np.concatenate([np.broadcast_to(row[side], row[0].shape[0]) for row in rows]) for side in (1, 2)
-    )
-    low, high = np.r_[dealt.ravel(), 0 * prices, 0 * prices], np.where(binary, 1, np.inf)
-    costs = np.r_[np.tile(cost, stages), prices, over_prices]
-    found = solve_milp(Milp(costs, low, high, binary, sparse.csr_array(matrix), row_low, row_high), solver, EFFORT).x
+    missed = short_mw + over_mw * np.linspace(1, 0.5, len(aim_mw))[:, None]
+    milp.objective = (takes @ cost).sum() + (missed @ price).sum()
+    found = solve_milp(milp.build(), solver, EFFORT).x
     if found is None:
         raise InputError("no choice of whole feeders arms min_armed_pct within the stage cap; lower it, or add feeders")
-    stage, place = np.nonzero(found[binary].reshape(dealt.shape) > 0.5)
+    stage, place = np.nonzero(takes.at(found) > 0.5)
     return [(int(each), feeders[index]) for each, index in zip(stage, kept[place], strict=True)]
 
 
@@ -75,7 +66,7 @@ def _dealt(bus: Indices, relief_mw: Floats, load_mw: Floats, aim_mw: Floats, cap
     dealt, lacking_mw, left_mw = np.zeros((len(aim_mw), len(load_mw))), aim_mw.copy(), np.full(len(aim_mw), cap_mw)
     for index, at in enumerate(bus):
         stage = np.argmax(lacking_mw * (left_mw >= load_mw[index]))
-        if lacking_mw[stage] >= relief_mw[index] and min(left_mw[stage], room_mw[at] + 1e-3) >= load_mw[index]:
+        if lacking_mw[stage] >= relief_mw[index] and min(left_mw[stage], room_mw[at]) >= load_mw[index]:
             dealt[stage, index] = 1
             lacking_mw[stage] -= relief_mw[index]
             left_mw[stage] -= load_mw[index]

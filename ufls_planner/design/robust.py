@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ufls_core.errors import InputError
+from ufls_core.milp.solvers import SOLVERS
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel
 from ufls_core.records.require import require_choice, require_kind
@@ -23,8 +24,6 @@ from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval
 from ufls_planner.records.presets import PRESETS, preset_settings
 from ufls_planner.simulator.sparse_grid import sparse_grid
-
-SOLVERS = ("auto", "gurobi", "highs")
 
 
 @dataclass(frozen=True, eq=False)

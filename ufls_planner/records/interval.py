@@ -28,7 +28,7 @@ class Interval:
         require_number(f"duration_h at {self.time}", self.duration_h, above=0)
 
     def applied_to(self, grid: Grid, commitment: Commitment = "fixed") -> Grid:
-        """The grid in this interval. Every unit's output is scaled with the net load.
+        """Return the grid in this interval. Every unit's output is scaled with its island's net load.
 
         `fixed` keeps each unit's rating. `scaled` scales it too, and with it inertia, governor gain and
         headroom, as if the unit were a plant of many small machines that are started as they are needed.
@@ -38,9 +38,9 @@ class Interval:
             changed = grid.with_demand(load_mw=self.load_mw, der_mw=self.der_mw)
         except InputError as error:
             raise InputError(f"at {self.time}: {error}") from None
-        factor = changed.net_load_mw / grid.net_load_mw if commitment == "scaled" else 1.0
+        factors = grid.output_factors(changed) if commitment == "scaled" else [1.0] * len(grid.generators)
         units = (
             replace(unit, mva=unit.mva * factor, p_max_mw=unit.p_max_mw and unit.p_max_mw * factor)
-            for unit in changed.generators
+            for unit, factor in zip(changed.generators, factors, strict=True)
         )
         return replace(changed, generators=tuple(units), name=f"{grid.name} at {self.time}")
