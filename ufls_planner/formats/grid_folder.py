@@ -81,8 +81,9 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
     options = _options(folder)
     unit_path = Path(generators or _table_path(folder, "generators"))
     units, unit_table = read_generators(unit_path, names, options.get("nominal_hz", 60.0))
-    inherited = dynamic_options(unit_path).get("assumptions", ()) if generators else ()
-    options["assumptions"] = (*options["assumptions"], *(s for s in inherited if s not in options["assumptions"]))
+    inherited = dynamic_options(unit_path) if generators else {}
+    further = [text for text in inherited.get("assumptions", ()) if text not in options["assumptions"]]
+    options = inherited | options | {"assumptions": (*options["assumptions"], *further)}
     buses = with_loads(buses, bus_table, folder)
     with located(folder, buses=bus_table, branches=branch_table, generators=unit_table):
         grid = Grid(buses, branches, units, **options)

@@ -77,6 +77,9 @@ def test_a_later_export_sets_the_earlier_tables_aside(folder):
 
 def test_an_exported_table_as_dynamics_brings_its_governors_or_is_refused(grid, folder, tmp_path):
     assert load_grid(RAW, folder / "generators.csv") == grid
+    write_grid(load_grid(RAW), tmp_path / "typical")
+    mixed = load_grid(tmp_path / "typical", folder / "generators.csv")
+    assert (mixed.generators, mixed.damper_s) == (grid.generators, grid.damper_s)
     with pytest.raises(InputError, match=r"row 2, column dyr_model: this calls for governors\.csv"):
         load_grid(RAW, shutil.copy(folder / "generators.csv", tmp_path))
 

@@ -46,6 +46,7 @@ def test_every_pair_loads_and_every_record_is_accounted_for(raw, dyr):
     said = "\n".join(str(warning.message) for warning in caught)
     models = re.findall(r"(?m)^\s*\d+\s+'(\w+)\s*'", dyr.read_text())
     passed_over = sum(map(int, re.findall(r"(\d+) (?:exciter|stabiliser|voltage control)", said)))
+    passed_over += sum(map(int, re.findall(r"no droop .isochronous., in (\d+) unit", said)))
     assert len(models) == len(grid.machines) + sum(bool(unit.governor) for unit in grid.machines) + passed_over
     assert len(caught) <= 10
 
