@@ -76,14 +76,14 @@ def test_inertia(raw, dyr):
 def test_loss_of_a_large_unit(name, bus):
     files = CASES / name / f"{name}.raw", CASES / name / f"{name}_full.dyr"
     ratio, final_hz = compare(*files, bus, name.upper(), rates_on_machine_base=True)
-    assert ratio == pytest.approx(1, abs=0.25)
+    assert ratio == pytest.approx(1, abs=0.12)
     assert abs(final_hz) < 0.02
 
 
 @pytest.mark.parametrize("bus", [35, 111])
 def test_the_documented_gap_to_andes_with_its_own_valve_rates(bus):
     ratio, final_hz = compare(CASES / "wecc/wecc.raw", CASES / "wecc/wecc_full.dyr", bus, "WECC, ANDES unchanged")
-    assert ratio == pytest.approx(0.62, abs=0.05)
+    assert ratio == pytest.approx(0.68, abs=0.05)
     assert abs(final_hz) < 0.02
 
 
