@@ -15,12 +15,14 @@ BENCHMARKS = {
     "untuned": solves.against_untuned,
     "printed": solves.against_printed,
     "replay": replay.against_andes,
-    "cli": commands.small_grid,
+    "start-up": commands.start_up,
+    "check": commands.checks,
+    "baseline": commands.against_baseline,
+    "25k": commands.largest_grid,
+    "design": commands.designs,
+    "feeders": commands.whole_feeders,
     "day-ahead": commands.day_ahead,
     "reproduce": commands.reproduce,
-    "buses": commands.growth_with_buses,
-    "outages": commands.growth_with_outages,
-    "design": commands.design_with_buses,
 }
 
 

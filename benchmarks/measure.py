@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psutil
 
@@ -21,11 +21,14 @@ def timed(function: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - start_s, result
 
 
-def run_python(*arguments: object) -> dict[str, object]:
-    """A new process, start-up included. Memory is the peak resident total of it and its workers."""
+def run_python(*arguments: object, python: str | None = None, folder: str | None = None) -> tuple[dict[str, Any], str]:
+    """Run a new process in `folder`, and return its cost, start-up included, and what it printed.
+
+    Memory is the peak resident total of it and its workers.
+    """
     peak_bytes, start_s = 0, time.perf_counter()
-    with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen([python or sys.executable, *map(str, arguments)], stdout=out, stderr=log, cwd=folder)
         while process.returncode is None:
             with suppress(psutil.NoSuchProcess):
                 parent = psutil.Process(process.pid)
@@ -34,9 +37,10 @@ def run_python(*arguments: object) -> dict[str, object]:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(POLL_S)
         seconds = time.perf_counter() - start_s
+        out.seek(0)
         log.seek(0)
-        printed = log.read()
+        result, printed = out.read(), log.read()
     # Status 1 is also a verdict of `ufls`: the criteria are not met.
     if process.returncode not in (0, 1) or "Traceback" in printed:
         raise RuntimeError(f"{arguments} failed:\n{printed[-2000:]}")
-    return {"seconds": seconds, "megabytes": round(peak_bytes / 1e6), "exit_status": process.returncode}
+    return {"seconds": seconds, "megabytes": round(peak_bytes / 1e6)}, result

@@ -77,7 +77,7 @@ def simulate_outages(
     arrays, step_s, sample_s = sparse_grid(grid), float(time_s[1]), None
     if clock == "paper":
         step_s, sample_s = STEP_S, step_s
-    if traces and len(grid.buses) * horizon_s / min(step_s, arrays.longest_step_s) > MAX_TRACE_VALUES:
+    if traces and len(grid.buses) * horizon_s / arrays.step_s(step_s) > MAX_TRACE_VALUES:
         raise InputError(f"the traces would hold over {MAX_TRACE_VALUES:,} values; shorten the horizon")
     return run_trials(
         arrays,

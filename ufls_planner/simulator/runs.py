@@ -58,13 +58,9 @@ def run_trials(
     # Only a run needs numba, which is slow to import.
     from ufls_planner.simulator.compiled import run_compiled
 
-    # A step that is coarser than the default asks for speed, and is shortened only as far as stability needs.
-    step_s /= max(1, math.ceil(step_s / grid.longest_step_s / (3 if step_s > 3 * STEP_S else 1)))
-    stride = math.ceil(sample_s / step_s - TIME_TOLERANCE_S) if sample_s else 1
-    steps = max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
-    if sample_s:
-        samples = max(1, round(horizon_s / sample_s))
-        steps, horizon_s = samples * stride, samples * sample_s
+    stride = math.ceil((sample_s or step_s) / grid.step_s(step_s) - TIME_TOLERANCE_S)  # steps to a sample
+    samples = max(1, round(horizon_s / sample_s) if sample_s else math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
+    steps, horizon_s = samples * stride, samples * sample_s if sample_s else horizon_s
     time_s = np.linspace(0, horizon_s, steps + 1)
 
     count, groups, nodes = len(outages), -(-len(outages) // LANES), len(grid.nodes.diagonal)

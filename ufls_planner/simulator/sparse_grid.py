@@ -18,6 +18,8 @@ from ufls_planner.simulator.governors import MODELS
 from ufls_planner.simulator.turbines import CONSTANTS, governor_of, warn_of_edited_governors
 
 WIDTH = max(len(constants._fields) for constants in CONSTANTS.values())
+SWING_RAD_A_STEP, SHORTEST_SWING_STEP_S = 0.1, 0.002
+COARSE_FROM_S = 0.03
 # IEEE 1547-2003 on a 60 Hz grid, as distances from nominal. The time is not confirmed.
 LEGACY_BELOW_HZ, LEGACY_ABOVE_HZ, LEGACY_DELAY_S = 0.7, 0.5, 0.16
 SHEDS_LOAD, TRIPS_DER = -1, -2  # what a relay does, where it is not the number of the unit that it trips
@@ -74,7 +76,13 @@ class SparseGrid:
     load_damping: float
     legacy_share: float
     damper_s: float
-    longest_step_s: float
+    longest_step_s: float  # for damping and governors
+    swing_step_s: float  # for the swings of machines without x'd, which are fast
+
+    def step_s(self, asked_s: float) -> float:
+        """Return the longest whole fraction of a step that suits the grid. A coarse one is cut only to stay stable."""
+        longest_s = 3 * self.longest_step_s if asked_s >= COARSE_FROM_S else min(self.longest_step_s, self.swing_step_s)
+        return asked_s / max(1, math.ceil(asked_s / longest_s))
 
 
 def sparse_grid(grid: Grid) -> SparseGrid:
@@ -99,18 +107,20 @@ def _built(grid: Grid) -> SparseGrid:
     rating_pu = np.array([unit.mva for unit in machines], dtype=float) / grid.base_mva
     node = node_of_bus[[grid.bus_index[unit.bus] for unit in ordered]]
     at = node[: len(machines)]
+    stiffest_pu = np.maximum(abs(network).sum(axis=0)[at], 1e-9)  # Gershgorin's bound
     units = Units(
         node=node,
         output_pu=np.array([unit.p_mw for unit in ordered], dtype=float) / grid.base_mva,
         inertia_s=rating_pu * [2 * unit.h_s for unit in machines],
         damping_pu=rating_pu * [unit.damping_pu for unit in machines],
         reactance_pu=[unit.xd_prime_pu or 0.0 for unit in machines] / rating_pu,
-        # Gershgorin's bound on the stiffness. Machines that share a bus have nothing between them.
-        network_pu=(np.bincount(at)[at] == 1) / np.maximum(abs(network).sum(axis=0)[at], 1e-9),
+        # Machines that share a bus have nothing between them.
+        network_pu=(np.bincount(at)[at] == 1) / stiffest_pu,
         model=np.array([list(MODELS).index(entry[1]) for entry in governed], dtype=np.intp),
         turbine_pu=np.array([entry[2] for entry in governed], dtype=float) / grid.base_mva,
         constants=np.array([(*entry[3], *[0.0] * (WIDTH - len(entry[3]))) for entry in governed], dtype=float),
     )
+    fastest_rad_s = np.sqrt(2 * np.pi * grid.nominal_hz * stiffest_pu / units.inertia_s)[units.reactance_pu == 0]
     return SparseGrid(
         nodes=nodes,
         units=units,
@@ -123,6 +133,7 @@ def _built(grid: Grid) -> SparseGrid:
         legacy_share=grid.legacy_der_pct / 100,
         damper_s=float(grid.damper_s),
         longest_step_s=min(map(_longest_step_s, machines)),
+        swing_step_s=max(SHORTEST_SWING_STEP_S, SWING_RAD_A_STEP / fastest_rad_s.max(initial=1e-9)),
     )
 
 
