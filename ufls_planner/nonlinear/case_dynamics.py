@@ -19,14 +19,13 @@ from ufls_planner.nonlinear.case_network import CaseNetwork, Values
 from ufls_planner.nonlinear.changes import Changes
 
 # The groups of ANDES's models that are run, each after the one that it needs, with the name of its link to that.
+# Its inverter models are not among them, since they initialise on none of the public cases that have any.
 NEEDS = {
     "SynGen": None,
     "Exciter": ("syn", "SynGen"),
     "VoltComp": ("avr", "Exciter"),
     "PSS": ("avr", "Exciter"),
     "TurbineGov": ("syn", "SynGen"),
-    "RenGen": None,
-    "RenExciter": ("reg", "RenGen"),
 }
 # PSS/E's order of fields, in ANDES's names, where ANDES 2.0's table has another.
 TRUE_ORDER = {
@@ -51,7 +50,7 @@ class CaseDynamics:
         self._added: dict[str, set[str]] = defaultdict(set)
 
     def add(self, path: Path) -> set[str]:
-        """Add what the file holds, and return the units that now have a machine or an inverter."""
+        """Add what the file holds, and return the units that now have a machine."""
         by_group: dict[str, dict[str, DyrRecord]] = defaultdict(dict)
         for record in read_dyr_records(path):
             name = unit_name(record.first, record.fields[0] if record.fields else "")
@@ -63,7 +62,7 @@ class CaseDynamics:
             for name, record in by_group[group].items():
                 if need and name not in self._added[need[1]]:
                     self._changes.add(record.model, "left out, as the model that it acts on is not run", name)
-                elif group != "RenGen" or name not in self._added["SynGen"]:
+                else:
                     self._add_record(group, record, self._grid.generator_by_name[name], {need[0]: name} if need else {})
         for unit in self._grid.machines:
             if unit.name not in self._added["SynGen"]:
@@ -72,7 +71,7 @@ class CaseDynamics:
                 add_stand_in(self._system, unit, self._changes)
         if bare := sorted(set(self._system.GENROU.idx.v) - self._added["Exciter"]):
             self._changes.add("Field voltage", "constant, for want of an exciter, so voltage may collapse", *bare)
-        return self._added["SynGen"] | self._added["RenGen"]
+        return self._added["SynGen"]
 
     def _group(self, model: str) -> str | None:
         layout = dyr_layouts().get(_as_read(model))
@@ -126,9 +125,8 @@ class CaseDynamics:
                 values[name] = bus if bus in self._grid.bus_index else None
         if model == "SCRX":  # its first six fields are those of SEXS
             values |= dict(list(given.items())[:6])
-        if group in ("SynGen", "RenGen"):
-            values |= {"bus": unit.bus, "gen": unit.name, "Sn": unit.mva}
         if group == "SynGen":
+            values |= {"bus": unit.bus, "gen": unit.name, "Sn": unit.mva}
             source = self._network.generators[unit.name]
             # A step-up transformer inside the generator's record stands in series with every reactance.
             step_up_pu, outputs = source.number("XT", 0.0), dyr_layouts()[_as_read(model)]["outputs"]

@@ -17,6 +17,7 @@ from ufls_planner.nonlinear.case_governors import finish_governors
 from ufls_planner.nonlinear.case_network import CaseNetwork
 from ufls_planner.nonlinear.changes import Changes
 from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AcModel, Powers
+from ufls_planner.nonlinear.system import UNBOUNDED_PU
 
 # Differences from the file's solution that are worth a line.
 NOTED_VOLTAGE_PU, NOTED_SHARE_OF_LOAD = 0.01, 0.002
@@ -56,14 +57,14 @@ def case_model(grid: Grid, network: CaseNetwork, dynamics: Path, step_s: float, 
     _solve_power_flow(system, network, slack_units, changes)
 
     static = {name: _solved_pu(system, name) for name in inside_pu if name not in dynamic}
-    _initialise(system, grid, changes)
+    _initialise(system, changes)
     _slow_limited_lags(system, step_s / 2, changes)
     finish_governors(system, {unit.name for unit in network.case.units if unit.is_baseload})
     for name, output_pu in static.items():  # left to ANDES, it would hold its voltage with any Mvar
         system.set_status("StaticGen", name, 0)
         injections[name] = np.zeros(len(grid.buses), dtype=complex)
         injections[name][grid.bus_index[grid.generator_by_name[name].bus]] = output_pu
-        changes.add("Output", "constant in MW and Mvar, for want of a machine or inverter model", name)
+        changes.add("Output", "constant in MW and Mvar, as for every unit that is no synchronous machine", name)
     return AcModel(system, load_pu, der_pu, injections)
 
 
@@ -73,7 +74,7 @@ def _real_lines(network: CaseNetwork) -> list[dict[str, Any]]:
 
 
 def _loads_pu(buses: tuple[Bus, ...], network: CaseNetwork) -> tuple[Powers, Powers]:
-    load_mva = [complex(bus.load_mw, network.load_mvar[bus.name]) for bus in buses]
+    load_mva = [network.load_mva[bus.name] for bus in buses]
     der_mva = [complex(bus.der_mw, network.der_mvar[bus.name]) for bus in buses]
     return np.array(load_mva) / network.case.base_mva, np.array(der_mva) / network.case.base_mva
 
@@ -180,21 +181,44 @@ def _cut(
     return inflow_pu, start, {unit.name: _solved_pu(system, unit.name) for unit in units}
 
 
-def _initialise(system: Any, grid: Grid, changes: Changes) -> None:
+def _initialise(system: Any, changes: Changes) -> None:
     """Find the dynamic models' steady state. A limit that a unit starts beyond is moved to its starting value."""
-    for model in system.exist.tds.values():
+    for model in system.TurbineGov.models.values():  # ANDES moves only upper limits by itself
         model.config.adjust_lower = 1
-    system.TDS.init()
+    _mend_exciters(system)
+    gates = [kind for kind in (system.HYGOV, system.HYGOVDB) if kind.n]  # ANDES does not move their limits
+    for kind in gates:
+        kind.GMIN.v[:], kind.GMAX.v[:] = -UNBOUNDED_PU, UNBOUNDED_PU
+    try:
+        system.TDS.init()
+    except (ArithmeticError, LookupError, ValueError) as error:
+        raise NoSteadyStateError(f"ANDES failed while it initialised the dynamic models ({error!r})") from error
+    for kind in gates:
+        kind.GMIN.v[:] = np.minimum(kind.GMIN.vin * kind.GMIN.pu_coeff, kind.q0.v)
+        kind.GMAX.v[:] = np.maximum(kind.GMAX.vin * kind.GMAX.pu_coeff, kind.q0.v)
     if not system.TDS.test_ok:
         residuals = np.nan_to_num(abs(system.dae.fg), nan=np.inf)
         worst = [system.dae.xy_name[at] for at in np.argsort(-residuals) if residuals[at] >= system.TDS.config.tol]
         raise NoSteadyStateError(f"the dynamic models did not initialise in ANDES (not at rest: {some(worst)})")
     for kind, model in system.exist.tds.items():
         for limiter in model.discrete.values():
-            for moved in (getattr(limiter, "mask_lower", None), getattr(limiter, "mask_upper", None)):
-                names = [] if moved is None else [model.idx.v[at] for at in np.flatnonzero(moved)]
-                if units := [name for name in names if name in grid.generator_by_name]:
+            for limit in (getattr(limiter, "lower", None), getattr(limiter, "upper", None)):
+                if getattr(limit, "vin", None) is None:  # it is none of the file's values
+                    continue
+                moved = np.flatnonzero(~np.isclose(limit.v, limit.vin * limit.pu_coeff, atol=1e-6))  # type: ignore[union-attr]
+                if units := [model.idx.v[at] for at in moved]:
                     changes.add(kind, "it starts beyond a limit, which is moved to its starting value", *units)
+
+
+def _mend_exciters(system: Any) -> None:
+    """Mend the exciters that ANDES 2.0 cannot start."""
+    # ESDC1A's limiter is tied to limits that are never computed.
+    system.ESDC1A.LA_lim.lower, system.ESDC1A.LA_lim.upper = system.ESDC1A.VRL, system.ESDC1A.VRU
+    for kind in (system.ESST3A, system.ESST4B):  # VBMAX may bind at rest, and must not be moved
+        kind.VB_lim.allow_adjust = False
+    if system.EXAC2.n:  # its first reference is found with KL, where its equations have KH
+        arguments = system.EXAC2.calls.ia_args
+        arguments["vref"] = ["KH" if name == "KL" else name for name in arguments["vref"]]
 
 
 def _slow_limited_lags(system: Any, shortest_s: float, changes: Changes) -> None:

@@ -35,7 +35,7 @@ class CaseNetwork:
         self.start = {name: self._stored_voltage(bus) for name, bus in self._buses.items()}
         self.is_solved = len({angle_rad for _, angle_rad in self.start.values()}) > 1
         self.generators = {unit_name(_bus(unit), unit.text("ID", "1")): unit for unit in self._records("generator")}
-        self.load_mvar, self.der_mvar = self._reactive_loads()
+        self.load_mva, self.der_mvar = self._loads()
         self.stars: dict[str, list[str]] = {}  # the buses of each centre's windings
         self.lines = [line for line in self._lines() if line["bus1"] != line["bus2"]]
         self.shunts = [shunt for shunt in self._shunts() if shunt["bus"] in live]
@@ -47,17 +47,17 @@ class CaseNetwork:
         bus = _placed(bus, VM=7, VA=8) if self._revision > 30 else bus
         return bus.number("VM", 1.0) or 1.0, math.radians(bus.number("VA", 0.0))
 
-    def _reactive_loads(self) -> tuple[dict[str, float], dict[str, float]]:
-        load_mvar: dict[str, float] = defaultdict(float)
+    def _loads(self) -> tuple[dict[str, complex], dict[str, float]]:
+        """Return each bus's gross load at its stored voltage, and its DER's Mvar. The case has the MW at 1 pu."""
+        load_mva = {bus.name: complex(bus.load_mw) for bus in self.case.buses}
         der_mvar: dict[str, float] = defaultdict(float)
         for load in self._records("load"):
             if load.whole("STATUS", 1) and (bus := _bus(load)) in self._buses:
-                voltage_pu = self.start[bus][0]
-                # An admittance's Mvar are negative where it is inductive.
-                parts = load.number("QL", 0.0), load.number("IQ", 0.0), -load.number("YQ", 0.0)
-                load_mvar[bus] += sum(mvar * voltage_pu**power for power, mvar in enumerate(parts))
+                ql, ip, iq, yp, yq = (load.number(field, 0.0) for field in ("QL", "IP", "IQ", "YP", "YQ"))
+                v = self.start[bus][0]
+                load_mva[bus] += complex(ip * (v - 1) + yp * (v**2 - 1), ql + iq * v - yq * v**2)  # YQ < 0 is inductive
                 der_mvar[bus] += load.number("DGENQ", 0.0) if load.number("DGENM", 0.0) else 0.0
-        return load_mvar, der_mvar
+        return load_mva, der_mvar
 
     def _lines(self) -> Iterator[Values]:
         for line in self._records("branch"):

@@ -30,7 +30,7 @@ LARGEST_MISMATCH_PU = 1e-2
 class AcModel:
     """An ANDES system in its steady state. Its first buses, and its loads, are in the order of `grid.buses`.
 
-    A unit is either one of `injections`, or a machine or an inverter that has the unit's name.
+    A unit is either one of `injections`, or a machine that has the unit's name.
     """
 
     system: Any
@@ -91,8 +91,6 @@ class Plant:
         for name in outage:
             if name in self._model.injections:
                 self._injected_pu = self._injected_pu - self._model.injections[name]
-            elif name not in self._machines:
-                self._system.set_status("RenGen", name, 0)
             elif outage_model == "paper":
                 kind = self._system.SynGen.idx2model(name)
                 kind.tm0.v[kind.idx2uid(name)] = 0
