@@ -71,7 +71,7 @@ def remark_on_ignored(path: Path, records: Iterable[DyrRecord], case: Case, bare
     if relays := by_kind["shedding"]:
         found_text = f"It holds {counted(len(relays), 'load-shedding relay')} ({models_of('shedding')})"
         remarks.advise(
-            path, f"{found_text}, which act only with --settings {path.name}.", sum(b.load_mw for b in case.buses)
+            path, f"{found_text}, used only with --settings {path.name}.", sum(b.load_mw for b in case.buses)
         )
     for kind in HARMLESS:
         if by_kind[kind]:
