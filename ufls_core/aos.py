@@ -8,13 +8,14 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ufls_core.errors import UflsWarning
-from ufls_core.ideal import Solution, as_paper_problem, solve_task, warn_of_shut_out
+from ufls_core.ideal import Solution, as_paper_problem, warn_of_shut_out
 from ufls_core.milp.task import Constraints, read_constraints
 from ufls_core.milp.task import IdealTask as IdealTask
 from ufls_core.parallel import on_one_thread, parallel_map
@@ -117,7 +118,7 @@ def _solve_with(code: str, caller: int, task: IdealTask) -> dict[str, Any] | Non
 
 
 def _solve(task: IdealTask) -> dict[str, Any]:
-    return asdict(solve_task(task))
+    return asdict(import_module(CODE).solve_task(task))  # looked up now, in case it was reloaded
 
 
 def _solution(value: Any) -> Solution:

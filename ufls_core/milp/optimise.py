@@ -25,7 +25,7 @@ WIDE_GAP, MORE_WORK = 0.09, 2
 CLOSE_ENOUGH, MILP_GAP = 1e-3, 1e-4
 SIGNAL_GROUPS = 12
 # Around the starts: how many are kept, how many trips are on offer, and how far the thresholds may fall.
-KEPT_STARTS, NEIGHBOUR_TRIPS, THRESHOLD_ROOM_HZ = 4, 36, 0.02
+KEPT_STARTS, NEIGHBOUR_TRIPS, THRESHOLD_ROOM_HZ = 10, 36, 0.02
 # Where the starts are no guide: the trips on offer, and the nodes allowed.
 BLIND_TRIPS, BLIND_NODES = 160, 500
 

@@ -16,12 +16,14 @@ SMALLEST_GAIN = 2e-4
 LEADS_UNTIL, WALKERS_UNTIL, WALKERS = 0.3, 0.65, 3
 # A kicked setting is improved if it is this near its parent, and replaces it if it ends this near.
 WORTH_DESCENT, ACCEPTED = 0.05, 0.004
+# With nothing found: how far each threshold may be lowered, and how often the trips are guessed anew.
+LOWER_HZ, CLEAR_GUESSES = np.arange(0, 0.4, 0.004), 6
 BAN_ODDS, FAR_ODDS = 0.15, 0.15
 NEAR_MISS_HZ, FAR_MISS_HZ, EARLY_S = 0.015, 0.06, 2.0
 
 
 class Search:
-    """Remembers each distinct setting that it reaches. All obey the rows of the setting, integers aside."""
+    """Remembers each distinct setting that it reaches. All obey the rows of the setting."""
 
     def __init__(self, instance: Instance, setting: SettingRows) -> None:
         self.instance, self.pattern, self.rng = instance, PatternLp(instance, setting), np.random.default_rng(0)
@@ -45,9 +47,11 @@ class Search:
         def busy(share: float) -> bool:
             return self.objective > good_enough and self.pattern.solves < before + share * lp_solves
 
+        for guesses in range(0 if self._found else CLEAR_GUESSES):
+            self._descend(self._settle(self.instance.free_hz, guesses))
         for lead in leads:
             if busy(LEADS_UNTIL if self._found else 1):
-                self._descend(self._force(*lead, guesses=1, cutoff=np.inf))
+                self._descend(self._settle(lead[3], 1, lead[:3]))
         for count, share in ((WALKERS, WALKERS_UNTIL), (1, 1.0)):
             walkers = self.best(count)
             for _ in range(round(lp_solves) if walkers else 0):
@@ -69,18 +73,28 @@ class Search:
                 found = better
         return found
 
-    def _force(
-        self, stage: int, site: int, start: int, near_hz: Floats, guesses: int, cutoff: float
+    def _settle(
+        self, near_hz: Floats, guesses: int, forced: tuple[int, ...] = (), cutoff: float = np.inf
     ) -> Candidate | None:
-        """Make one relay trip at a chosen time. Each guess first updates when the others would."""
+        """Make the `forced` (stage, site, start) trip, or else as many as can. Each guess updates the others' starts."""
+        held = [(forced[0], forced[1])] if forced else []
         for left in reversed(range(guesses + 1)):
-            starts = first_dips(self.instance, near_hz, self.instance.highest_hz)
-            starts[stage, site] = start
-            found = self.pattern.best(near_hz, starts, [(stage, site)], np.inf if left else cutoff, timed=not left)
+            starts = first_dips(self.instance, near_hz, self.instance.highest_hz if forced else self._clear(near_hz))
+            if forced:
+                starts[held[0]] = forced[2]
+            found = self.pattern.best(near_hz, starts, held, np.inf if left else cutoff, timed=not left)
             if not found:
                 break
             near_hz = found.frequency_hz
         return found
+
+    def _clear(self, frequency_hz: Floats) -> Floats:
+        """Return the highest thresholds at which the fewest relays have a first dip that is too short."""
+        thresholds_hz = self.instance.highest_hz.copy()
+        for stage in range(len(thresholds_hz)):
+            tripping = (first_dips(self.instance, frequency_hz, thresholds_hz[stage] - LOWER_HZ) != NEVER).sum(axis=1)
+            thresholds_hz[stage:] -= LOWER_HZ[tripping.argmax()]
+        return np.maximum(thresholds_hz, self.instance.lowest_hz)
 
     def _kick(self, walker: Candidate) -> Candidate | None:
         """Ban one of the setting's trips, or force one that nearly happens."""
@@ -108,7 +122,7 @@ class Search:
         if not odds.any():
             return None
         start, site = divmod(self._draw(odds.ravel()), odds.shape[1])
-        return self._force(stage, site, start, frequency_hz, int(far), cutoff)
+        return self._settle(frequency_hz, int(far), (stage, site, start), cutoff)
 
     def _draw(self, odds: Floats) -> int:
         total = odds.cumsum()

@@ -15,6 +15,7 @@ from ufls_core.records.grid import Floats, Indices
 
 # These LPs take well under a millisecond: presolve, scaling and steepest-edge weights cost more than they save.
 OPTIONS = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+OPTIONS["simplex_iteration_limit"] = 5000  # a stalled LP is given up
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +77,14 @@ class TripLp:
         self.stages, buses, limits = len(instance.highest_hz), instance.signal_buses, instance.task.limits
         sizes = len(setting.low), len(instance.costed), len(finals), 1
         self.deviation, self.final, self.slack, self.amount = np.cumsum(sizes).tolist()
-        final_buses = buses[finals] if len(finals) > 1 else buses.sum()
-        self.cost = np.r_[
-            np.zeros(sizes[0]), instance.deviation_price * buses[instance.costed], instance.final_price * final_buses, 0
-        ]
-        self.low = np.r_[setting.low, np.zeros(sum(sizes[1:]))]
+        self.cost = np.zeros(self.amount)
+        self.cost[self.deviation : self.final] = instance.deviation_price * buses[instance.costed]
+        self.cost[self.final : self.slack] = instance.final_price * (buses[finals] if len(finals) > 1 else buses.sum())
         most_hz = np.repeat([limits.floor_drop_hz, limits.settling_band_hz], sizes[1:3]) - margin_hz
-        self.high = np.r_[setting.high, most_hz, 0]
-        self._fixed = _compressed(
-            np.c_[setting.own, np.zeros((len(setting.own), sum(sizes[1:3]))), ~setting.is_stage_cap]
-        )
-        self._final_rows = np.tile(
-            [np.full(len(finals), len(instance.free_hz) - 1), finals, finals, np.arange(self.final, self.slack)], 2
-        )
-        self._final_rows[2] = np.repeat([1, -1], len(finals))
+        self.low, self.high = np.r_[setting.low, np.zeros(sum(sizes[1:]))], np.r_[setting.high, most_hz, 0]
+        self._fixed = _compressed(np.c_[np.pad(setting.own, ((0, 0), (0, len(most_hz)))), ~setting.is_stage_cap])
+        last, columns = instance.task.samples - 1, np.arange(self.final, self.slack)
+        self._final_rows = np.hstack([np.broadcast_arrays(last, finals, sign, columns) for sign in (1, -1)])
         self._highs = highspy.Highs()
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
