@@ -16,7 +16,7 @@ from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
 
 # The search also trains on errors this much larger, so that it does not stop on the edge of a cliff.
-TRAINING_FACTOR = 1.2
+TRAINING_FACTORS = (1.25, 1.25, 1.25, 1.03, 1.03, 1.03, 1)
 # An error pattern has these columns. With ZIGZAG, a stage's relay errors are opposite to its neighbours'.
 THRESHOLD, TIMER, DER, INERTIA, RESPONSE, DAMPING, ZIGZAG = range(7)
 LARGE_FROM_BUSES = 1000
@@ -111,7 +111,7 @@ class Problem:
         groups: list[list[Any]] = [
             [(0,) * 7],
             stated + together,
-            [*(TRAINING_FACTOR * np.array(together)).tolist(), *zigzags],
+            [*np.multiply(together, TRAINING_FACTORS).tolist(), *zigzags],
         ]
         sized = [[tuple(np.multiply(signs, [*self.error_sizes, 1]) + 0.0) for signs in group] for group in groups]
         place = {pattern: index for index, pattern in enumerate(dict.fromkeys(chain(*sized)))}

@@ -19,9 +19,11 @@ from ufls_planner.design.yardstick import steady_need_mw
 
 # First standard deviations of the threshold, pickup, size and location genes.
 WIDE, NARROW, REPAIR = (0.25, 0.25, 0.25, 0.3), (0.08, 0.1, 0.08, 0.2), (0.025, 0.03, 0.025, 0.08)
+# How many stages wait; how far the first drops towards the settling band; extra spacing; the share of the largest loss.
+STARTS = ((1, 1, 0, 1.1), (0, 0, 0.02, 1.1), (1, 0, 0, 1.1), (2, 1, 0, 1.0), (1, 1, 0.1, 0.6), (3, 1, 0, 0.5))
 SMALL_BUDGET, LARGE_BUDGET = Budget(24, 12, 12, 64), Budget(16, 8, 8, 48)
 # (lines, generations) of each heat.
-SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((3, 10), (1, 24), (1, 16)), ((2, 10), (1, 10))
+SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((3, 10), (2, 14), (1, 30)), ((2, 8), (1, 10))
 MOST_REPAIRS, MOST_VERDICTS = 6, 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not mend
 WORTH_MENDING = 0.015  # the share of the cost that a failing candidate must promise to save
@@ -150,24 +152,14 @@ def _spread(space: Space, spreads: Sequence[float]) -> Floats:
 
 
 def _estimate(space: Space, number: int) -> Floats:
-    """Return equal stages that cover the largest steady-state need. The starts differ in how many of them wait."""
+    """Return one of `STARTS`: equal stages that cover the largest loss, or at least the largest steady-state need."""
     problem, limits = space.problem, space.problem.limits
-    slowest_s, waiting = problem.options.slowest_pickup_s, (1, 2, 0, 3)[number % 4]
-    pickup_s, threshold_hz = np.full(limits.stages, limits.pickup_s), space.highest_hz
-    largest_mw = lost_mw(problem.grid, problem.outages[-1])
-    needed_mw = max(
-        steady_need_mw(p, problem.outages, problem.criteria, problem.outage_model).max() for p in problem.points
-    )
-    total_mw = (
-        largest_mw
-        if problem.options.objective == "paper"
-        else max(1.3 * needed_mw, (0.9, 0.4)[number >= 4] * largest_mw)
-    )
+    waiting, lowered, spacing_hz, share = STARTS[number % len(STARTS)]
+    # A slow stage just inside the settling band catches a stall, and spares load in every other outage.
+    drop_hz = lowered * max(0.0, space.highest_hz[0] - problem.criteria.settle_low_hz - 0.06)
+    stage = np.arange(limits.stages)
+    pickup_s = np.where(stage < min(waiting, limits.stages - 1), problem.options.slowest_pickup_s / 2.0**stage, 0)
+    needs_mw = (steady_need_mw(p, problem.outages, problem.criteria, problem.outage_model) for p in problem.points)
+    total_mw = max(share * lost_mw(problem.grid, problem.outages[-1]), *(1.3 * need_mw.max() for need_mw in needs_mw))
     size_mw = np.full(limits.stages, total_mw / limits.stages)
-    if slowest_s > limits.pickup_s and 0 < waiting < limits.stages:
-        # A slow stage just inside the settling band catches a stall, and spares load in every other outage.
-        pickup_s[:waiting] = slowest_s / 2.0 ** np.arange(waiting)
-        threshold_hz = threshold_hz - max(0.0, threshold_hz[0] - problem.criteria.settle_low_hz - 0.06)
-    elif number:
-        threshold_hz = threshold_hz - 0.05 * (number % 4) * np.arange(limits.stages)
-    return space.encode(threshold_hz, pickup_s, size_mw)
+    return space.encode(space.highest_hz - drop_hz - spacing_hz * stage, pickup_s, size_mw)

@@ -1,59 +1,59 @@
 """How little load any scheme could shed. docs/planner/design.md has the argument."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.outage import Outage, OutageModel, island_of
 from ufls_planner.records.criteria import Criteria
-from ufls_planner.simulator.turbines import has_diagram, valve_room_mw
+from ufls_planner.simulator.turbines import power_along
 
-SAMPLES = 601
+STEPS = 240
 
 
 def least_shed_mw(grid: Grid, outages: Sequence[Outage], criteria: Criteria, outage_model: OutageModel) -> Floats:
     """Return, for each outage, a load that every scheme which meets the criteria must shed."""
-    lowest_hz = criteria.lower_hz(np.linspace(0, criteria.horizon_s, SAMPLES))
-    fall_pu = 1 - np.minimum(lowest_hz[:-1], lowest_hz[1:]) / grid.nominal_hz
-    # The kinetic energy that a rotor may have given up by the end, as a mean power.
-    spent_pu_s = (1 - criteria.settle_low_hz / grid.nominal_hz) / criteria.horizon_s
+    time_s = np.linspace(0, criteria.horizon_s, STEPS + 1)
+    curve_pu = 1 - criteria.lower_hz(time_s) / grid.nominal_hz
+    fall_pu, counts = np.maximum(curve_pu[:-1], curve_pu[1:]), np.arange(1, STEPS + 1)
+    curve_pu[-1] = min(curve_pu[-1], 1 - criteria.settle_low_hz / grid.nominal_hz)
+    mean_fall_pu = fall_pu.cumsum() / counts
 
-    def most_mw(unit: Generator) -> float:
-        damping_mw = unit.damping_pu * unit.mva * fall_pu.mean() + 2 * unit.h_s * unit.mva * spent_pu_s
-        if has_diagram(unit):  # it may run ahead of its droop, so it is given the deepest fall throughout
-            room_mw, slip_mw = valve_room_mw(unit)
-            return float(damping_mw + min(_droop_mw(unit, fall_pu.max()), room_mw) + slip_mw * fall_pu.mean())
-        return float(damping_mw + np.minimum(_droop_mw(unit, fall_pu), _headroom_mw(unit)).mean())
+    def most_mw(unit: Generator) -> Floats:
+        """Return the most that a machine can have given, as a mean from t = 0 to each time."""
+        governor_mw = np.clip(power_along(unit, fall_pu.tolist(), float(time_s[1])), 0, None).cumsum() / counts
+        rotor_pu = unit.damping_pu * mean_fall_pu + 2 * unit.h_s * curve_pu[1:] / time_s[1:]
+        return np.asarray(governor_mw + unit.mva * rotor_pu)
 
-    return _short_mw(grid, outages, outage_model, [most_mw(unit) for unit in grid.machines], float(fall_pu.mean()))
+    return _short_mw(grid, outages, outage_model, np.array([most_mw(unit) for unit in grid.machines]), mean_fall_pu)
 
 
 def steady_need_mw(grid: Grid, outages: Sequence[Outage], criteria: Criteria, outage_model: OutageModel) -> Floats:
     """Return the net relief that would hold each outage at the bottom of the settling band for good."""
     fall_pu = 1 - criteria.settle_low_hz / grid.nominal_hz
-    given_mw = [g.damping_pu * g.mva * fall_pu + min(_droop_mw(g, fall_pu), _headroom_mw(g)) for g in grid.machines]
-    return _short_mw(grid, outages, outage_model, given_mw, fall_pu)
 
+    def given_mw(unit: Generator) -> list[float]:
+        headroom_mw = np.inf if unit.p_max_mw is None else max(unit.p_max_mw - unit.p_mw, 0.0)
+        return [unit.damping_pu * unit.mva * fall_pu + min(fall_pu * unit.mva / (unit.droop_pu or np.inf), headroom_mw)]
 
-def _droop_mw(unit: Generator, fall_pu: Any) -> Any:
-    return fall_pu * (unit.mva / unit.droop_pu if unit.droop_pu else 0.0)
-
-
-def _headroom_mw(unit: Generator) -> float:
-    return np.inf if unit.p_max_mw is None else max(unit.p_max_mw - unit.p_mw, 0.0)
+    return _short_mw(
+        grid, outages, outage_model, np.array([given_mw(unit) for unit in grid.machines]), np.array([fall_pu])
+    )
 
 
 def _short_mw(
-    grid: Grid, outages: Sequence[Outage], outage_model: OutageModel, given_mw: Sequence[float], fall_pu: float
+    grid: Grid, outages: Sequence[Outage], outage_model: OutageModel, given_mw: Floats, fall_pu: Floats
 ) -> Floats:
-    """Add up, over the islands, what each outage takes less what the machines left and the load's damping give."""
-    given = {unit.name: mw for unit, mw in zip(grid.machines, given_mw, strict=True)}
-    spare_mw = np.bincount(grid.island, [max(bus.load_mw, 0) for bus in grid.buses]) * grid.load_damping * fall_pu
+    """Add up, over the islands, the most by which a loss exceeds what machines (machines, times) and load give."""
+    given = dict(zip((unit.name for unit in grid.machines), given_mw, strict=True))
+    load_mw = np.bincount(grid.island, [max(bus.load_mw, 0) for bus in grid.buses])
+    spare_mw = load_mw[:, None] * grid.load_damping * fall_pu
     np.add.at(spare_mw, [island_of(grid, unit) for unit in grid.machines], given_mw)
-    short_mw = np.tile(-spare_mw, (len(outages), 1))
-    for row, outage in zip(short_mw, outages, strict=True):
+    totals_mw = []
+    for outage in outages:
+        short_mw = -spare_mw
         for unit in map(grid.generator_by_name.__getitem__, outage):
-            row[island_of(grid, unit)] += unit.p_mw + given.get(unit.name, 0.0) * (outage_model == "removed")
-    return np.asarray(short_mw.clip(min=0).sum(axis=1))
+            short_mw[island_of(grid, unit)] += unit.p_mw + given.get(unit.name, 0.0) * (outage_model == "removed")
+        totals_mw.append(short_mw.max(axis=1).clip(min=0).sum())
+    return np.array(totals_mw)

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections import namedtuple
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.equipment import Governor
 from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.require import require_choice, require_number
+from ufls_planner.simulator.blocks import deadband
 from ufls_planner.simulator.governors import DERIVED, FAR_PU, MODELS, STATES, Values
 
 SIMPLE = "SIMPLE"
@@ -102,15 +103,11 @@ def governor_of(unit: Generator) -> tuple[str, float, Any]:
     return model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_pu)
 
 
-def valve_room_mw(unit: Generator) -> tuple[float, float]:
-    """Return the steady power that a diagram adds with its valve wide open, and its damping in MW per unit."""
-    model, base_mw, constants = governor_of(unit)
-    values = constants._asdict()
-    room_pu = np.interp(constants.start + constants.high, *MODELS[model].curve(values)) - unit.p_mw / base_mw
-    slip_pu = (
-        values.get("Dt", 0) + max(values.get("Dm", 0), 0) + values.get("Dturb", 0) * (constants.start + constants.high)
-    )
-    return max(float(room_pu), 0.0) * base_mw, slip_pu * base_mw
+def power_along(unit: Generator, fall_pu: Sequence[float], step_s: float) -> list[float]:
+    """Return the MW that a machine's governor adds in each step, if its speed is made to fall by these amounts."""
+    model, base_mw, c = governor_of(unit)
+    step, states = MODELS[model].step, [0.0] * STATES
+    return [base_mw * step(states, c, deadband(-fall, c.dbL, c.dbH), -fall, 0.0, step_s) for fall in fall_pu]
 
 
 def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> Any:
