@@ -5,6 +5,8 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
+# pip does not compile what it installs, so without this every kernel and worker would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 # AVX-512 kernels round differently from AVX2's, which is enough to choose another of many near-equal settings.
 ifneq ($(shell grep -s -m1 -o avx512f /proc/cpuinfo),)
 export OPENBLAS_CORETYPE := Haswell
@@ -14,7 +16,7 @@ endif
 export NB PARAMS SOLVER BENCH
 
 .DEFAULT_GOAL := help
-.PHONY: help setup reproduce extensions notebook lab test test-slow test-browser test-install lint bench lock
+.PHONY: help setup reproduce extensions sensitivity notebook lab test test-slow test-browser test-install lint bench lock
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -40,6 +42,9 @@ reproduce: $(FOR_NB) ## Solve the paper afresh: notebooks 00-08, results/ and fi
 
 extensions: .venv/.notebooks ## Run the notebooks that go beyond the paper, and publish their results
 	$(RUN) extensions $${NB:+--only "$$NB"}
+
+sensitivity: .venv/.reproduce ## Tabulate other readings, draws and time steps into results/sensitivity.md
+	UFLS_SOLVER="$$SOLVER" $(BIN)/python -m ufls_study.sensitivity
 
 notebook: $(FOR_NB) ## Run one notebook into scratch/: make notebook NB=03 PARAMS="stage_cap_pct=10"
 	$(RUN) --only "$$NB"

@@ -1,5 +1,5 @@
 # conda env create -f environment.yml
-# The dependencies are listed once, in pyproject.toml, and pinned in requirements.lock.
+# It installs what `make lab` needs. The dependencies are listed in pyproject.toml, and pinned in requirements.lock.
 name: ufls-core
 channels:
   - conda-forge
@@ -9,4 +9,4 @@ dependencies:
   - pip
   - pip:
       - --constraint requirements.lock
-      - --editable .[dev]
+      - --editable .[notebooks]

@@ -1,41 +1,52 @@
-"""The damping and governor data that the paper omits, fitted to Table II's conventional row alone."""
+"""What the paper omits, inferred from its conventional rows: the machine data, and how DER enters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_core.records.outage import Outage, imbalance_pct, lost_mw, outage_label
+from ufls_core.records.outage import Outage, as_outage, imbalance_pct, lost_mw, outage_label
+from ufls_core.records.require import require_choice
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_study.case_tables import conventional_row
-from ufls_study.paper_numbers import CALIBRATION_ROW, METRICS, paper_table
+from ufls_study.cases import MACHINES, Reading, default_reading
+from ufls_study.paper_numbers import METRICS, conventional_rows
+from ufls_study.workspace import Workspace
 
 # A miss of this size in each metric counts as 1.
 MISFIT_UNITS = pd.Series({"nadir_hz": 0.01, "tls_pct": 0.1, "df_ss_hz": 0.01})
+# As in the built-in grid's file, so that the default fit gives that grid to the last bit.
+DROOP_DECIMALS = 13
 
 
 def calibration_target() -> "pd.Series[float]":
-    table, row = CALIBRATION_ROW
-    return paper_table(table).T[row]
+    """Return Table II's conventional row, to which the machines are fitted."""
+    return conventional_rows().T["II"]
 
 
 def with_machines(grid: Grid, damping_pu: float, gain_pu: float, t_gov_s: float) -> Grid:
-    """The same damping and governor on every machine."""
-    droop_pu = 1 / gain_pu if gain_pu else None
+    """Give every machine the same damping and governor."""
+    droop_pu = round(1 / float(gain_pu), DROOP_DECIMALS) if gain_pu else None
     units = (replace(unit, damping_pu=damping_pu, droop_pu=droop_pu, t_gov_s=t_gov_s) for unit in grid.generators)
     return replace(grid, generators=tuple(units))
 
 
 def stiffness_pu(grid: Grid, outages: Sequence[Outage]) -> float:
-    """K + D of each machine, from the steady state of eq. 5-7 after the largest outage."""
+    """Return K + D of each machine, from the steady state of eq. 5-7 after the largest outage."""
     target = calibration_target()
     short_mw = max(lost_mw(grid, outage) for outage in outages) - grid.load_mw * target["tls_pct"] / 100
+    if short_mw <= 0:
+        raise InputError(
+            f"no outage loses more than the {target['tls_pct']:g} % that Table II's conventional scheme sheds, "
+            "so no machines can give that row; choose larger outages"
+        )
     return float(short_mw / (target["df_ss_hz"] / grid.nominal_hz) / sum(unit.mva for unit in grid.machines))
 
 
 def scan_splits(grid: Grid, outages: Sequence[Outage], lags_s: Sequence[float]) -> pd.DataFrame:
-    """The conventional row for every whole-number split of the stiffness, at each governor lag."""
+    """Simulate the conventional row for every whole-number split of the stiffness, at each governor lag."""
     total_pu = round(stiffness_pu(grid, outages))
     scan = pd.DataFrame(
         {
@@ -52,15 +63,37 @@ def scan_splits(grid: Grid, outages: Sequence[Outage], lags_s: Sequence[float]) 
 
 
 def best_splits(scan: pd.DataFrame) -> pd.DataFrame:
-    """The split with the least misfit, for each lag."""
+    """Return the split with the least misfit, for each lag."""
     return scan.loc[scan.groupby("t_gov_s", sort=False)["misfit"].idxmin()].reset_index(drop=True)
 
 
 def outage_choices(grid: Grid, lowest_pct: float, highest_pct: float) -> pd.DataFrame:
-    """Every set of units whose loss lies in a range, with the conventional scheme's result."""
+    """List every set of units whose loss lies in a range, with the conventional scheme's result."""
     outages = enumerate_outages(grid, max_imbalance_pct=highest_pct).outages
     return pd.DataFrame(
         {"outage": outage_label(outage), "imbalance_pct": share_pct, **conventional_row(grid, [outage])}
         for outage in outages
         if (share_pct := imbalance_pct(grid, outage)) >= lowest_pct
     ).drop(columns="tls_net_pct")
+
+
+def save_reading(
+    workspace: Workspace, fit: Mapping[str, float], outages: Sequence[Outage], machines: str, beta_seed: int
+) -> pd.DataFrame:
+    """Write results/tables/reading, from which the later notebooks build their cases."""
+    require_choice("machines", machines, MACHINES)
+    row = {
+        **{name: float(fit[name]) for name in ("t_gov_s", "gain_pu", "damping_pu")},
+        "outages": " ".join(map(outage_label, outages)),
+        "machines": machines,
+        "beta_seed": beta_seed,
+    }
+    return workspace.table("reading", pd.DataFrame([row]))
+
+
+def load_reading(workspace: Workspace) -> Reading:
+    """Read what notebook 00 last wrote."""
+    (row,) = pd.read_csv(workspace.find("tables/reading.csv"), dtype={"outages": str}).to_dict("records")
+    grid = with_machines(default_reading().grid, row["damping_pu"], row["gain_pu"], row["t_gov_s"])
+    scenarios = {f"s{number}": as_outage(grid, text) for number, text in enumerate(row["outages"].split(), start=1)}
+    return Reading(grid, scenarios, row["machines"], row["beta_seed"])

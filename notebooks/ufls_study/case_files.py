@@ -1,13 +1,17 @@
 """Solving one of the paper's cases into its files, and reading those files back."""
 
+import json
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ufls_core.aos import solve_aos
+from ufls_core.aos import Aos, solve_aos
+from ufls_core.atomic import write_atomically
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.physics.batch import Clock
 from ufls_core.physics.simulation import Simulation
@@ -19,8 +23,9 @@ from ufls_core.records.settings import Settings
 from ufls_planner.formats.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_grid, load_settings
+from ufls_planner.formats.spelling import cell_as_label
 from ufls_planner.records.presets import preset_settings
-from ufls_study.case_tables import CLOCKS, MethodSettings, simulate_scenario, worst_row
+from ufls_study.case_tables import CLOCKS, MethodSettings, run_metrics, simulate_scenario, worst
 from ufls_study.cases import Case
 from ufls_study.workspace import Workspace
 
@@ -36,40 +41,75 @@ class ExportedCase:
     schemes: Mapping[str, MethodSettings]  # METHODS, and "minimum" and "maximum"
     solves: pd.DataFrame
     objective: Objective
+    _runs: dict[tuple[str, str, Clock], Simulation] = field(default_factory=dict, init=False, repr=False)
 
-    def table(self, clock: Clock = "paper", methods: tuple[str, ...] = METHODS) -> pd.DataFrame:
-        return pd.DataFrame(worst_row(self.case, name, self.schemes[name], clock, self.objective) for name in methods)
-
-    def runs(self, scenario: str) -> dict[str, dict[str, Simulation]]:
-        """One outage's simulations, by clock and then by method."""
-        require_choice("scenario", scenario, self.case.scenarios)
-        return {
-            clock: {name: simulate_scenario(self.case, self.schemes[name], scenario, clock) for name in METHODS}
-            for clock in CLOCKS
-        }
+    def settings(self, method: str, scenario: str) -> Settings:
+        """Return what a method has armed when one outage comes."""
+        scheme = self.schemes[method]
+        return scheme if isinstance(scheme, Settings) else scheme[scenario]
 
     def setting(self, method: str) -> Settings:
-        """A method's one setting for all outages."""
+        """Return a method's one setting for all outages."""
         scheme = self.schemes[method]
         if not isinstance(scheme, Settings):
-            raise InputError(f"{method} has a setting for each scenario; use schemes[{method!r}][scenario]")
+            raise InputError(f"{method} has a setting for each scenario; use settings({method!r}, scenario)")
         return scheme
 
+    def run(self, method: str, scenario: str, clock: Clock = "paper") -> Simulation:
+        """Simulate one outage under one method, once."""
+        require_choice("scenario", scenario, self.case.scenarios)
+        if (method, scenario, clock) not in self._runs:
+            self._runs[method, scenario, clock] = simulate_scenario(self.case, self.schemes[method], scenario, clock)
+        return self._runs[method, scenario, clock]
 
+    def runs(self, scenario: str) -> dict[str, dict[str, Simulation]]:
+        """Return one outage's simulations, by clock and then by method."""
+        return {clock: {method: self.run(method, scenario, clock) for method in METHODS} for clock in CLOCKS}
+
+    def rows(self, method: str, clock: Clock = "paper") -> pd.DataFrame:
+        """Return one method's metrics, with a row for each scenario."""
+        scenarios = list(self.case.scenarios)
+        return pd.DataFrame([run_metrics(self.run(method, s, clock), self.objective) for s in scenarios], scenarios)
+
+    def table(self, clock: Clock = "paper", methods: tuple[str, ...] = METHODS) -> pd.DataFrame:
+        """Return the case's table: for each method, the worst of each metric over the outages."""
+        return pd.DataFrame({"method": method, **worst(self.rows(method, clock))} for method in methods)
+
+
+@contextmanager
+def shut_out_tabulated() -> Iterator[None]:
+    """Hold back the warning that eq. 16-17 shut relays out, for a caller whose table counts them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Eq. 16-17 shut out", UflsWarning)
+        yield
+
+
+@shut_out_tabulated()
 def solve_case(
-    workspace: Workspace, case: Case, objective: Objective | None = None, *, effort: float = 1.0
+    workspace: Workspace,
+    case: Case,
+    objective: Objective | None = None,
+    *,
+    effort: float = 1.0,
+    constraints: Callable[[Any, Any], None] | None = None,
 ) -> ExportedCase:
-    """Run the paper's method, and write results/CASE/: the grid, the scenarios, the settings and the solves."""
+    """Run the paper's method, as notebook 04 does step by step, and export the result."""
     aos = solve_aos(
         case.grid,
         list(case.scenarios.values()),
         limits=case.limits,
         objective=objective,
+        constraints=constraints,
         solver=workspace.solver,
         effort=effort,
         store=workspace.store,
-        progress=True,
+        progress=workspace.by_hand,
     )
+    return export_case(workspace, case, aos, objective)
+
+
+def export_case(workspace: Workspace, case: Case, aos: Aos, objective: Objective | None = None) -> ExportedCase:
+    """Write results/CASE/ (the grid, the scenarios, the problem, the settings and the solves), and read it back."""
     ideal, folder = dict(zip(case.scenarios, aos.ideal, strict=True)), workspace.results / case.name
     write_grid(case.grid, folder / "grid")
     files = {
@@ -80,26 +120,39 @@ def solve_case(
     }
     for name, settings in (files | {f"ideal_{name}": solution.settings for name, solution in ideal.items()}).items():
         write_settings(settings, folder / "settings" / f"{name}.csv")
+    problem = {"limits": asdict(case.limits), "objective": asdict(objective or Objective())}
+    write_atomically(folder / "problem.json", json.dumps(problem, indent=1, default=lambda value: value.item()) + "\n")
     workspace.csv(f"{case.name}/scenarios", scenario_table(case))
-    solves = (
-        {"scenario": name, **{column: getattr(s, column) for column in SOLVE_COLUMNS}, "gap_pct": round(100 * s.gap, 2)}
-        for name, s in ideal.items()
-    )
-    workspace.csv(f"{case.name}/solves", pd.DataFrame(solves), decimals=6)
-    return read_case(folder, case.limits, objective)
+    workspace.csv(f"{case.name}/solves", solve_table(case, aos), decimals=6)
+    return read_case(folder)
 
 
 def scenario_table(case: Case) -> pd.DataFrame:
+    """List each outage, and its size as a share of the net load."""
     return pd.DataFrame(
         {"scenario": name, "outage": outage_label(outage), "imbalance_pct": round(imbalance_pct(case.grid, outage), 2)}
         for name, outage in case.scenarios.items()
     )
 
 
+def solve_table(case: Case, aos: Aos) -> pd.DataFrame:
+    """List each Ideal solve's objective, bound and size, and count the relays that eq. 16-17 shut out."""
+    return pd.DataFrame(
+        {
+            "scenario": name,
+            **{column: getattr(s, column) for column in SOLVE_COLUMNS},
+            "gap_pct": round(100 * s.gap, 2),
+            "relays_shut_out": len(s.shut_out),
+        }
+        for name, s in zip(case.scenarios, aos.ideal, strict=True)
+    )
+
+
 def read_case(folder: Path, limits: Limits | None = None, objective: Objective | None = None) -> ExportedCase:
-    """Read a folder that `solve_case` wrote."""
+    """Read a folder that `export_case` wrote. `limits` and `objective` replace those that it was solved with."""
     grid, listed = load_grid(folder / "grid"), pd.read_csv(folder / "scenarios.csv", dtype=str)
-    scenarios = {name: as_outage(grid, text) for name, text in zip(listed["scenario"], listed["outage"], strict=True)}
+    outages = listed[["scenario", "outage"]].map(lambda cell: cell_as_label(str(cell)))
+    scenarios = {name: as_outage(grid, text) for name, text in outages.to_numpy()}
     combined = ("aos", "conventional", "minimum", "maximum")
     names = (*combined, *(f"ideal_{name}" for name in scenarios))
     with warnings.catch_warnings():
@@ -108,5 +161,8 @@ def read_case(folder: Path, limits: Limits | None = None, objective: Objective |
         settings = {name: load_settings(folder / "settings" / f"{name}.csv", grid) for name in names}
     schemes: dict[str, MethodSettings] = {name: settings[name] for name in combined}
     schemes["ideal"] = {name: settings[f"ideal_{name}"] for name in scenarios}
-    case = Case(folder.name, grid, scenarios, limits or Limits())
-    return ExportedCase(case, schemes, pd.read_csv(folder / "solves.csv"), objective or Objective())
+    path = folder / "problem.json"  # the first release wrote none
+    problem = json.loads(path.read_bytes()) if path.exists() else {"limits": {}, "objective": {}}
+    case = Case(folder.name, grid, scenarios, limits or Limits(**problem["limits"]))
+    solves = pd.read_csv(folder / "solves.csv")
+    return ExportedCase(case, schemes, solves, objective or Objective(**problem["objective"]))

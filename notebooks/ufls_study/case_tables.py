@@ -19,47 +19,55 @@ from ufls_study.cases import Case
 # One setting for all outages, or (Ideal) one for each scenario.
 MethodSettings = Settings | Mapping[str, Settings]
 CLOCKS: tuple[Clock, ...] = ("paper", "replay")
+WORST = {"nadir_hz": "min", "tls_pct": "max", "df_ss_hz": "max", "tls_net_pct": "max", "objective": "max"}
 
 
 def simulate_scenario(case: Case, scheme: MethodSettings, scenario: str, clock: Clock) -> Simulation:
-    """One outage as the paper treats it: only the power is lost."""
-    settings = scheme if isinstance(scheme, Settings) else scheme[scenario]
-    outage, horizon_s = case.scenarios[scenario], case.limits.horizon_s
-    return simulate(case.grid, settings, outage, horizon_s=horizon_s, clock=clock, outage_model="paper")
-
-
-def scenario_rows(case: Case, scheme: MethodSettings, clock: Clock, objective: Objective | None = None) -> pd.DataFrame:
-    """The metrics of each outage. `tls_net_pct` is the gross load shed over the net load."""
-    runs = {scenario: simulate_scenario(case, scheme, scenario, clock) for scenario in case.scenarios}
-    return pd.DataFrame(
-        {
-            "scenario": scenario,
-            **run.metrics(),
-            "tls_net_pct": 100 * run.shed_mw / case.grid.net_load_mw,
-            "objective": simulated_objective(run, objective or Objective()),
-        }
-        for scenario, run in runs.items()
+    """Simulate one outage as the paper treats it: only the power is lost."""
+    return simulate(
+        case.grid,
+        scheme if isinstance(scheme, Settings) else scheme[scenario],
+        case.scenarios[scenario],
+        horizon_s=case.limits.horizon_s,
+        clock=clock,
+        outage_model="paper",
+        step_s=case.limits.step_s if clock == "paper" else None,
     )
+
+
+def run_metrics(run: Simulation, objective: Objective | None = None) -> dict[str, float]:
+    """Return a table's columns for one run. `tls_pct` is over gross load, and `tls_net_pct` over net load."""
+    return {
+        "nadir_hz": run.nadir_hz,
+        "tls_pct": run.tls_pct,
+        "df_ss_hz": run.df_ss_hz,
+        "tls_net_pct": 100 * run.shed_mw / run.grid.net_load_mw,
+        "objective": simulated_objective(run, objective or Objective()),
+    }
+
+
+def worst(rows: pd.DataFrame) -> dict[str, float]:
+    """Return the worst of each metric over the rows; they need not come from the same one."""
+    return {name: float(rows[name].agg(extreme)) for name, extreme in WORST.items()}
 
 
 def worst_row(
     case: Case, method: str, scheme: MethodSettings, clock: Clock = "paper", objective: Objective | None = None
 ) -> dict[str, str | float]:
-    """The worst of each metric over the outages; they need not come from the same one."""
-    rows = scenario_rows(case, scheme, clock, objective)
-    largest = {name: float(rows[name].max()) for name in ("tls_pct", "df_ss_hz", "tls_net_pct", "objective")}
-    return {"method": method, "nadir_hz": float(rows["nadir_hz"].min()), **largest}
+    """Simulate every outage under one method, and return its row of the case's table."""
+    runs = (simulate_scenario(case, scheme, scenario, clock) for scenario in case.scenarios)
+    return {"method": method, **worst(pd.DataFrame(run_metrics(run, objective) for run in runs))}
 
 
 def stage_table(settings: Settings) -> pd.DataFrame:
-    """Each stage's threshold, load and buses."""
+    """List each stage's threshold, load and buses."""
     relays = pd.DataFrame(settings.relays, columns=[field.name for field in fields(Relay)])
     stages = relays.groupby(["stage", "threshold_hz"], sort=False, as_index=False)
     return stages.agg(shed_mw=("shed_mw", "sum"), buses=("bus", " ".join)).round(2)
 
 
 def conventional_row(grid: Grid, outages: Sequence[Outage]) -> dict[str, float]:
-    """The conventional scheme's `worst_row` on the paper's clock, in one batch, for scans over many grids."""
+    """Return the conventional scheme's row at the default time step, from one batch, for scans over many grids."""
     bank = RelayBank.from_settings(grid, [preset_settings(grid)])
     batch = simulate_batch(grid, bank, outages, clock="paper", outage_model="paper")
     return {

@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ufls_core.milp.instance import STEP_S
-from ufls_core.milp.printed import build_printed
 from ufls_core.physics.batch import Clock
 from ufls_study.case_files import METHODS, ExportedCase
-from ufls_study.case_tables import CLOCKS, scenario_rows
+from ufls_study.case_tables import CLOCKS
+from ufls_study.cases import DER_CASES
 from ufls_study.paper_numbers import METRICS, tolerance
 
 NUMERALS = {"case1": "I", "case2": "II", "case3": "III", "case4": "IV"}
-DER_CASES = ("case2", "case3", "case4")
 LINEAR_R2 = 0.99
 # Whether the claim is true on one clock, and the figures that say so.
 Finding = tuple[bool, str]
@@ -52,12 +50,14 @@ def settles_closer(evidence: Evidence, clock: Clock) -> Finding:
 
 
 def sheds_no_more(evidence: Evidence, clock: Clock) -> Finding:
-    pairs = {name: evidence.aos_and_conventional(name, clock, "tls_pct") for name in DER_CASES}
-    return all(aos <= other for aos, other in pairs.values()), f"AOS / conventional, %. {_by_case(pairs, 1)}"
+    pairs = {name: evidence.aos_and_conventional(name, clock, "tls_net_pct") for name in DER_CASES}
+    return all(
+        aos <= other for aos, other in pairs.values()
+    ), f"AOS / conventional, % of net load. {_by_case(pairs, 1)}"
 
 
 def spares_back_feeding(evidence: Evidence, clock: Clock) -> Finding:
-    """A setting is the same on both clocks. AOS has a relay wherever any Ideal setting has."""
+    """Add up what AOS arms at the back-feeding buses. It has a relay wherever any Ideal setting has."""
     armed_mw = {}
     for name in DER_CASES:
         grid, aos = evidence.cases[name].case.grid, evidence.cases[name].setting("aos")
@@ -76,17 +76,17 @@ def trades_linearly(evidence: Evidence, clock: Clock) -> Finding:
     if points < 3:
         return False, f"Only {points} distinct points, which cannot show a line"
     slope, r2 = np.polyfit(tls_pct, df_hz, 1)[0], tls_pct.corr(df_hz) ** 2
-    return slope < 0 and r2 >= LINEAR_R2, f"{slope:.3f} Hz a point of TLS; R squared {r2:.4f} over {points} points"
+    return slope < 0 and r2 >= LINEAR_R2, f"Slope {slope:.3f} Hz a point; R squared {r2:.4f} over {points} points"
 
 
 def extremes_miss(evidence: Evidence, clock: Clock) -> Finding:
     def mean_tls_pct(exported: ExportedCase, method: str) -> float:
-        return float(scenario_rows(exported.case, exported.schemes[method], clock)["tls_pct"].mean())
+        return float(exported.rows(method, clock)["tls_net_pct"].mean())
 
     methods = ("minimum", "ideal", "maximum")
     rows = {name: tuple(mean_tls_pct(evidence.cases[name], method) for method in methods) for name in NUMERALS}
     ordered = all(least < ideal < most for least, ideal, most in rows.values())
-    return ordered, f"Mean TLS of minimum / Ideal / maximum, %. {_by_case(rows, 1)}"
+    return ordered, f"Mean TLS of minimum / Ideal / maximum, % of net load. {_by_case(rows, 1)}"
 
 
 def alike_without_der(evidence: Evidence, clock: Clock) -> Finding:
@@ -94,16 +94,6 @@ def alike_without_der(evidence: Evidence, clock: Clock) -> Finding:
     spans = {metric: float(np.ptp(table[metric])) for metric in METRICS}
     text = "The three span {nadir_hz:.2f} Hz in nadir, {tls_pct:.1f} points in TLS and {df_ss_hz:.2f} Hz at the end"
     return all(span <= tolerance(metric) for metric, span in spans.items()), text.format(**spans)
-
-
-def halves_binaries(evidence: Evidence, clock: Clock) -> Finding:
-    """The earlier formulations are counted as the paper describes them: two for each relay and sample."""
-    exported = evidence.cases["case1"]
-    case = exported.case
-    printed = build_printed(case.grid, next(iter(case.scenarios.values())), case.limits, exported.objective)
-    samples, binaries = round(case.limits.horizon_s / STEP_S) + 1, int(printed.milp.binary.sum())
-    earlier = 2 * case.limits.stages * int(np.count_nonzero(case.grid.sheddable_mw)) * samples
-    return 2 * binaries <= earlier, f"Eq. 22 has {binaries:,}; two for each relay and sample would be {earlier:,}"
 
 
 CLAIMS: dict[str, Callable[[Evidence, Clock], Finding]] = {
@@ -114,16 +104,24 @@ CLAIMS: dict[str, Callable[[Evidence, Clock], Finding]] = {
     "TLS and final deviation trade linearly": trades_linearly,
     "Minimum and maximum set points under- and over-shed": extremes_miss,
     "With fixed thresholds and no DER, the three are alike": alike_without_der,
-    "The binaries are halved": halves_binaries,
 }
 
 
 def verdicts(evidence: Evidence) -> pd.DataFrame:
-    """A claim holds if it is true on both clocks, and fails if it is false on the paper's."""
+    """Judge each claim. It holds if it is true in time steps and in continuous time, and fails if false in steps."""
     rows = []
     for claim, test in CLAIMS.items():
         (on_paper, paper_text), (on_replay, replay_text) = (test(evidence, clock) for clock in CLOCKS)
-        verdict = "fails" if not on_paper else "holds" if on_replay else "holds only on the paper's clock"
+        verdict = "fails" if not on_paper else "holds" if on_replay else "holds only in time steps"
         replay_text = "The same" if replay_text == paper_text else replay_text
         rows.append({"claim": claim, "verdict": verdict, "paper_clock": paper_text, "replay_clock": replay_text})
     return pd.DataFrame(rows)
+
+
+def claims_score(claims: pd.DataFrame) -> str:
+    """Say how many claims hold."""
+    count = claims["verdict"].value_counts()
+    in_steps = count.get("holds only in time steps", 0)
+    return f"{count.get('holds', 0)} of the {len(claims)} claims that were tested hold" + (
+        f", and {in_steps} more only in time steps." if in_steps else "."
+    )

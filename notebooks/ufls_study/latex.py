@@ -1,6 +1,11 @@
-"""A data frame as a booktabs table."""
+"""A data frame as a LaTeX table."""
+
+import re
+import textwrap
 
 import pandas as pd
+
+from ufls_study.table_text import CAPTIONS, cell_text, heading
 
 ESCAPES = str.maketrans(
     {
@@ -18,30 +23,33 @@ ESCAPES = str.maketrans(
         "\r": " ",
     }
 )
-HEADINGS = {
-    "nadir_hz": "Nadir (Hz)",
-    "tls_pct": r"TLS (\%)",
-    "tls_net_pct": r"TLS (\% of net load)",
-    "df_ss_hz": r"$\Delta f_\mathrm{ss}$ (Hz)",
-    "mae_hz": "Mean error (Hz)",
-    "max_hz": "Largest error (Hz)",
-}
-UNITS = {"hz": "Hz", "pct": r"\%", "mw": "MW", "s": "s", "pu": "pu"}
-METHODS = {"aos": "AOS", "ideal": "Ideal", "conventional": "Conventional", "robust": "Robust"}
-LONGEST_UNWRAPPED_TEXT = 40
+HEADING_WIDTH, LONGEST_UNWRAPPED_TEXT = 11, 40
+# Past this many columns, a table needs small type to fit a page.
+MOST_COLUMNS = 6
 
 
-def latex_table(frame: pd.DataFrame) -> str:
-    """A `tabular` that needs only the booktabs package. Text in the cells stays text."""
-    rows = [[_cell(value, str(name)) for name, value in row.items()] for row in frame.to_dict("records")]
+def latex_table(frame: pd.DataFrame, name: str = "") -> str:
+    """Write a `table` that needs only the booktabs package, with the caption and label of `name`.
+
+    Text in the cells stays text.
+    """
+    columns = [str(column) for column in frame.columns]
+    alignments = [_alignment(frame[column]) for column in frame.columns]
+    rows = [[_cell(value, str(column)) for column, value in row.items()] for row in frame.to_dict("records")]
+    caption, label = CAPTIONS.get(name, heading(name)).translate(ESCAPES), re.sub(r"[^A-Za-z0-9_]", "-", name)
+    wide = len(columns) > MOST_COLUMNS or any(alignment.startswith("p") for alignment in alignments)
     lines = [
-        rf"\begin{{tabular}}{{{''.join(_alignment(frame[name]) for name in frame.columns)}}}",
+        r"\begin{table}",
+        r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if wide else ""),
+        *([rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"] if name else []),
+        rf"\begin{{tabular}}{{{''.join(alignments)}}}",
         r"\toprule",
-        " & ".join(_heading(str(name)) for name in frame.columns) + r" \\",
+        " & ".join(map(_heading, columns, alignments)) + r" \\",
         r"\midrule",
         *(" & ".join(row) + r" \\" for row in rows),
         r"\bottomrule",
         r"\end{tabular}",
+        r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
 
@@ -49,22 +57,21 @@ def latex_table(frame: pd.DataFrame) -> str:
 def _alignment(column: "pd.Series[str]") -> str:
     if pd.api.types.is_numeric_dtype(column):
         return "r"
-    return r"p{0.3\linewidth}" if any(len(str(text)) > LONGEST_UNWRAPPED_TEXT for text in column) else "l"
+    return r"p{0.26\linewidth}" if any(len(str(text)) > LONGEST_UNWRAPPED_TEXT for text in column) else "l"
 
 
-def _heading(column: str) -> str:
-    if column in HEADINGS:
-        return HEADINGS[column]
-    quantity, _, suffix = column.rpartition("_")
-    words, unit = (quantity, f" ({UNITS[suffix]})") if quantity and suffix in UNITS else (column, "")
-    return (words[:1].upper() + words[1:]).replace("_", " ").translate(ESCAPES) + unit
+def _heading(column: str, alignment: str) -> str:
+    """Stack a long heading, so that it does not widen its column."""
+    lines = [line.translate(ESCAPES) for line in textwrap.wrap(heading(column), HEADING_WIDTH, break_long_words=False)]
+    if len(lines) < 2 or alignment.startswith("p"):
+        return " ".join(lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
 def _cell(value: object, column: str) -> str:
     if value is None or value != value:
         return "--"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
     if isinstance(value, float):
-        return f"${value:z.{2 if column.endswith(('_pct', '_mw')) else 3}f}$"
-    return (METHODS.get(str(value), str(value)) if column == "method" else str(value)).translate(ESCAPES)
+        precise = column.endswith(("_hz", "_s", "objective", "bound")) or (column.endswith("_pu") and abs(value) < 2)
+        return f"${value:z.{3 if precise else 2}f}$"
+    return cell_text(value, column).translate(ESCAPES)

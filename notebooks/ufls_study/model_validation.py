@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ufls_core.errors import InputError
-from ufls_core.parallel import parallel_map
 from ufls_core.physics.simulation import Simulation, simulate
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
@@ -17,7 +16,7 @@ from ufls_planner.nonlinear.ac_run import NonlinearReplay, replay_nonlinear
 
 
 def frequency_errors(linear: Simulation, nonlinear: NonlinearReplay) -> dict[str, float]:
-    """Mean and largest absolute error over all buses and nonlinear samples; the largest at the centre of inertia."""
+    """Return the mean and largest error over all buses and samples, and the largest at the centre of inertia."""
 
     def error_hz(linear_hz: np.ndarray, nonlinear_hz: np.ndarray) -> np.ndarray:
         return np.asarray(np.abs(np.interp(nonlinear.time_s, linear.time_s, linear_hz) - nonlinear_hz))
@@ -43,7 +42,7 @@ class Validation:
         return simulate(grid, self.settings[scenario], run.outage, horizon_s=horizon_s, outage_model=outage_model)
 
     def errors(self, *, xd_prime: bool = True, outage_model: OutageModel = "removed") -> pd.DataFrame:
-        """A row for each scenario."""
+        """Return the errors and the load shed, with a row for each scenario."""
         rows = []
         for scenario, run in self.nonlinear.items():
             linear = self.linear(scenario, xd_prime=xd_prime, outage_model=outage_model)
@@ -52,7 +51,7 @@ class Validation:
         return pd.DataFrame(rows)
 
     def variants(self) -> pd.DataFrame:
-        """The errors of the linear model with and without x'd, under each outage model."""
+        """Return the errors of the linear model with and without x'd, under each outage model."""
         models: tuple[OutageModel, ...] = ("removed", "paper")
         frames = {
             (model, xd_prime): self.errors(xd_prime=xd_prime, outage_model=model)
@@ -66,7 +65,7 @@ def validate(grid: Grid, settings: Settings, outage: OutageLike, *, horizon_s: f
     """Trip the units in ANDES under constant-power loads, once without relays and once with `settings`."""
     schemes = {"without_ufls": Settings(), "with_ufls": settings}
     replay = partial(replay_nonlinear, grid, outage=outage, horizon_s=horizon_s, step_s=step_s)
-    runs = dict(zip(schemes, parallel_map(replay, list(schemes.values())), strict=True))
+    runs = dict(zip(schemes, map(replay, schemes.values()), strict=True))
     for scenario, run in runs.items():
         if run.collapsed:
             raise InputError(

@@ -1,11 +1,17 @@
-"""The numbers printed in the paper's Tables I-V. Only the calibration may use any as an input."""
+"""The numbers printed in the paper's Tables I-V. Only those of the conventional rows are inputs, to notebook 00."""
 
 import pandas as pd
 
 METRICS = ("nadir_hz", "tls_pct", "df_ss_hz")
 # The file under results/tables/ that reproduces each table.
 TABLE_FILES = {"I": "validation", "II": "case1", "III": "case2", "IV": "case3", "V": "case4"}
-CALIBRATION_ROW = ("II", "conventional")
+# What notebook 00 takes from each table's conventional row.
+USED_FOR = {
+    "II": "damping and governors",
+    "III": "scaled machines, net load, the draw",
+    "IV": "scaled machines, net load",
+    "V": "scaled machines",
+}
 
 _VALIDATION = {"without_ufls": (0.03, 0.13), "with_ufls": (0.02, 0.18)}
 _CASES = {
@@ -17,9 +23,14 @@ _CASES = {
 
 
 def paper_table(table: str) -> pd.DataFrame:
-    """One table, by its Roman numeral, indexed by scenario or method."""
+    """Return one table, by its Roman numeral, indexed by scenario or method."""
     rows, columns = (_VALIDATION, ("mae_hz", "max_hz")) if table == "I" else (_CASES[table], METRICS)
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=list(columns))
+
+
+def conventional_rows() -> pd.DataFrame:
+    """Return the conventional row of each of Tables II-V. None of them involves an optimisation."""
+    return pd.DataFrame({table: rows["conventional"] for table, rows in _CASES.items()}, index=list(METRICS)).T
 
 
 def implied_der_pct() -> float:
@@ -27,15 +38,30 @@ def implied_der_pct() -> float:
 
     Both end equally low, so the same stages trip. Table II gives their load over gross load, and III over net.
     """
-    gross_pct, net_pct = (_CASES[table]["conventional"][METRICS.index("tls_pct")] for table in ("II", "III"))
-    return 100 * (1 - gross_pct / net_pct)
+    tls_pct = conventional_rows()["tls_pct"]
+    return float(100 * (1 - tls_pct["II"] / tls_pct["III"]))
+
+
+def our_column(metric: str) -> str:
+    """Name the column of our tables that stands for one of the paper's: its load shed is over net load."""
+    return "tls_net_pct" if metric == "tls_pct" else metric
 
 
 def beside_paper(ours: pd.DataFrame, table: str) -> pd.DataFrame:
-    """Our table, whose first column names the rows, with the paper's columns added for display."""
-    return ours.join(paper_table(table).add_prefix("paper_"), on=ours.columns[0]).round(3)
+    """Show each of the paper's columns beside ours. The first column of `ours` names the rows."""
+    paper, rows = paper_table(table), ours.set_index(ours.columns[0])
+    pairs = {
+        (our_column(metric), source): values
+        for metric in paper.columns
+        for source, values in (("paper", paper[metric]), ("ours", rows[our_column(metric)]))
+    }
+    return pd.DataFrame(pairs).round(3)
 
 
 def tolerance(metric: str) -> float:
-    """How near a number must be to count as reproduced: 3 points of load, or 0.1 Hz."""
+    """Return how near a number of Tables II-V must be to count as reproduced: 3 points of load, or 0.1 Hz."""
     return 3.0 if metric.endswith("_pct") else 0.1
+
+
+def is_near(metric: str, ours: float, paper: float) -> bool:
+    return abs(ours - paper) <= tolerance(metric)

@@ -2,17 +2,20 @@
 
 import argparse
 import os
+import re
 import shlex
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
 import yaml
+from joblib import cpu_count
 from jupyter_client.manager import AsyncKernelManager
 
 from ufls_core.atomic import write_atomically
@@ -22,6 +25,13 @@ from ufls_study.workspace import FRESH_VARIABLE, OUTPUT_VARIABLE, SOLVER_VARIABL
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 PARTS = {"paper": "notebooks", "extensions": "notebooks/extensions"}
 SOLVES = Path("results", "solves")
+# Which of the paper's notebooks each one reads from, by number. Those with the longest solves start first.
+READS: dict[str, set[str]] = {
+    "00": set(),
+    "01": set(),
+    **{number: {"00"} for number in ("07", "03", "05", "06", "04", "02")},
+}
+MOST_SIDE_BY_SIDE = 4
 
 
 class LocalKernelManager(AsyncKernelManager):
@@ -34,13 +44,23 @@ class LocalKernelManager(AsyncKernelManager):
             self.transport, self.ip = "ipc", str(Path(self._sockets.name, "kernel"))
 
 
+class ParameterLoader(yaml.SafeLoader):  # type: ignore[misc]
+    """Reads YAML in which `1e-3` and `None` mean what they do in Python."""
+
+
+ParameterLoader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"), list("-+.0123456789")
+)
+ParameterLoader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("None$"), ["N"])
+
+
 def execute(source: Path, target: Path, parameters: Mapping[str, object]) -> None:
     """Run a notebook, and save it with nothing that differs from run to run."""
     known = papermill.inspect_notebook(str(source))
     if unknown := sorted(set(parameters) - set(known)):
         # papermill itself would only warn.
         raise InputError(f"{source.name} has no parameter {unknown[0]!r}; it has {', '.join(known) or 'none'}")
-    print(f"{source.name}", file=sys.stderr)
+    sys.stderr.write(f"{source.name}\n")  # in one piece, since another notebook may start beside it
     notebook = papermill.execute_notebook(
         str(source),
         None,
@@ -49,7 +69,9 @@ def execute(source: Path, target: Path, parameters: Mapping[str, object]) -> Non
         cwd=str(source.parent),
         stderr_file=sys.stderr,
         kernel_manager_class=LocalKernelManager,
-        progress_bar={"leave": False, "desc": "cells"},
+        progress_bar=False,
+        # A kernel is interrupted before it is shut down, and now and then logs that as an error.
+        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
     )
     write_atomically(target, nbformat.writes(_without_run_details(notebook)) + "\n")
 
@@ -57,7 +79,7 @@ def execute(source: Path, target: Path, parameters: Mapping[str, object]) -> Non
 def _without_run_details(notebook: Any) -> Any:
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        cell.metadata = {key: cell.metadata[key] for key in ("tags", "jupyter") if cell.metadata.get(key)}
         if cell.cell_type == "code":
             # Progress bars went to the terminal; a widget's random id means nothing without its kernel.
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
@@ -71,8 +93,8 @@ def publish(root: Path, part: str) -> None:
     staging = root / "scratch" / "reproduce"
     shutil.rmtree(staging, ignore_errors=True)
     os.environ.update({OUTPUT_VARIABLE: str(staging), FRESH_VARIABLE: "1"})
-    for source in numbered_notebooks(root, [part]):
-        execute(source, staging / source.relative_to(root), {})
+    targets = {source: staging / source.relative_to(root) for source in numbered_notebooks(root, [part])}
+    execute_side_by_side(targets, min(cpu_count(), MOST_SIDE_BY_SIDE))
     made = {path.relative_to(staging) for path in staging.rglob("*") if path.is_file()}
     for name in made:
         write_atomically(root / name, (staging / name).read_bytes())
@@ -82,6 +104,27 @@ def publish(root: Path, part: str) -> None:
             if path.relative_to(root) not in made:
                 path.unlink()
     shutil.rmtree(staging)
+
+
+def execute_side_by_side(targets: Mapping[Path, Path], at_once: int) -> None:
+    """Run each notebook once those that it reads are done. One that is not in `READS` waits for all before it."""
+    rank = {number: place for place, number in enumerate(READS)}
+    waiting = sorted(targets, key=lambda source: rank.get(source.name[:2], len(rank)))
+    running: dict[Future[None], Path] = {}
+
+    def can_start(source: Path) -> bool:
+        reads, unfinished = READS.get(source.name[:2]), [*waiting, *running.values()]
+        return not any(other < source if reads is None else other.name[:2] in reads for other in unfinished)
+
+    # Processes, not threads: papermill changes the working folder.
+    with ProcessPoolExecutor(at_once) as pool:
+        while waiting or running:
+            for source in list(filter(can_start, waiting))[: at_once - len(running)]:
+                waiting.remove(source)
+                running[pool.submit(execute, source, targets[source], {})] = source
+            for finished in wait(running, return_when=FIRST_COMPLETED).done:
+                del running[finished]
+                finished.result()
 
 
 def numbered_notebooks(root: Path, parts: Iterable[str] = PARTS) -> list[Path]:
@@ -102,14 +145,14 @@ def run_one(root: Path, name: str, assignments: str) -> Path:
 
 
 def parse_parameters(assignments: str) -> dict[str, object]:
-    """`a=1 b=[1,2] c=33+39`: values are YAML, as in papermill."""
+    """Read `a=1e-3 b=[1,2] c=33+39`. The values are YAML."""
     parameters = {}
     try:
         for word in shlex.split(assignments):
             key, equals, text = word.partition("=")
             if not equals:
                 raise ValueError(f"{word!r} has no '='")
-            parameters[key] = yaml.safe_load(text)
+            parameters[key] = yaml.load(text, ParameterLoader)
     except (ValueError, yaml.YAMLError) as error:
         raise InputError(f"PARAMS must be KEY=VALUE pairs with spaces between: {error}") from None
     return parameters
@@ -123,6 +166,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--solver", choices=("auto", "gurobi", "highs"), default="auto")
     options, root = parser.parse_args(arguments), repository_root()
     os.environ[SOLVER_VARIABLE] = options.solver
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as make does: more threads can change the last bits
     try:
         if options.only is not None:
             print(f"Wrote {run_one(root, options.only, options.parameters).relative_to(root)}, and its files beside.")

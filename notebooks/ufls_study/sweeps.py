@@ -10,12 +10,14 @@ from ufls_core.records.objective import Objective
 from ufls_core.records.require import require_choice, require_count
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_settings
+from ufls_study.case_files import shut_out_tabulated
 from ufls_study.case_tables import CLOCKS, conventional_row, simulate_scenario
-from ufls_study.cases import Case, paper_case
+from ufls_study.cases import Case, Reading, paper_case
 from ufls_study.paper_numbers import METRICS
 from ufls_study.workspace import Workspace
 
 
+@shut_out_tabulated()
 def sweep_weights(
     workspace: Workspace, case: Case, scenario: str, weights: Sequence[tuple[float, float, float]]
 ) -> pd.DataFrame:
@@ -24,21 +26,22 @@ def sweep_weights(
     task = IdealTask(case.grid, case.scenarios[scenario], case.limits, Objective(), solver=workspace.solver)
     tasks = [replace(task, objective=Objective(*gammas)) for gammas in weights]
     rows = []
-    for gammas, solution in zip(weights, solve_all(tasks, store=workspace.store, progress=True), strict=True):
+    solutions = solve_all(tasks, store=workspace.store, progress=workspace.by_hand)
+    for gammas, solution in zip(weights, solutions, strict=True):
         path = workspace.results / "sweep" / f"{'_'.join(f'{gamma:g}' for gamma in gammas)}.csv"
         write_settings(solution.settings, path)
         row = dict(zip(("gamma1", "gamma2", "gamma3"), map(float, gammas), strict=True))
         for clock in CLOCKS:
             metrics = simulate_scenario(case, load_settings(path, case.grid), scenario, clock).metrics()
             row |= {("replay_" if clock == "replay" else "") + name: metrics[name] for name in METRICS}
-        rows.append(row | {"gap_pct": 100 * solution.gap})
+        rows.append(row | {"gap_pct": 100 * solution.gap, "relays_shut_out": len(solution.shut_out)})
     return pd.DataFrame(rows)
 
 
-def beta_draws(name: str, count: int, *, inertia_factor: float = 0.5) -> pd.DataFrame:
-    """A case's conventional row under the seeds 0, 1, 2 and so on."""
+def beta_draws(name: str, count: int, *, inertia_factor: float = 0.5, reading: Reading | None = None) -> pd.DataFrame:
+    """Simulate a case's conventional row under the seeds 0, 1, 2 and so on."""
     require_count("draws", count)
-    cases = (paper_case(name, beta_seed=seed, inertia_factor=inertia_factor) for seed in range(count))
+    cases = (paper_case(name, reading=reading, beta_seed=seed, inertia_factor=inertia_factor) for seed in range(count))
     return pd.DataFrame(
         {
             "seed": seed,
@@ -50,7 +53,7 @@ def beta_draws(name: str, count: int, *, inertia_factor: float = 0.5) -> pd.Data
 
 
 def spread(draws: pd.DataFrame) -> pd.DataFrame:
-    """Percentiles of each column over the draws."""
+    """Return percentiles of each column over the draws."""
     percentiles = (0, 5, 50, 95, 100)
     table = draws.drop(columns="seed").quantile([percentile / 100 for percentile in percentiles])
     return table.set_axis(pd.Index(percentiles, name="percentile")).reset_index()

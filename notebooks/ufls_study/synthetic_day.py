@@ -9,7 +9,7 @@ NOON_DER_SHARE = 0.9
 
 
 def synthetic_day(hours: Floats) -> tuple[Floats, Floats]:
-    """One feeder's gross load and DER output, as shares of its peak load. It feeds back around noon."""
+    """Return one feeder's gross load and DER output, as shares of its peak load. It feeds back around noon."""
 
     def load(at_h: Floats) -> Floats:
         def hump(centre_h: float, width_h: float) -> Floats:

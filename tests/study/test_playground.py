@@ -32,6 +32,13 @@ def test_every_control_changes_the_result():
     assert controls.playground.choices == Choices(**changes, **stages)
 
 
+def test_the_picture_draws_the_thresholds_and_the_limits():
+    playground = Playground(thresholds_hz=(59.6, 58.7), stages_pct=(10, 10))
+    levels_hz = [set(line.get_ydata()) for line in playground._plot.frequency.lines]
+    assert {59.6} in levels_hz and {58.7} in levels_hz
+    assert any({58.5, 59.3} <= levels for levels in levels_hz)
+
+
 def test_a_picture_keeps_nothing_of_the_one_before():
     playground = Playground()
     first = playground.png

@@ -13,13 +13,17 @@ import pytest
 
 from ufls_core import load_grid, load_settings, simulate
 from ufls_core.store import Store, code_digest, digest
-from ufls_study.calibration import best_splits, scan_splits, with_machines
-from ufls_study.cases import CASE_NAMES, paper_case
+from ufls_study.calibration import load_reading
+from ufls_study.cases import CASE_NAMES, default_reading, paper_case
+from ufls_study.claims import claims_score
 from ufls_study.comparison import score
 from ufls_study.latex import latex_table
 from ufls_study.paper_numbers import TABLE_FILES, paper_table
 from ufls_study.runner import numbered_notebooks
+from ufls_study.sensitivity import count_matches, sensitivity_page
 from ufls_study.summary import results_page
+from ufls_study.table_text import CAPTIONS, heading
+from ufls_study.workspace import OUTPUT_VARIABLE, Workspace
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -27,6 +31,10 @@ RESULTS = ROOT / "results"
 
 def table(name, **options):
     return pd.read_csv(RESULTS / "tables" / f"{name}.csv", **options)
+
+
+def prose(path):
+    return " ".join((ROOT / path).read_text(encoding="utf-8").split())
 
 
 def simulated(name, method, clock):
@@ -45,7 +53,18 @@ def test_each_table_is_what_its_settings_give(name, suffix, clock):
     for method, row in rows.iterrows():
         runs = pd.DataFrame(run.metrics() for run in simulated(name, method, clock))
         worst = [runs["nadir_hz"].min(), runs["tls_pct"].max(), runs["df_ss_hz"].max()]
-        assert list(row[["nadir_hz", "tls_pct", "df_ss_hz"]]) == pytest.approx(worst, abs=6e-5)
+        worst.append(100 * runs["shed_mw"].max() / paper_case(name).grid.net_load_mw)
+        assert list(row[["nadir_hz", "tls_pct", "df_ss_hz", "tls_net_pct"]]) == pytest.approx(worst, abs=6e-5)
+
+
+@pytest.mark.parametrize("name", CASE_NAMES)
+def test_aos_is_the_mean_of_the_ideal_settings(name):
+    def amounts_mw(path):
+        return pd.read_csv(path).groupby(["stage", "bus"])["shed_mw"].sum()
+
+    ideal = pd.concat(map(amounts_mw, (RESULTS / name / "settings").glob("ideal_*.csv")), axis=1).fillna(0)
+    assert ideal.shape[1] == 6
+    assert amounts_mw(RESULTS / name / "settings" / "aos.csv").sub(ideal.mean(axis=1), fill_value=0).abs().max() < 1e-5
 
 
 @pytest.mark.parametrize("name", CASE_NAMES)
@@ -71,26 +90,58 @@ def test_case_one_and_the_validation_are_near_the_papers():
     assert (table("validation")[["mae_hz", "max_hz"]] <= [0.03, 0.25]).all(axis=None)
 
 
-def test_the_built_in_grid_is_the_calibrated_one():
-    case = paper_case("case1")
-    (fit,) = best_splits(scan_splits(case.grid, list(case.scenarios.values()), [0.2])).itertuples()
-    fitted = with_machines(case.grid, fit.damping_pu, fit.gain_pu, fit.t_gov_s)
-    assert digest(fitted) == digest(case.grid)
+def test_the_default_reading_is_the_one_that_notebook_00_published(tmp_path, monkeypatch):
+    monkeypatch.setenv(OUTPUT_VARIABLE, str(tmp_path))
+    monkeypatch.chdir(ROOT)
+    assert load_reading(Workspace()) == default_reading()
+    assert f"Seed {default_reading().beta_seed}," in prose("docs/paper/assumptions.md")
 
 
 def test_the_comparison_and_both_readmes_quote_the_tables():
-    comparison = table("paper_comparison").fillna({"likely_cause": ""})
-    assert (len(comparison), comparison["fitted"].sum()) == (40, 3)
+    comparison, claims = table("paper_comparison").fillna({"likely_cause": "", "used_for": ""}), table("claims")
+    assert len(comparison) == 36
     for number in comparison.itertuples():
-        assert number.reproduced == table(TABLE_FILES[number.table], index_col=0).loc[number.row, number.metric]
-        missed = abs(number.reproduced - number.paper) > (3 if number.metric == "tls_pct" else 0.1)
-        assert missed == bool(number.likely_cause) != number.within_tolerance
-    assert (RESULTS / "README.md").read_text(encoding="utf-8") == results_page(comparison, table("claims"))
+        ours = table(TABLE_FILES[number.table], index_col=0).loc[number.row]
+        assert number.reproduced == ours[number.metric]
+        off, most = (ours["tls_net_pct"], 3) if number.metric == "tls_pct" else (number.reproduced, 0.1)
+        assert (abs(off - number.paper) > most) == bool(number.likely_cause) != number.within_tolerance
+        assert number.fitted == bool(number.used_for) == (number.row == "conventional")
+    page = results_page(comparison, claims, table("validation_comparison"))
+    assert (RESULTS / "README.md").read_text(encoding="utf-8") == page
 
-    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
-    assert score(comparison).partition(" With TLS")[0] in readme
+    readme = prose("README.md")
+    assert score(comparison) in readme and claims_score(claims) in readme
     for _, numbers in comparison[comparison["table"] == "II"].groupby("row"):
         assert " | ".join(f"{n.paper:.2f} / {n.reproduced:.2f}" for n in numbers.itertuples()) in readme
+    solves = {name: pd.read_csv(RESULTS / name / "solves.csv") for name in CASE_NAMES}
+    no_der_pct = solves.pop("case4_no_der")["gap_pct"].max()
+    assert pd.concat([table("pareto"), table("gamma1"), *solves.values()])["gap_pct"].max() <= 10
+    assert "are under 10 %" in readme and f"reach {no_der_pct:.0f} %" in readme
+
+
+def test_the_sensitivity_tables_agree_with_the_published_cases_and_the_readme():
+    readings, cases, steps = (table(f"sensitivity_{name}") for name in ("readings", "cases", "steps"))
+    assert (RESULTS / "sensitivity.md").read_text(encoding="utf-8") == sensitivity_page(readings, cases, steps)
+    assert list(count_matches(cases)["matches"]) == list(readings["matches"])
+    published = pd.concat(table(name) for name in ("case2", "case3", "case4"))
+    stale = "the published cases have changed: run make sensitivity"
+    assert list(cases["df_ss_hz"][:9]) == pytest.approx(list(published["df_ss_hz"]), abs=1e-3), stale
+
+    grid = paper_case("case1").grid
+    for row in steps.itertuples():
+        settings = load_settings(RESULTS / "steps" / f"{row.step_s:g}.csv", grid)
+        stepped = simulate(grid, settings, "33+39", clock="paper", outage_model="paper", step_s=row.step_s)
+        replayed = simulate(grid, settings, "33+39", outage_model="paper")
+        assert (stepped.df_ss_hz, replayed.df_ss_hz) == pytest.approx((row.df_ss_hz, row.replay_df_ss_hz), abs=6e-5)
+    for column in ("df_ss_hz", "replay_df_ss_hz"):
+        assert "{:.2f}, {:.2f} and {:.2f} Hz".format(*steps[column]) in prose("README.md")
+
+
+def test_the_walk_throughs_example_runs():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "paper" / "README.md").read_text("utf-8"), flags=re.S)
+    names = {}
+    exec(code, names)
+    assert 0 < sum(relay.shed_mw for relay in names["solution"].settings.relays) <= 1250
 
 
 def test_stored_solves_are_whole_and_come_from_this_code():
@@ -116,13 +167,28 @@ def test_each_latex_table_holds_its_csv():
         printed = [float(number) for number in re.findall(r"\$(-?\d+\.\d+)\$", tex)]
         exact = [value for value in pd.read_csv(path).select_dtypes("float").to_numpy().ravel() if value == value]
         assert printed == pytest.approx(exact, abs=0.0051), path.name
+        assert path.stem in CAPTIONS and rf"\label{{tab:{path.stem}}}" in tex, path.name
+
+
+@pytest.mark.parametrize(
+    ("column", "text"),
+    [
+        ("aos", "AOS"),
+        ("replay_df_ss_hz", "Replay: final deviation (Hz)"),
+        ("andes_tls_pct", "ANDES: TLS (% of gross load)"),
+        ("mean_shed_mw", "Mean shed (MW)"),
+    ],
+)
+def test_a_heading_is_as_a_person_writes_it(column, text):
+    assert heading(column) == text
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_tables_compile_whatever_the_names(tmp_path):
-    hostile = latex_table(pd.DataFrame({"bus_#1": ["[A&B] 100% $x_1^2$", r"*\input{x} ~<|>"], "load_mw": [1.0, None]}))
+    names = {"bus_#1": ["[A&B] 100% $x_1^2$", r"*\input{x} ~<|>"], "load_mw": [1.0, None]}
+    hostile = latex_table(pd.DataFrame(names), "my_#table}")
     tables = [hostile, *(path.read_text(encoding="utf-8") for path in (RESULTS / "tables").glob("*.tex"))]
-    body = "\n".join(tables)
+    body = "\\clearpage\n".join(tables)
     source = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "all.tex").write_text(source, encoding="utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, input=b"")

@@ -1,7 +1,4 @@
-"""Stored solves, the scratch folder, and the notebook runner."""
-
-import shutil
-from dataclasses import replace
+"""The scratch folder, the files that notebooks write, and the notebook runner."""
 
 import nbformat
 import pandas as pd
@@ -34,27 +31,6 @@ def solved(monkeypatch):
     return tasks
 
 
-def test_a_solve_is_reused_only_for_the_same_inputs_and_if_whole(tmp_path, solved):
-    kept, other = store.Store(tmp_path), replace(TASK, objective=Objective(shed_weight=0.3))
-    first = aos.solve_all([TASK], jobs=1, store=kept)
-    assert aos.solve_all([TASK], jobs=1, store=kept) == first
-    (path,) = tmp_path.iterdir()
-    aos.solve_all([TASK, other], jobs=1, store=kept)
-    path.write_text(path.read_text().replace("59.5", "59.4"))
-    assert aos.solve_all([TASK], jobs=1, store=kept) == first
-    assert solved == [TASK, other, TASK]
-
-
-@pytest.mark.parametrize(("edited", "stale"), [("physics/dynamics.py", True), ("aos.py", False)])
-def test_a_key_follows_the_solving_code_alone(tmp_path, monkeypatch, edited, stale):
-    before = store.code_digest("ufls_core.ideal")
-    shutil.copytree(store._package_folder("ufls_core"), tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
-    with (tmp_path / "copy" / edited).open("a") as file:
-        file.write("changed = True\n")
-    monkeypatch.setattr(store, "_package_folder", lambda _: tmp_path / "copy")
-    assert (store.code_digest.__wrapped__("ufls_core.ideal") != before) == stale
-
-
 def test_by_hand_published_solves_are_read_and_only_scratch_is_written(checkout, solved, monkeypatch):
     aos.solve_all([TASK], jobs=1, store=store.Store(checkout / "results" / "solves"))
     workspace = Workspace()
@@ -67,6 +43,40 @@ def test_by_hand_published_solves_are_read_and_only_scratch_is_written(checkout,
     monkeypatch.setenv(FRESH_VARIABLE, "1")
     aos.solve_all([TASK], jobs=1, store=Workspace().store)
     assert len(solved) == 2
+
+
+def test_a_notebook_says_when_an_input_is_not_the_published_one(checkout, capsys):
+    workspace = Workspace()
+    for name, folder in (("published", checkout / "results"), ("mine", workspace.results)):
+        folder.mkdir(parents=True)
+        (folder / name).touch()
+    workspace.find("published")
+    assert capsys.readouterr().out == ""
+    workspace.find("mine")
+    assert "Using mine from scratch/results/" in capsys.readouterr().out
+
+
+def test_text_in_a_csv_file_cannot_run_as_a_formula(checkout):
+    frame = pd.DataFrame({"=name": ["=1+1", "@x", "-a", "33+39", None], "mw": [-1.5, 2.0, -0.0, 0.1, None]})
+    assert Workspace().csv("mine", frame)["=name"][0] == "=1+1"
+    lines = (checkout / "scratch" / "results" / "mine.csv").read_text().splitlines()
+    assert lines == ["'=name,mw", "'=1+1,-1.5", "'@x,2.0", "'-a,0.0", "33+39,0.1", ","]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1e-3", 0.001),
+        ("-2.5E2", -250.0),
+        ("[1e-3,.5,-.5,2]", [0.001, 0.5, -0.5, 2]),
+        ("33+39", "33+39"),
+        ("1e", "1e"),
+        ("None", None),
+        ("true", True),
+    ],
+)
+def test_a_parameter_is_a_number_where_python_would_read_one(text, value):
+    assert runner.parse_parameters(f"a={text}") == {"a": value}
 
 
 def write_notebook(path, code):
@@ -88,6 +98,15 @@ def test_publishing_changes_nothing_unless_every_notebook_runs(checkout):
     assert runner.main([]) == 0
     assert (checkout / "results" / "a.csv").read_text() == "new"
     assert "papermill" not in (checkout / "notebooks" / "01_good.ipynb").read_text()
+
+
+def test_side_by_side_a_notebook_waits_for_those_that_it_reads(checkout):
+    mark = "import os, pathlib, time\nout = pathlib.Path(os.environ['UFLS_OUTPUT'])\nout.mkdir(0o700, True, True)\n"
+    for number, needed, wait_s in (("00", [], 2), ("04", ["00"], 2), ("08", ["00", "04"], 0)):
+        code = f"assert all((out / n).exists() for n in {needed})\ntime.sleep({wait_s})\n(out / '{number}').touch()"
+        write_notebook(checkout / "notebooks" / f"{number}_one.ipynb", mark + code)
+    assert runner.main([]) == 0
+    assert (checkout / "08").exists()
 
 
 def test_one_notebook_takes_its_own_parameters_and_refuses_others(checkout, capsys):

@@ -1,12 +1,14 @@
 """One look for every figure: sized for a two-column paper, and safe for colour-blind readers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from io import BytesIO
+from string import ascii_lowercase
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
@@ -79,6 +81,14 @@ def figure_bytes(figure: Figure, file_format: str = "png", dpi: int = 300) -> by
     return buffer.getvalue()
 
 
+def letter_panels(panels: Iterable[Axes]) -> None:
+    """Put (a), (b) and so on before the panels' titles, at the left."""
+    for letter, axes in zip(ascii_lowercase, panels, strict=False):
+        title = axes.get_title()
+        axes.set_title("")
+        axes.set_title(f"({letter}) {title}".rstrip(), loc="left")
+
+
 def plain(text: str) -> str:
-    """A user's name as a label: dollar signs must not start mathematics."""
+    """Make a user's name a label: its dollar signs must not start mathematics."""
     return text.replace("$", r"\$")

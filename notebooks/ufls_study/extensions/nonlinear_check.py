@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ufls_core.parallel import parallel_map
-from ufls_core.physics.simulation import Simulation, simulate
+from ufls_core.physics.simulation import Simulation
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, outage_label
 from ufls_core.records.settings import Settings
 from ufls_planner.nonlinear.ac_run import replay_nonlinear
 from ufls_planner.nonlinear.plant import LoadModel
+from ufls_planner.simulator.closed_loop import simulate
 from ufls_study.model_validation import frequency_errors
 from ufls_study.workspace import Workspace
 
@@ -42,13 +43,13 @@ class Trial:
 
 @dataclass(frozen=True)
 class NonlinearCheck:
-    """`runs` has a row a trial. `traces` has centre-of-inertia frequency, a row a sample, for trials that survive."""
+    """The trials' results: a row each in `runs`, and the survivors' centre-of-inertia frequency in `traces`."""
 
     runs: pd.DataFrame
     traces: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """The count of collapses, and the worst disagreement over the outages that survive."""
+        """Count the collapses, and give the worst disagreement over the outages that survive."""
         errors = {name: (self.runs[f"andes_{name}"] - self.runs[f"linear_{name}"]).abs() for name in METRICS}
         groups = self.runs.assign(**errors).groupby(["condition", "method"], sort=False)
         return groups.agg(
@@ -62,7 +63,7 @@ class NonlinearCheck:
         ).reset_index()
 
     def worst_cases(self) -> pd.DataFrame:
-        """The paper's three metrics in each model: the worst over the outages that survive."""
+        """Return the paper's three metrics in each model: the worst over the outages that survive."""
         survivors = self.runs[self.runs["collapse"].isna()]
         worst = {
             f"{model}_{name}": "min" if name == "nadir_hz" else "max"
@@ -83,7 +84,7 @@ def check_in_andes(
     horizon_s: float,
     step_s: float,
 ) -> NonlinearCheck:
-    """Every scheme, outage and condition, in parallel, or from the store."""
+    """Run every scheme, outage and condition in parallel, or take them from the store."""
     trials = [
         Trial(condition, method, outage, grid, settings, horizon_s, step_s)
         for condition in conditions

@@ -3,13 +3,13 @@
 from matplotlib.figure import Figure
 
 from ufls_core.records.grid import Floats
-from ufls_planner.plots.style import BLUE, COLUMN_IN, GREEN, GREY, ORANGE, VERMILION, styled
+from ufls_planner.plots.style import BLUE, COLUMN_IN, GREEN, GREY, ORANGE, VERMILION, letter_panels, styled
 
 
 @styled
 def daily_profile_figure(hours: Floats, load: Floats, der: Floats) -> Figure:
-    """Load and DER as shares of peak load, and their ratio (eq. 20)."""
-    figure = Figure(figsize=(COLUMN_IN, 3.1))
+    """Draw load and DER as shares of peak load, and their ratio (eq. 20)."""
+    figure = Figure(figsize=(COLUMN_IN, 3.3))
     top, bottom = figure.subplots(2, sharex=True)
     top.plot(hours, load, color=BLUE, label="Gross load")
     top.plot(hours, der, color=VERMILION, linestyle="--", label="DER")
@@ -20,12 +20,13 @@ def daily_profile_figure(hours: Floats, load: Floats, der: Floats) -> Figure:
     bottom.fill_between(hours, 1, der / load, where=list(der > load), color=ORANGE, alpha=0.6, label="Back-feeding")
     bottom.set(xlabel="Hour of the day", ylabel=r"$\beta$ = DER / load", xlim=(0, 24), xticks=range(0, 25, 6))
     bottom.legend(loc="center left", borderaxespad=0.1, handlelength=1)
+    letter_panels((top, bottom))
     return figure
 
 
 @styled
 def method_figure() -> Figure:
-    """The flow from forecasts to one setting."""
+    """Draw the flow from forecasts to one setting."""
     figure = Figure(figsize=(COLUMN_IN, 3.3))
     axes = figure.subplots()
     axes.set(xlim=(0, 1), ylim=(-0.4, 4.4))

@@ -1,6 +1,6 @@
 """The linear model beside ANDES."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,7 @@ from ufls_planner.plots.style import (
     ORANGE,
     PAGE_IN,
     VERMILION,
+    letter_panels,
     plain,
     styled,
 )
@@ -41,15 +42,17 @@ COLLAPSE_GAP_PU = 0.06
 
 @styled
 def validation_figure(runs: Mapping[str, tuple[Simulation, Simulation]], bus: str) -> Figure:
-    """The paper's Fig. 1: one bus's frequency, from each scenario's linear and nonlinear run."""
-    figure = Figure(figsize=(COLUMN_IN, 3.6))
+    """Draw the paper's Fig. 1: one bus's frequency, from each scenario's linear and nonlinear run."""
+    figure = Figure(figsize=(COLUMN_IN, 3.8))
     panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (scenario, (linear, nonlinear)) in zip(panels, runs.items(), strict=True):
         column = linear.grid.bus_index[bus]
         axes.plot(nonlinear.time_s, nonlinear.bus_hz[:, column], color=VERMILION, linewidth=1.6, label="ANDES")
         axes.plot(linear.time_s, linear.bus_hz[:, column], color=BLUE, linewidth=0.7, label="Linear model")
         axes.set(title=TITLES[scenario], ylabel=f"Bus {plain(bus)} frequency (Hz)", xlim=(0, linear.time_s[-1]))
-    panels[0].legend(loc="upper right")
+        _draw_thresholds(axes, {trip.threshold_hz for trip in (*linear.trips, *nonlinear.trips)})
+    letter_panels(panels)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3, columnspacing=1)
     panels[-1].set_xlabel("Time (s)")
     panels[-1].locator_params(axis="x", nbins=5, steps=[1, 2, 5])
     return figure
@@ -57,14 +60,14 @@ def validation_figure(runs: Mapping[str, tuple[Simulation, Simulation]], bus: st
 
 @styled
 def nonlinear_check_figure(runs: pd.DataFrame, traces: pd.DataFrame, outage: str) -> Figure:
-    """One outage's frequency under the conditions that it survives, and every run's lowest voltage."""
+    """Draw one outage's frequency under the conditions that it survives, and every run's lowest voltage."""
     require_choice("shown outage", outage, runs["outage"].unique())
     shown = list(traces[traces["outage"] == outage].groupby("condition", sort=False)) if len(traces) else []
     figure = Figure(figsize=(PAGE_IN, 3.0))
     *panels, voltage_axes = figure.subplots(1, len(shown) + 1, squeeze=False)[0]
     for axes, (condition, samples) in zip(panels, shown, strict=True):
         _draw_frequency(axes, samples)
-        axes.set_title(f"{TITLES[str(condition)]}: {plain(outage)}")
+        axes.set_title(f"{TITLES[str(condition)]},\nunits {plain(outage)}")
         if axes is not panels[0]:
             axes.sharey(panels[0])
             axes.autoscale(axis="y")
@@ -74,8 +77,15 @@ def nonlinear_check_figure(runs: pd.DataFrame, traces: pd.DataFrame, outage: str
         figure.legend(handles=[*methods, *models], loc="outside lower left", ncols=2)
         panels[0].set_ylabel("Centre-of-inertia frequency (Hz)")
     _draw_voltages(voltage_axes, runs)
+    letter_panels((*panels, voltage_axes))
     figure.legend(*voltage_axes.get_legend_handles_labels(), loc="outside lower right", ncols=2)
     return figure
+
+
+def _draw_thresholds(axes: Axes, thresholds_hz: Iterable[float]) -> None:
+    for index, threshold_hz in enumerate(sorted(thresholds_hz)):
+        label = None if index else "Thresholds that trip"
+        axes.axhline(threshold_hz, color="black", linestyle=":", linewidth=0.7, label=label)
 
 
 def _draw_frequency(axes: Axes, samples: pd.DataFrame) -> None:

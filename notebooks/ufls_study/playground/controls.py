@@ -14,12 +14,12 @@ from ufls_study.playground.readout import results_html, solution_html
 from ufls_study.playground.session import Session
 
 LARGEST_LISTED_PCT = 27.0  # takes in the paper's outages, which lie either side of 25 %
-CLOCKS = {"Paper (0.1 s steps)": "paper", "Replay (continuous)": "replay"}
+CLOCKS = {"Steps of 0.1 s": "paper", "Continuous time": "replay"}
 OUTAGE_MODELS = {"Keeps inertia (paper)": "paper", "Is removed": "removed"}
 
 
 class Controls:
-    """Shows itself in a notebook. `inputs` has a widget for each field of `Choices`, or a list with one a stage."""
+    """The widgets, as a notebook shows them. `inputs` has one for each field of `Choices`, or one for each stage."""
 
     def __init__(self, playground: Session) -> None:
         self.playground, start, grid = playground, playground.choices, playground.base_grid
@@ -30,7 +30,7 @@ class Controls:
             "outage_model": _menu("A lost unit", OUTAGE_MODELS, start.outage_model),
             "clock": _menu("Clock", CLOCKS, start.clock),
             "inertia_factor": _slider("Inertia factor", start.inertia_factor, 0.25, 2.0, 0.05),
-            "der_pct": _slider("DER, % of load", start.der_pct, 0.0, 40.0, 1.0),
+            "der_pct": _slider("DER, % of load", start.der_pct, 0.0, 50.0, 1.0),
             "thresholds_hz": [
                 _slider(f"Stage {n}, Hz", hz, 58.0, 59.9, 0.01) for n, hz in enumerate(start.thresholds_hz, start=1)
             ],
@@ -93,7 +93,7 @@ def _menu(description: str, options: dict[str, str], value: str) -> Any:
 
 
 def _slider(description: str, value: float, low: float, high: float, step: float) -> Any:
-    """The range grows to take in the starting value, which the widget would otherwise clip without a word."""
+    """Make a slider whose range takes in the starting value, which the widget would otherwise clip."""
     digits = ".2f" if step < 0.1 else ".1f"
     return widgets.FloatSlider(
         value=value, min=min(low, value), max=max(high, value), step=step, readout_format=digits, **_look(description)

@@ -5,12 +5,16 @@ from io import BytesIO
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ufls_core.physics.simulation import Simulation
+from ufls_core.records.limits import Limits
 from ufls_core.records.outage import lost_mw
+from ufls_core.records.settings import Settings
 from ufls_planner.plots.simulation_plots import shed_steps
 from ufls_planner.plots.style import BLUE, GREY, RC, VERMILION
 
@@ -24,41 +28,59 @@ class LivePlot:
 
     def __init__(self) -> None:
         with mpl.rc_context(FIXED_LAYOUT):
-            self.figure = Figure(figsize=(6.4, 4.4), dpi=110)
+            self.figure = Figure(figsize=(6.4, 4.0), dpi=110)
             self.frequency, self.shed = self.figure.subplots(2, sharex=True, height_ratios=(2, 1))
-            self.figure.subplots_adjust(left=0.09, right=0.98, bottom=0.1, top=0.93, hspace=0.08)
+            self.figure.subplots_adjust(left=0.09, right=0.98, bottom=0.11, top=0.89, hspace=0.08)
             self.frequency.set_ylabel("Frequency (Hz)")
             self.shed.set(xlabel="Time (s)", ylabel="Net relief (MW)")
             self.shed.xaxis.set_major_locator(MaxNLocator(5))
             for axes in (self.frequency, self.shed):
-                axes.xaxis.set_label_coords(0.5, -0.2)
+                axes.xaxis.set_label_coords(0.5, -0.25)
                 axes.yaxis.set_label_coords(-0.07, 0.5)
 
-    def png(self, results: Mapping[str, Simulation]) -> bytes:
-        """The line is the centre of inertia and the band spans the buses. A mark is a breaker that opened."""
+    def png(self, results: Mapping[str, Simulation], schemes: Mapping[str, Settings]) -> bytes:
+        """Draw each scheme's frequency, thresholds and trips, between the paper's limits."""
         with mpl.rc_context(FIXED_LAYOUT):
             for axes in (self.frequency, self.shed):
                 for artist in (*axes.lines, *axes.collections):
                     artist.remove()
                 axes.relim()
-            handles = [
-                self._draw(label, result, *style)
+            handles: list[Artist] = [
+                self._draw(label, result, schemes[label], *style)
                 for (label, result), style in zip(results.items(), SCHEME_STYLES, strict=False)
             ]
             first = next(iter(results.values()))
             span_s, lost = [0, first.time_s[-1]], lost_mw(first.grid, first.outage)
             handles += self.shed.plot(span_s, [lost, lost], color="black", ls="-.", lw=0.8, label="Power lost")
-            handles.append(Line2D([], [], color=GREY, marker="v", mfc="white", ls="", label="Relay trips"))
+            handles += [
+                Patch(color=GREY, alpha=0.2, lw=0, label="All buses"),
+                Line2D([], [], color=GREY, ls=":", lw=0.9, label="Thresholds"),
+                Line2D([], [], color=GREY, marker="v", mfc="white", ls="", label="Relay trips"),
+                self._draw_limits(first),
+            ]
             self.shed.set_xlim(*span_s)
-            self.frequency.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=4)
+            self.frequency.legend(
+                handles=handles, loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=4, columnspacing=1
+            )
             buffer = BytesIO()
             self.figure.savefig(buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 1})
         return buffer.getvalue()
 
-    def _draw(self, label: str, result: Simulation, colour: str, linestyle: str) -> Line2D:
+    def _draw_limits(self, result: Simulation) -> Line2D:
+        """Draw the floor, and the lower edge of the band in which frequency must end."""
+        limits, end_s = Limits(), result.time_s[-1]
+        floor_hz, settled_hz = (result.grid.nominal_hz - hz for hz in (limits.floor_drop_hz, limits.settling_band_hz))
+        label = f"Limits: {floor_hz:g} Hz, {settled_hz:g} at the end"
+        time_s, hz = [0, end_s, np.nan, 0.92 * end_s, end_s], [floor_hz, floor_hz, np.nan, settled_hz, settled_hz]
+        line: Line2D = self.frequency.plot(time_s, hz, color="black", lw=1.8, label=label)[0]
+        return line
+
+    def _draw(self, label: str, result: Simulation, settings: Settings, colour: str, linestyle: str) -> Line2D:
         time_s, bus_hz = result.time_s, result.bus_hz
         self.frequency.fill_between(time_s, bus_hz.min(axis=1), bus_hz.max(axis=1), color=colour, alpha=0.2, lw=0)
         line: Line2D = self.frequency.plot(time_s, result.coi_hz, color=colour, ls=linestyle, label=label)[0]
+        for threshold_hz in sorted({relay.threshold_hz for relay in settings.relays}):
+            self.frequency.plot([0, time_s[-1]], [threshold_hz] * 2, color=colour, ls=":", lw=0.9)
         opened_s = [trip.time_s for trip in result.trips]
         opened_hz = [np.interp(t.time_s, time_s, bus_hz[:, result.grid.bus_index[t.bus]]) for t in result.trips]
         self.frequency.plot(opened_s, opened_hz, "v", color=colour, mfc="white", mew=0.7)

@@ -9,13 +9,13 @@ from ufls_study.playground.session import Session
 
 
 def results_html(playground: Session) -> str:
-    """A column a scheme: the paper's three measures, then what each stage did."""
+    """Tabulate, for each scheme, the paper's three measures, then what each stage did."""
     results = playground.results
     rows = [
         ["", *results],
         ["Nadir", *(f"{result.nadir_hz:.3f} Hz" for result in results.values())],
         ["Final deviation", *(f"{result.df_ss_hz:.3f} Hz" for result in results.values())],
-        ["Load shed", *(f"{result.tls_pct:.2f} %" for result in results.values())],
+        ["Load shed", *(f"{result.tls_pct:.2f} % of gross load" for result in results.values())],
     ]
     for stage in map(str, range(1, len(playground.choices.thresholds_hz) + 1)):
         cells = (_stage_text(stage, playground.schemes[label], result) for label, result in results.items())
@@ -24,14 +24,15 @@ def results_html(playground: Session) -> str:
 
 
 def solution_html(playground: Session) -> str:
-    """What the last solve was for, and how good it is known to be."""
+    """Say what the last solve was for, and how good it is known to be."""
     solution, choices = playground.solution, playground.optimised_for
     if solution is None or choices is None:
         return ""
     return escape(
-        f"Optimised on the paper's clock for outage {choices.outage}, inertia x {choices.inertia_factor:g} and "
+        f"Optimised in steps of 0.1 s for outage {choices.outage}, inertia x {choices.inertia_factor:g} and "
         f"{choices.der_pct:g} % DER: objective {solution.objective:.3f}, lower bound {solution.lower_bound:.3f} "
-        f"({solution.solver}, {solution.status})."
+        f"({solution.solver}, {solution.status}). The bound is for eq. 22, which shuts out "
+        f"{len(solution.shut_out)} relays whose first dip is too short."
     )
 
 

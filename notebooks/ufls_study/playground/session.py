@@ -13,6 +13,7 @@ from ufls_core.records.outage import OutageModel
 from ufls_core.records.require import require_number
 from ufls_core.records.settings import Settings
 from ufls_planner.records.presets import CONVENTIONAL_THRESHOLDS_HZ, Stage, uniform_settings
+from ufls_study.case_files import shut_out_tabulated
 from ufls_study.cases import default_reading, paper_case, with_der
 from ufls_study.playground.live_plot import LivePlot
 
@@ -38,7 +39,7 @@ class Choices:
 
 
 class Session:
-    """Takes the fields of `Choices`. `redraw` is what a control calls."""
+    """The current choices and their results. It takes the fields of `Choices`, and a control calls `redraw`."""
 
     def __init__(self, *, solver: str = "auto", **choices: Any) -> None:
         self.solver, self.choices = solver, Choices()
@@ -63,7 +64,7 @@ class Session:
             for label, settings in schemes.items()
         }
         self.choices, self.grid, self.schemes = choices, grid, schemes
-        self.png = self._plot.png(self.results)
+        self.png = self._plot.png(self.results, schemes)
         return self.png
 
     def optimise(self, *, keep_thresholds: bool = False) -> bytes:
@@ -71,9 +72,10 @@ class Session:
         choices = self.choices
         fixed_hz = tuple(sorted(choices.thresholds_hz, reverse=True)) if keep_thresholds else None
         limits = Limits(stages=len(choices.thresholds_hz), fixed_thresholds_hz=fixed_hz)
-        self.solution = solve_ideal(
-            self.grid, choices.outage, limits=limits, outage_model=choices.outage_model, solver=self.solver
-        )
+        with shut_out_tabulated():
+            self.solution = solve_ideal(
+                self.grid, choices.outage, limits=limits, outage_model=choices.outage_model, solver=self.solver
+            )
         self.optimised_for = choices
         return self.redraw()
 
