@@ -78,19 +78,23 @@ def settings_within(settings: Settings, island: Grid) -> Settings:
     return Settings(tuple(relay for relay in settings.relays if relay.bus in island.bus_index))
 
 
-def options_within(options: DesignOptions, island: Grid) -> DesignOptions:
-    """Return a design's options without the feeders, protected loads and costs that lie outside the island."""
-    inside = island.bus_index
-    named = {*options.protected_buses, *options.protected_mw, *options.bus_cost}
-    if not (outside := sorted(named - inside.keys())):
+def options_within(options: DesignOptions, island: Grid, whole_grid: Grid) -> DesignOptions:
+    """Return a design's options without the feeders, protected loads and costs in the other areas of `whole_grid`."""
+    named = {*options.protected_buses, *options.protected_mw, *options.bus_cost, *(f.bus for f in options.feeders)}
+    if not (outside := (named & whole_grid.bus_index.keys()) - island.bus_index.keys()):
         return options
-    message = f"the feeders, protected loads and costs outside {island.name} are left out: bus {_some(outside)}"
+    feeders = tuple(feeder for feeder in options.feeders if feeder.bus not in outside)
+    if options.feeders and not feeders:
+        raise InputError(f"none of the feeders is in {island.name}; list that area's feeders")
+    buses = _some([name for name in whole_grid.bus_index if name in outside])
+    message = f"the feeders, protected loads and costs outside {island.name} are left out: bus {buses}"
     warnings.warn(message, UflsWarning, stacklevel=2)
     return replace(
         options,
-        protected_buses=tuple(bus for bus in options.protected_buses if bus in inside),
-        protected_mw={bus: mw for bus, mw in options.protected_mw.items() if bus in inside},
-        bus_cost={bus: cost for bus, cost in options.bus_cost.items() if bus in inside},
+        feeders=feeders,
+        protected_buses=tuple(bus for bus in options.protected_buses if bus not in outside),
+        protected_mw={bus: mw for bus, mw in options.protected_mw.items() if bus not in outside},
+        bus_cost={bus: cost for bus, cost in options.bus_cost.items() if bus not in outside},
     )
 
 

@@ -28,17 +28,20 @@ def configure(parser: ArgumentParser) -> None:
         choices=("robust", "aos"),
         help="robust (default): search all the outages at once; aos: the paper's mean of Ideal settings",
     )
-    parser.add_argument("--solver", choices=("auto", "gurobi", "highs"), default="auto", help="for --method aos")
+    parser.add_argument(
+        "--solver", choices=("auto", "gurobi", "highs"), default="auto", help="for --method aos and --feeders"
+    )
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
     from ufls_planner.checking.areas import options_within
-    from ufls_planner.checking.study import as_study
+    from ufls_planner.checking.study import Study
     from ufls_planner.design.robust import design_robust
+    from ufls_planner.records.interval import Interval
     from ufls_planner.report.design_report import design_facts, design_summary, error_text
 
     grid = grid_from(options)
-    chosen = options_within(design_options_from(options, options.whole_grid), grid)
+    chosen = options_within(design_options_from(options, options.whole_grid), grid, options.whole_grid)
     inputs = study_inputs(options, grid, notes)
     notes.show()
     design = design_robust(
@@ -47,6 +50,8 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         options=chosen,
         criteria=inputs.criteria,
         outage_model=options.outage_model,
+        points=inputs.points,
+        commitment=options.commitment,
         solver=options.solver,
         jobs=options.jobs,
         scheduler=options.scheduler,
@@ -57,8 +62,12 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     if design.passed and not design.with_errors.passed:
         notes.messages.append(f"The setting passes as it stands, but NOT with {error_text(chosen)}.")
     settings_files = _settings_files(design.settings, grid, notes)
-    study = inputs.checked(design.settings) if inputs.points else as_study(design.check)
-    outcome = study_outcome(inputs, study, notes, title="design", facts=design_facts(design))
+    checks = {point.time: check for point, check in zip(inputs.points, design.points, strict=True)}
+    study = Study(grid, design.settings, checks or {"": design.check})
+    if inputs.points and not design.check.passed:  # a design answers for the grid's own load too
+        inputs = replace(inputs, points=(*inputs.points, Interval("the grid's own load", 1.0, {})))
+        study = inputs.checked(design.settings)
+    outcome = study_outcome(inputs, study, notes, title="design", facts=design_facts(design), reserve=True)
     summary = {**design_summary(design), **outcome.summary}
     return replace(outcome, summary=summary, files={**settings_files, **outcome.files})
 

@@ -96,8 +96,14 @@ def study_inputs(options: Namespace, grid: Grid, notes: Notes) -> StudyInputs:
     return StudyInputs(options, grid, criteria, outages, points, against, run_record(options) if options.out else None)
 
 
-def study_outcome(inputs: StudyInputs, study: Study, notes: Notes, *, title: str, facts: Sequence[Fact]) -> Outcome:
-    """Return the verdict, JSON and files of a study, with `--against` beside it."""
+def study_outcome(
+    inputs: StudyInputs, study: Study, notes: Notes, *, title: str, facts: Sequence[Fact], reserve: bool = False
+) -> Outcome:
+    """Return the verdict, JSON and files of a study, with `--against` beside it.
+
+    With `reserve`, it also finds the largest loss that the other scheme bears, as a design does for its own.
+    """
+    from ufls_planner.checking.reserve import largest_imbalance_pct
     from ufls_planner.report.cautions import cautions
     from ufls_planner.report.check_report import check_files, check_summary
     from ufls_planner.report.side_by_side import comparison_facts
@@ -109,8 +115,13 @@ def study_outcome(inputs: StudyInputs, study: Study, notes: Notes, *, title: str
     notes.messages += cautions(study)
     shown = [("Grid", study.grid.name), *facts, *point_facts(study), *verdict_facts(study)]
     if against:
-        summary["against"] = {"settings": str(options.against), **check_summary(against)}
-        facts.append(("Compared with", scheme_name(options.against)))
+        other, name = {"settings": str(options.against), **check_summary(against)}, scheme_name(options.against)
+        if reserve:
+            borne_pct = min(largest_imbalance_pct(each, jobs=options.jobs) for each in against.checks.values())
+            other["largest_imbalance_pct"] = borne_pct
+            name += f"; it bears a loss of {borne_pct:.1f} %"
+        summary["against"] = other
+        facts.append(("Compared with", name))
         shown += [facts[-1], *comparison_facts(study, against)]
     files = {}
     if options.out:

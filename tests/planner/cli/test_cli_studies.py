@@ -167,13 +167,18 @@ def test_the_report_names_the_run_and_needs_no_jargon(tmp_path):
 def test_a_design_for_an_area_takes_the_whole_grid_s_inputs(tmp_path):
     (tmp_path / "points.csv").write_text(POINTS.replace("390", "45"))
     shared = ("whole", "--area", 2, "--profiles", "points.csv", "--against", "all.csv", "--json")
-    run = ufls("design", *shared, "--protect", "north", "--out", "out", *TINY_DESIGN)
+    feeders = [f"{bus} {k},{bus},25" for bus in ("north", "town") for k in range(8)]
+    (tmp_path / "feeders.csv").write_text("\n".join(["feeder,bus,load_mw", *feeders]))
+    run = ufls("design", *shared, "--feeders", "feeders.csv", "--protect", "north", "--out", "out", *TINY_DESIGN)
     assert "outside grid, area 2 are left out: bus north" in run.err
     assert "1 of 2 buses are outside" in run.err
     again = figures(ufls("check", *shared, "--settings", "out/settings.csv"))
-    assert {key: run.json[key] for key in again} == again
+    designed = run.json
+    assert designed["against"].pop("largest_imbalance_pct") >= 100 * 100 / 450 - 1e-6
+    assert {key: designed[key] for key in again} == again
     assert [point["point"] for point in again["points"]] == ["peak", "sunny noon"]
-    assert {relay.bus for relay in load_settings("out/settings.csv", WHOLE).relays} == {"town"}
+    assert {(relay.bus, relay.shed_mw) for relay in load_settings("out/settings.csv", WHOLE).relays} == {("town", 25)}
+    assert ufls("design", *shared, "--protect", "nowhere", "--out", "out").status == 2
 
 
 @pytest.mark.filterwarnings("ignore:.*typical")
