@@ -25,6 +25,7 @@ from ufls_study.cases import paper_case
 
 Task = tuple[str, str]
 TASKS = [(f"case{case}", f"s{scenario}") for case in range(1, 5) for scenario in range(1, 7)]
+UNTUNED_TASKS = [task for task in TASKS if task[1] == "s3"]
 PRINTED_TASK, PRINTED_CAP_S = ("case1", "s3"), 60
 STEPS: dict[str, tuple[Any, ...]] = {
     "bound": (Bound, "__init__", "refine"),
@@ -84,24 +85,14 @@ def case_solves() -> Rows:
     yield _summary("HiGHS's objective above Gurobi's, %", 100 * (highs["objective"] / gurobi["objective"] - 1))
 
 
-def _untuned(task: Task) -> tuple[float, float]:
-    before, objective = time.process_time(), float("nan")
-    with (
-        patch.object(Search, "best", return_value=[]),
-        patch.object(optimise, "BOUND_LP_SOLVES", 0),
-        patch.object(optimise, "SEARCH_LP_SOLVES", 0),
-        suppress(SolveError),
-    ):
-        objective = solve_task(_task(task, "auto")).objective
-    return time.process_time() - before, objective
-
-
 def against_untuned() -> Rows:
     """Compare with the MILP alone: each relay's earliest trips, and no start."""
-    untuned = pd.DataFrame(parallel_map(_untuned, TASKS, progress="untuned"), columns=["seconds", "objective"])
-    yield _summary("Without the search, CPU seconds", untuned["seconds"])
-    change_pct = 100 * (untuned["objective"] / _solves("gurobi")["objective"] - 1)
-    yield _summary(f"Its objective above ours, % ({change_pct.count()} settings found)", change_pct)
+    for task in UNTUNED_TASKS:
+        ours, before, alone = solve_task(_task(task, "auto")).objective, time.process_time(), float("nan")
+        no_hints = patch.multiple(optimise, BOUND_LP_SOLVES=0, SEARCH_LP_SOLVES=0, KEPT_STARTS=0)
+        with no_hints, suppress(SolveError):
+            alone = solve_task(_task(task, "auto")).objective
+        yield {"case": task[0], "ours": ours, "the MILP alone": alone, "its CPU seconds": time.process_time() - before}
 
 
 def against_printed() -> Rows:

@@ -158,6 +158,19 @@ def test_the_search_sees_the_constraints_at_full_size(solver):
     assert max(held.thresholds_hz) <= 59.47
 
 
+@pytest.mark.slow
+def test_the_same_share_at_every_bus_is_found_under_lowered_thresholds():
+    """At 59.5 Hz one bus has a short first dip, which would leave the whole stage empty."""
+    grid = load_grid("ieee39")
+
+    def pro_rata(model, setting):
+        model.addConstr(setting.shed_mw == model.addMVar((4, 1)) * grid.sheddable_mw[None, :])
+
+    amounts = shed_mw(solve_ideal(grid, "33+39", constraints=pro_rata).settings, grid)
+    assert amounts == pytest.approx(np.outer(amounts.sum(axis=1), grid.sheddable_mw / grid.load_mw), abs=1e-6)
+    assert amounts[0].sum() > 100
+
+
 def test_a_large_grid_offers_the_bus_that_a_constraint_needs():
     grid = random_grid(1, buses=50, loads=47)
     smallest = int(np.argmin(np.where(grid.sheddable_mw, grid.sheddable_mw, np.inf)))

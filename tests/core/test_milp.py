@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from small_grids import one_machine, random_grid
 
-from ufls_core import Limits, Objective, build_milp, solve_ideal
+from ufls_core import Limits, Objective, SolveError, build_milp, solve_ideal
 from ufls_core.milp.compact import solve_compact
 from ufls_core.milp.hints.bound import Bound
 from ufls_core.milp.hints.relaxation import Relaxation
@@ -146,6 +146,16 @@ def test_a_tie_at_a_relay_that_sheds_nothing_leaves_the_printed_model_feasible()
     """Frequency falls 0.12 Hz a step, and so meets the second threshold exactly."""
     limits = Limits(stages=2, stage_cap_pct=60, horizon_s=2, fixed_thresholds_hz=(59.5, 59.4))
     assert solve_ideal(one_machine(), "lost", limits=limits, formulation="printed").settings.stages == ("1",)
+
+
+def test_the_printed_model_never_falls_back_to_a_solver_that_would_not_finish():
+    limits = Limits(horizon_s=2, settling_band_hz=1.5)
+    try:
+        solution = solve_ideal(paper_case("case1").grid, "30", limits=limits, formulation="printed", effort=0.1)
+    except SolveError as error:
+        assert "licence is too small" in str(error)
+    else:
+        assert solution.solver == "gurobi"
 
 
 def test_the_printed_model_has_the_papers_size():

@@ -17,7 +17,6 @@ from ufls_core.milp.task import MOST_SITES, IdealTask
 from ufls_core.physics.dynamics import assemble, state_space, trapezoidal_rule
 from ufls_core.records.grid import Floats, Indices
 
-STEP_S = 0.1
 MOST_RESPONSE_VALUES = 40_000_000
 # Buses are grouped by their first seconds, when they differ most.
 SWING_S = 4.0

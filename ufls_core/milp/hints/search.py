@@ -76,7 +76,7 @@ class Search:
     def _settle(
         self, near_hz: Floats, guesses: int, forced: tuple[int, ...] = (), cutoff: float = np.inf
     ) -> Candidate | None:
-        """Make the `forced` (stage, site, start) trip, or else as many as can. Each guess updates the others' starts."""
+        """Make the `forced` (stage, site, start) trip, or else as many as can. Each guess updates their starts."""
         held = [(forced[0], forced[1])] if forced else []
         for left in reversed(range(guesses + 1)):
             starts = first_dips(self.instance, near_hz, self.instance.highest_hz if forced else self._clear(near_hz))
