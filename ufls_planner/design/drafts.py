@@ -52,10 +52,13 @@ class Drafts:
         )
 
 
-def try_drafts(problem: Problem, drafts: Drafts, scheme: Indices, trials: Indices, step_s: float) -> list[list[float]]:
+def try_drafts(
+    problem: Problem, drafts: Drafts, scheme: Indices, trials: Indices, step_s: float, shed_only: bool
+) -> list[list[float]]:
     """Return the least margin and the cost of each scheme in its trial. The trials share one operating point.
 
     A pattern past the problem's table is a seeded draw, with another error at every relay and bus.
+    With `shed_only`, the margins cover only the first dip.
     """
     point, outages = (
         trials[0, 0] // len(problem.outages),
@@ -77,7 +80,7 @@ def try_drafts(problem: Problem, drafts: Drafts, scheme: Indices, trials: Indice
     simulate = partial(
         run_trials, sparse_grid(grid), bank, outages, step_s=step_s, outage_model=problem.outage_model, factors=factors
     )
-    runs = simulate(horizon_s=problem.criteria.horizon_s)
+    runs = simulate(horizon_s=problem.criteria.horizon_s, shed_only=shed_only)
     margin_hz = np.min(margins_hz(runs, problem.criteria), axis=0)
     mishap = np.isfinite(runs.collapsed_at_s) | [bool(trips) for trips in runs.unit_trips]
     margin_hz[mishap] = np.minimum(margin_hz[mishap], 0) + TRIP_MARGIN_HZ

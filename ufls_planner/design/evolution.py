@@ -71,44 +71,43 @@ def evolve(
     for _ in runner.shown(range(generations), label):
         asked = [_ask(line, budget) for line in lines]
         results = runner.simulate(problem, [job for _, *jobs in asked for job in jobs], STEERING_STEP_S)
-        for line, (genes, (_, trials), (_, probes)), tried, probed in zip(
-            lines, asked, results[::2], results[1::2], strict=True
-        ):
-            _tell(line, genes, trials, *tried, min(budget.sampled, len(problem.event_weights)))
+        for number, (line, (genes, sample, working, probes)) in enumerate(zip(lines, asked, strict=True)):
+            (sample_hz, cost), (working_hz, working_cost), (probed_hz, _) = results[3 * number : 3 * number + 3]
+            if problem.options.objective == "paper":
+                total = np.hstack([cost, working_cost[:, working.trials[:, 1] == 0]]).max(axis=1)
+            else:
+                total = np.average(
+                    cost, 1, problem.event_weights if len(problem.event_weights) <= budget.sampled else None
+                )
+            _tell(line, genes, total, np.vstack([sample.trials, working.trials]), np.hstack([sample_hz, working_hz]))
             line.spread *= shrink ** (1 / generations)
-            line.learn(hardest(probes, probed[0][0], below_hz=SPARE_HZ))
+            line.learn(hardest(probes.trials, probed_hz[0], below_hz=SPARE_HZ))
 
 
-def _ask(line: Line, budget: Budget) -> tuple[Floats, Job, Job]:
-    """Draw a generation, and choose its trials and the leader's."""
+def _ask(line: Line, budget: Budget) -> tuple[Floats, Job, Job, Job]:
+    """Draw a generation. Choose the trials that estimate its cost, those that it may fail, and the leader's."""
     problem, rng = line.space.problem, line.rng
     genes = line.mean + line.spread * rng.standard_normal((budget.population, *line.mean.shape))
     genes[0], genes[1] = line.leader, line.mean
     events, patterns = len(problem.event_weights), len(problem.patterns)
-    if events <= budget.sampled:
-        sample = np.arange(events)
-    else:
+    sample = np.arange(events)
+    if events > budget.sampled:
         spots = (np.arange(budget.sampled) + rng.random(budget.sampled)) / budget.sampled
         sample = np.searchsorted(problem.event_weights.cumsum(), spots).clip(max=events - 1)
-    # Errors hardly move the mean shed, so its sample doubles as a search for new failures.
-    errors = rng.choice(patterns, len(sample)) * (problem.options.objective == "least-shed" and events > budget.sampled)
     ranked = sorted(line.hard, key=lambda trial: -line.hard[trial])
-    trials = np.array([*zip(sample, errors, strict=True), *ranked[: budget.working]], dtype=np.intp)
     drawn = rng.choice(events * patterns, min(budget.probed, events * patterns), replace=False)
     probes = [*ranked[budget.working :][: budget.probed // 2], *zip(*np.divmod(drawn, patterns), strict=True)]
     drafts = line.space.decode(genes)
-    return genes, (drafts, trials), (drafts[[0]], np.array(probes[: budget.probed], dtype=np.intp))
+    return (
+        genes,
+        Job(drafts, np.column_stack([sample, 0 * sample]), shed_only=problem.options.objective == "least-shed"),
+        Job(drafts, np.array(ranked[: budget.working], dtype=np.intp)),
+        Job(drafts[[0]], np.array(probes[: budget.probed], dtype=np.intp)),
+    )
 
 
-def _tell(line: Line, genes: Floats, trials: Indices, margin_hz: Floats, cost: Floats, sampled: int) -> None:
-    """Move the line towards the best quarter of its generation."""
-    problem = line.space.problem
-    if problem.options.objective == "paper":
-        total = cost[:, trials[:, 1] == 0].max(axis=1)
-    else:
-        total = np.average(
-            cost[:, :sampled], 1, problem.event_weights if sampled == len(problem.event_weights) else None
-        )
+def _tell(line: Line, genes: Floats, total: Floats, trials: Indices, margin_hz: Floats) -> None:
+    """Move the line towards the best quarter of its generation, by each scheme's cost and its margins in `trials`."""
     failing = margin_hz < SPARE_HZ
     penalty = PRICE_PER_HZ * _shortfall_hz(margin_hz, 3 * SPARE_HZ) + PRICE_OF_FAILING * failing.any(axis=1)
     order = np.argsort(total / max(float(np.median(total)), 1e-9) + line.severity * penalty, kind="stable")
@@ -145,7 +144,7 @@ def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: s
         is_kept = (rank >= len(problem.outages) - LARGEST_ASSESSED) | ((rank + trials[:, 1]) % 4 == 0)
         trials = trials[(trials[:, 1] == 0) | (is_kept & np.isin(trials[:, 1], problem.training_patterns))]
     plain = np.flatnonzero(trials[:, 1] == 0)  # the first trial of each event
-    for margin_hz, cost in runner.simulate(problem, [(each, trials) for each in schemes], STEERING_STEP_S, label):
+    for margin_hz, cost in runner.simulate(problem, [Job(each, trials) for each in schemes], STEERING_STEP_S, label):
         plain_cost = cost[0, plain]
         costliest = [[plain_cost.argmax(), 0]] * (problem.options.objective == "paper")
         scores.append(

@@ -15,7 +15,7 @@ from ufls_planner.checking.outage_sets import OutageSet, enumerate_outages
 from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.drafts import TRIP_MARGIN_HZ, Drafts
 from ufls_planner.design.evolution import hardest
-from ufls_planner.design.pieces import Runner
+from ufls_planner.design.pieces import Job, Runner
 from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_pieces
 
@@ -116,11 +116,11 @@ def _margins_hz(problem: Problem, settings: Settings, trials: Indices, runner: R
     if not len(trials):
         return np.zeros(0)
     drafts = Drafts.of(problem, settings)
-    margin_hz = runner.simulate(problem, [(drafts, trials)], LARGE_STEP_S if problem.is_large else STEP_S, label)[0][0][
+    margin_hz = runner.simulate(problem, [Job(drafts, trials)], LARGE_STEP_S if problem.is_large else STEP_S, label)[0][
         0
-    ]
+    ][0]
     if problem.is_large and (near := abs(margin_hz) < NEAR_HZ).any():
-        margin_hz[near] = runner.simulate(problem, [(drafts, trials[near])], STEP_S, label)[0][0][0]
+        margin_hz[near] = runner.simulate(problem, [Job(drafts, trials[near])], STEP_S, label)[0][0][0]
     return np.asarray(margin_hz)
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,14 @@ from ufls_planner.simulator.threads import in_pieces, on_threads
 
 CODE = "ufls_planner.design.robust"  # it imports all the code that a piece runs
 PIECES_A_FILE = 64
-Job = tuple[Drafts, Indices]  # each of these schemes in each of these trials
+
+
+class Job(NamedTuple):
+    """Each of these schemes in each of these trials."""
+
+    drafts: Drafts
+    trials: Indices
+    shed_only: bool = False
 
 
 class Runner(ExitStack):
@@ -55,15 +62,15 @@ class Runner(ExitStack):
         """Return the margins and the costs, each (schemes, trials), of every job."""
         tasks, places = [], []
         size = len(problem.grid.buses) * problem.criteria.horizon_s / step_s
-        for number, (drafts, trials) in enumerate(jobs):
+        for number, (drafts, trials, shed_only) in enumerate(jobs):
             point = np.tile(trials[:, 0] // len(problem.outages), len(drafts))
             for each in np.unique(point):
                 for runs in in_pieces(np.flatnonzero(point == each).tolist(), size):
                     scheme, trial = np.divmod(runs, len(trials))
                     kept, scheme = np.unique(scheme, return_inverse=True)
-                    tasks.append((drafts[kept], scheme, trials[trial], step_s))
+                    tasks.append((drafts[kept], scheme, trials[trial], step_s, shed_only))
                     places.append((number, runs))
-        results = [np.empty((2, len(drafts), len(trials))) for drafts, trials in jobs]
+        results = [np.empty((2, len(drafts), len(trials))) for drafts, trials, _ in jobs]
         for (number, runs), values in zip(places, self.map(try_drafts, problem, tasks, label), strict=True):
             results[number].reshape(2, -1)[:, runs] = values
         return [(margin_hz, cost) for margin_hz, cost in results]

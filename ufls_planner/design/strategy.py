@@ -21,9 +21,9 @@ from ufls_planner.design.yardstick import steady_need_mw
 WIDE, NARROW, REPAIR = (0.25, 0.25, 0.25, 0.3), (0.08, 0.1, 0.08, 0.2), (0.025, 0.03, 0.025, 0.08)
 # How many stages wait; how far the first drops towards the settling band; extra spacing; the share of the largest loss.
 STARTS = ((1, 1, 0, 1.1), (0, 0, 0.02, 1.1), (1, 0, 0, 1.1), (2, 1, 0, 1.0), (1, 1, 0.1, 0.6), (3, 1, 0, 0.5))
-SMALL_BUDGET, LARGE_BUDGET = Budget(24, 12, 12, 64), Budget(16, 8, 8, 48)
+SMALL_BUDGET, LARGE_BUDGET = Budget(24, 16, 10, 64), Budget(16, 32, 8, 48)
 # (lines, generations) of each heat.
-SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((3, 10), (2, 14), (1, 30)), ((2, 8), (1, 10))
+SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((4, 10), (2, 20), (1, 36)), ((2, 8), (1, 10))
 MOST_REPAIRS, MOST_VERDICTS = 6, 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not mend
 WORTH_MENDING = 0.015  # the share of the cost that a failing candidate must promise to save

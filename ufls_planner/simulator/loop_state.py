@@ -21,6 +21,7 @@ class Common(NamedTuple):
     collapse_pu: float
     stride: int  # 0: relays watch continuously. Otherwise they read a sample every so many steps
     keeps_rotor: bool  # a lost machine keeps its inertia and governor, as in the paper
+    stops_early: bool  # a group ends once its frequencies rise and no timer runs
 
 
 class Relays(NamedTuple):

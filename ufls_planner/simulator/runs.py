@@ -49,11 +49,13 @@ def run_trials(
     sample_s: float | None = None,
     deviations: bool = False,
     traces: bool = False,
+    shed_only: bool = False,
 ) -> Runs:
     """Simulate one run for each outage. The arrays of `bank` broadcast to (runs, relays).
 
     `factors` (runs, 3) multiply inertia, governor response and damping. With `sample_s`, the relays count samples
     that far apart, as in eq. 17, and only those samples are returned. Each outage must leave every island a machine.
+    With `shed_only`, the runs stop once they recover: that estimates the load shed quickly, and gives no verdict.
     """
     # Only a run needs numba, which is slow to import.
     from ufls_planner.simulator.compiled import run_compiled
@@ -86,7 +88,7 @@ def run_trials(
     )
     common = loop_state.Common(
         *(float(time_s[1]), 2 * np.pi * grid.nominal_hz, grid.load_damping, grid.legacy_share, grid.damper_s),
-        *(COLLAPSE_PU, stride if sample_s else 0, outage_model == "paper"),
+        *(COLLAPSE_PU, stride if sample_s else 0, outage_model == "paper", shed_only),
     )
     state = loop_state.new_state(grid.nodes, grid.units, relays)
     run_compiled(common, grid.nodes, grid.units, relays, events, state, out)

@@ -66,6 +66,8 @@ def run_groups(
             arriving = happened
             advance(common, nodes, units, state)
             record(common, units, state, out, group, step + 1)
+            if common.stops_early and is_recovering(common, state, out, group, step + 1):
+                break
 
 
 def begin(common: Common, nodes: Nodes, units: Units, events: Events, state: State, first_run: int) -> None:
@@ -193,6 +195,17 @@ def record(common: Common, units: Units, state: State, out: Traces, group: int, 
     for lane in range(LANES):
         if not sound >> lane & 1:
             collapse(state, out, group * LANES + lane, sample * common.step_s)
+
+
+def is_recovering(common: Common, state: State, out: Traces, group: int, sample: int) -> bool:
+    """Tell, once a second, whether no timer runs and every run's frequency is no lower than two seconds ago."""
+    second, centre = max(1, int(1 / common.step_s)), rows(out.centre[group])
+    if sample % second or sample < 2 * second or centre[sample] < centre[sample - 2 * second]:
+        return False
+    running = 0
+    for place in range(len(state.due_s)):
+        running |= rows(state.due_s)[place] < math.inf
+    return not running
 
 
 def collapse(state: State, out: Traces, run: int, time_s: float) -> None:
