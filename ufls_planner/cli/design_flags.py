@@ -80,9 +80,11 @@ def add_design(parser: ArgumentParser) -> None:
 
 def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
     """Return the options of the file and the flags. It also settles `options.seed`, which may come from the file."""
+    from ufls_planner.checking.areas import options_within
     from ufls_planner.formats.options_file import read_design_options
     from ufls_planner.records.design_options import DesignOptions
 
+    whole = getattr(options, "whole_grid", grid)  # of which `grid` may be one area
     base = read_design_options(options.options_file.path) if options.options_file else DesignOptions()
     flags = {field.name: value for field in fields(base) if (value := getattr(options, field.name, None)) is not None}
     if "fixed_thresholds_hz" in flags:
@@ -90,8 +92,8 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
     if options.feeders_file:
         from ufls_planner.formats.feeders_file import read_feeders
 
-        flags["feeders"] = read_feeders(options.feeders_file.path, grid)
-    in_part = [text for text in options.protect if text not in grid.bus_index and "=" in text]
+        flags["feeders"] = read_feeders(options.feeders_file.path, whole)
+    in_part = [text for text in options.protect if text not in whole.bus_index and "=" in text]
     chosen = replace(
         base,
         **flags,
@@ -99,6 +101,7 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
         protected_mw={**base.protected_mw, **_by_bus("--protect", in_part)},
         bus_cost={**base.bus_cost, **_by_bus("--cost", options.cost)},
     )
+    chosen = options_within(chosen, grid, whole)
     chosen.require_fits(grid)
     options.seed = chosen.seed
     return chosen

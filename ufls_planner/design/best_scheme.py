@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ufls_core.records.outage import imbalance_pct, leaves_no_machine, lost_mw
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.averaged import averaged_settings
 from ufls_planner.design.design_problem import INERTIA, Problem
-from ufls_planner.design.diagnosis import Obstacle, named, relaxed_obstacles, steady_state_obstacles
+from ufls_planner.design.diagnosis import Obstacle, hopeless_outages, named, relaxed_obstacles, steady_state_obstacles
 from ufls_planner.design.judge import Verdict, checked, judged
 from ufls_planner.design.pieces import Runner
 from ufls_planner.design.strategy import Search
@@ -90,27 +89,11 @@ def _searched(
 
 
 def _without_hopeless_outages(problem: Problem, runner: Runner) -> tuple[Problem, list[Obstacle]]:
-    """Set aside the outages that no shedding can save, so that they do not steer the search."""
-    grid, obstacles = problem.grid, []
-    if dead := [outage for outage in problem.chosen.outages if leaves_no_machine(grid, outage)]:
-        evidence = f"outage {named(dead[0])} leaves an island with no machine, which no shedding can save"
-        obstacles.append(Obstacle("the imbalance limit", evidence))
-    surplus = tuple(outage for outage in problem.outages if lost_mw(grid, outage) <= 0)
-    checks = checked(replace(problem, chosen=OutageSet(surplus, False)), Settings(), runner) if surplus else ()
-    too_fast = [
-        result.outage
-        for each in checks
-        for result in each.failures
-        if result.peak_hz > grid.nominal_hz + result.df_ss_hz - 1e-6
-    ]
-    if not too_fast:
-        return problem, obstacles
-    evidence = f"outage {named(too_fast[0])} leaves {-imbalance_pct(grid, too_fast[0]):.1f} % too much generation"
-    kept = OutageSet(tuple(outage for outage in problem.outages if outage not in too_fast), False)
-    return replace(problem, chosen=kept), [
-        *obstacles,
-        Obstacle("over-frequency", f"{evidence}, which no shedding mends"),
-    ]
+    """Set aside the outages that no scheme can save, so that they do not steer the search."""
+    hopeless = hopeless_outages(problem, runner)
+    obstacles = list({obstacle.limit: obstacle for obstacle in hopeless.values()}.values())
+    kept = tuple(outage for outage in problem.outages if outage not in hopeless)
+    return problem if kept == problem.outages else replace(problem, chosen=OutageSet(kept, False)), obstacles
 
 
 def _relaxed(problem: Problem, errors: dict[str, Any]) -> Problem:

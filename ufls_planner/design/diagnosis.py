@@ -1,18 +1,28 @@
-"""Why no scheme passes: a steady-state balance, or else a new search with each limit relaxed in turn."""
+"""Why no scheme passes: outages past saving, a steady-state balance, or a new search with each limit relaxed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from ufls_core.physics.relays import RelayBank
 from ufls_core.records.limits import MOST_STAGES
-from ufls_core.records.outage import Outage, imbalance_pct, outage_label
+from ufls_core.records.outage import Outage, imbalance_pct, leaves_no_machine, lost_mw, outage_label
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.design_problem import Problem
+from ufls_planner.design.judge import checked
 from ufls_planner.design.pieces import Runner
 from ufls_planner.design.strategy import Search
 from ufls_planner.design.yardstick import steady_need_mw
 from ufls_planner.records.design_options import ANTI_STALL_PICKUP_S, RELAY_STEP_HZ
+from ufls_planner.simulator.closed_loop import simulate_outages
+from ufls_planner.simulator.runs import STEP_S
+from ufls_planner.simulator.threads import in_pieces
+
+FIRST_SWING_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,45 @@ class Obstacle:
 
     limit: str
     evidence: str
+
+
+def hopeless_outages(problem: Problem, runner: Runner) -> dict[Outage, Obstacle]:
+    """Find the outages that fail under any scheme within the options, each with the reason."""
+    grid, found = problem.grid, {}
+    for outage in (outage for outage in problem.chosen.outages if leaves_no_machine(grid, outage)):
+        evidence = f"outage {named(outage)} leaves an island with no machine, which no shedding can save"
+        found[outage] = Obstacle("the imbalance limit", evidence)
+    surplus = tuple(outage for outage in problem.outages if lost_mw(grid, outage) <= 0)
+    for each in checked(replace(problem, chosen=OutageSet(surplus, False)), Settings(), runner) if surplus else ():
+        for result in (result for result in each.failures if result.lower_margin_hz >= 0):
+            evidence = f"outage {named(result.outage)} leaves {-result.imbalance_pct:.1f} % too much generation"
+            found[result.outage] = Obstacle("over-frequency", f"{evidence}, which no shedding mends")
+    pieces = in_pieces(problem.outages, len(grid.buses) * FIRST_SWING_S / STEP_S)
+    for point in range(len(problem.points)):
+        dips = chain.from_iterable(runner.map(_first_dips, problem, [(point, outages) for outages in pieces]))
+        for outage, dip in zip(problem.outages, dips, strict=True):
+            if dip:
+                evidence = (
+                    f"in outage {named(outage)}, a bus falls through the lower curve, to {dip[1]:.2f} Hz, after "
+                    f"{dip[0]:.2f} s, before any breaker can open"
+                )
+                found[outage] = Obstacle("the first swing", evidence)
+    return found
+
+
+def _first_dips(problem: Problem, point: int, outages: Sequence[Outage]) -> list[tuple[float, float] | None]:
+    """Return the time and frequency of each outage's worst breach of the lower curve before a breaker could open."""
+    grid, limits = problem.points[point], problem.limits
+    bank, horizon_s = RelayBank.from_settings(grid, [Settings()]), min(FIRST_SWING_S, problem.criteria.horizon_s)
+    runs = simulate_outages(grid, bank, outages, horizon_s=horizon_s, outage_model=problem.outage_model)
+    has_picked_up = np.maximum.accumulate(runs.lowest_hz < limits.highest_thresholds_hz(grid)[0], axis=1)
+    opens_s = runs.time_s[has_picked_up.argmax(axis=1)] - STEP_S + limits.pickup_s + limits.breaker_s
+    is_early = ~has_picked_up | (runs.time_s <= opens_s[:, None])
+    margin_hz = np.where(is_early, runs.lowest_hz - problem.criteria.lower_hz(runs.time_s), np.inf)
+    return [
+        (float(runs.time_s[sample]), float(runs.lowest_hz[run, sample])) if margin_hz[run, sample] < 0 else None
+        for run, sample in enumerate(margin_hz.argmin(axis=1))
+    ]
 
 
 def steady_state_obstacles(problem: Problem) -> list[Obstacle]:

@@ -64,7 +64,7 @@ def judged(problem: Problem, settings: Settings, runner: Runner) -> Verdict:
     checks, trials = checked(problem, settings, runner), problem.trials(problem.stated_patterns)
     results = [{result.outage: result for result in each.results} for each in checks]
     plain = [each[outage] for each in results for outage in problem.outages]
-    plain_hz = np.array([r.margin_hz if r.passed else min(r.margin_hz, TRIP_MARGIN_HZ) for r in plain])
+    plain_hz = np.array([r.margin_hz if r.passed or r.margin_hz < 0 else TRIP_MARGIN_HZ for r in plain])
     margin_hz = _margins_hz(problem, settings, trials, runner, "trying the stated errors")
     failing = hardest(np.vstack([problem.trials([0]), trials]), np.r_[plain_hz, margin_hz], 0, 8)
     return Verdict(settings, checks, _summary(problem, trials, margin_hz), float(plain_hz.min(initial=np.inf)), failing)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ufls_core.parallel import with_progress
 from ufls_core.records.grid import Floats, Indices
-from ufls_core.store import Store, digest, store_key
+from ufls_core.store import Store, code_digest, digest
 from ufls_planner.cluster import Cluster
 from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.drafts import Drafts, try_drafts
@@ -44,6 +44,7 @@ class Runner(ExitStack):
         super().__init__()
         self.jobs, self.scheduler, self.progress = jobs, scheduler, progress
         self.store = None if store is None else Store(Path(store))
+        self._code = code_digest(CODE) if self.store else None
         self._cluster: Cluster | None = None
         self._keys: dict[Problem, str] = {}
 
@@ -99,13 +100,13 @@ class Runner(ExitStack):
 
     def _key(self, piece: Callable[..., object], problem: Problem, tasks: Sequence[tuple[Any, ...]]) -> str:
         if problem not in self._keys:
-            self._keys[problem] = digest(problem)
+            self._keys[problem] = digest([problem, self._code])
         hashed = hashlib.sha256()
         for part in (part for task in tasks for part in task):
             for value in vars(part).values() if isinstance(part, Drafts) else [part]:
                 is_array = isinstance(value, np.ndarray)
                 hashed.update(str(value.shape).encode() + value.tobytes() if is_array else repr(value).encode())
-        return store_key(piece.__name__.strip("_"), [self._keys[problem], hashed.hexdigest()], code=CODE)
+        return f"{piece.__name__.strip('_')}-{digest([self._keys[problem], hashed.hexdigest()])}"
 
 
 def _as_json(piece: Callable[..., object], problem: Problem, task: tuple[Any, ...]) -> Any:

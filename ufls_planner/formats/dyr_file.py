@@ -189,6 +189,9 @@ def _governor_doubts(unit: Generator, values: dict[str, float]) -> list[str]:
         "The deadband is taken as per unit, though it is wide enough to be in Hz, for {}.": (
             deadband_pu > WIDEST_DEADBAND_PU
         ),
+        "The turbine's stage fractions do not add up to 1, and are scaled so that they do, for {}.": (
+            "K8" in values and abs(sum(values[f"K{stage}"] for stage in range(1, 9)) - 1) > 0.02
+        ),
         "The deadband's hysteresis (err) is left out for {}.": bool(values.get("err")),
     }
     return [sentence for sentence, holds in applies.items() if holds]

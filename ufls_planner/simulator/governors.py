@@ -53,12 +53,12 @@ def ieesgo(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, ste
 
 def ieeeg1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
     """Steam: a valve with rate limits, then four turbine stages."""
-    return steam_stages(x, c, steam_valve(x, c, speed, step_s), step_s)
+    return steam_stages(x, c, steam_valve(x, c, speed, 0.0, step_s), step_s)
 
 
 def wsieg1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
     """IEEEG1 with a deadband, backlash and a curve from the valve's position to its flow."""
-    valve = steam_valve(x, c, deadband(speed, -c.db1, c.db1), step_s)
+    valve = steam_valve(x, c, deadband(speed, -c.db1, c.db1), x[1] - x[6], step_s)
     x[6] = clip(x[6], valve - c.db2, valve + c.db2)
     if not c.GV2:
         return steam_stages(x, c, x[6], step_s)
@@ -70,9 +70,10 @@ def wsieg1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, ste
     return steam_stages(x, c, flow, step_s)
 
 
-def steam_valve(x: States, c: Any, speed: Signal, step_s: float) -> Signal:
-    """Advance IEEEG1's speed relay and valve."""
-    return servo(x, 1, lead_lag(x, 0, -c.K * speed, c.T2, c.T1, step_s), c.T3, -abs(c.Uc), c.Uo, c, step_s)
+def steam_valve(x: States, c: Any, speed: Signal, play: Signal, step_s: float) -> Signal:
+    """Advance IEEEG1's speed relay and valve. The position that is fed back lags the valve's by `play`."""
+    demand = lead_lag(x, 0, -c.K * speed, c.T2, c.T1, step_s) + play
+    return servo(x, 1, demand, c.T3, -abs(c.Uc), c.Uo, c, step_s)
 
 
 def steam_stages(x: States, c: Any, flow: Signal, step_s: float) -> Signal:
@@ -114,8 +115,8 @@ def ggov1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step
     error = clip(deadband(x[2] - speed - c.R * droop, -c.db, c.db), c.minerr, c.maxerr)
     governed = c.Kpgov * error + integral(x, 4, c.Kigov * error, step_s)
     governed += c.Kdgov * (lead_lag(x, 5, error, 1 + c.Tdgov, c.Tdgov, step_s) - error)
-    if c.Rselect == -2:  # the droop is on this very signal
-        governed = stroke + (governed - stroke) * (1 / (1 + c.Kpgov * c.R))
+    loop = 1 + c.Kpgov * c.R * (c.Rselect == -2)  # the droop may be on this very signal
+    governed = stroke + (governed - stroke) * (1 / loop)
     acceleration = lead_lag(x, 6, slip, 1 + c.Ta, c.Ta, step_s) - slip
     asked = min(governed, stroke + c.Ka * step_s * (c.Aset - acceleration)) if c.Ka else governed
     if c.Kpload:
@@ -123,7 +124,7 @@ def ggov1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step
         asked = min(asked, limited)
     x[0] = clip(asked, c.low, c.high)
     # Each integrator tracks the stroke, so that neither winds up while the other leads.
-    x[4] += (x[0] - governed) * (min(c.Kigov * step_s / c.Kpgov, 1.0) if c.Kpgov else 1.0)
+    x[4] += (x[0] - governed) * loop * (min(c.Kigov * step_s / c.Kpgov, 1.0) if c.Kpgov else 1.0)
     x[7] += (x[0] - x[7]) * (min(c.Kiload * step_s / c.Kpload, 1.0) if c.Kpload else 0.0)
     valve = servo(x, 3, x[0], c.Tact, -abs(c.Rclose), c.Ropen, c, step_s)
     fuel = valve + c.Flag * (c.start + valve) * slip

@@ -9,6 +9,7 @@ import pytest
 from design_support import QUICK, SHORT, quick_design, random_grid, small_grid, with_errors, with_model_errors
 
 from ufls_core.errors import InputError
+from ufls_core.records.grid import Generator
 from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.study import check_points
@@ -199,6 +200,19 @@ def test_a_limit_with_no_closed_form_is_found_by_relaxing_it():
     design = quick_design(small_grid(), options, outages=["g2+g1"])
     assert not design.passed
     assert [obstacle.limit for obstacle in design.obstacles] == ["fixed thresholds"]
+
+
+def test_an_outage_that_no_relay_is_fast_enough_for_is_named_and_the_rest_are_served():
+    grid = small_grid().with_inertia_scaled(0.2)
+    design = quick_design(grid, replace(QUICK, pickup_s=0.6), outages=["g1", "g2+g3"])
+    assert [result.passed for result in design.check.results] == [True, False]
+    assert [obstacle.limit for obstacle in design.obstacles] == ["the first swing"]
+
+
+def test_an_area_that_exports_too_much_is_named():
+    grid = small_grid()
+    grid = replace(grid, generators=(*grid.generators, Generator("ties", "a", -800, 100, 0)))
+    assert [obstacle.limit for obstacle in quick_design(grid, outages=["ties"]).obstacles] == ["over-frequency"]
 
 
 def test_an_outage_that_leaves_no_machine_is_named():
