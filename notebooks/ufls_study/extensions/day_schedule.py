@@ -29,7 +29,7 @@ SOLAR_SEED = 2024
 def synthetic_intervals(
     grid: Grid, count: int = 24, *, solar: float = 0.35, seed: int = SOLAR_SEED
 ) -> tuple[Interval, ...]:
-    """A made-up day in equal intervals, whose load peaks at the grid's own.
+    """Make up a day in equal intervals, whose load peaks at the grid's own.
 
     Every bus has the load shape of `synthetic_day`. Its solar is that day's, times a seeded factor with a
     load-weighted mean of `solar`. The factors are skewed: most buses have little, and a few feed back at noon.
@@ -85,7 +85,7 @@ def held_all_day(settings: Settings, grid: Grid, schedule: Sequence[Check]) -> l
 
 
 def interval_table(intervals: Sequence[Interval], schedule: Sequence[Check]) -> pd.DataFrame:
-    """One row an interval."""
+    """Tabulate a row for each interval."""
     return pd.DataFrame(
         {
             "time": interval.time,
@@ -103,7 +103,7 @@ def interval_table(intervals: Sequence[Interval], schedule: Sequence[Check]) -> 
 
 
 def scheme_table(intervals: Sequence[Interval], day: Mapping[str, Sequence[Check]]) -> pd.DataFrame:
-    """One row a scheme, over the whole day."""
+    """Tabulate a row for each scheme, over the whole day."""
     return pd.DataFrame(
         {
             "scheme": name,

@@ -42,12 +42,12 @@ class ExportedDesign:
 
 
 def exported_case(workspace: Workspace, name: str) -> ExportedCase:
-    """A case that an earlier notebook solved. Its folder is found by the grid, since robust.csv may be elsewhere."""
+    """Read a case that an earlier notebook solved. Its folder is found by the grid, since robust.csv may be elsewhere."""
     return read_case(workspace.find(f"{name}/grid").parent, paper_case(name).limits)
 
 
 def paper_task(exported: ExportedCase, seed: int = 0) -> DesignTask:
-    """The paper's problem for all of a case's outages at once."""
+    """State the paper's problem, on its own model, for all of a case's outages at once."""
     case = exported.case
     fixed_hz = case.limits.fixed_thresholds_hz
     options = DesignOptions(objective="paper", fixed_thresholds_hz=fixed_hz, seed=seed, **NO_MODEL_ERRORS)
@@ -81,6 +81,9 @@ def _design(task: DesignTask) -> dict[str, Any]:
         "margin_with_errors_hz": round(design.with_errors.margin_hz, 4),
         "fresh_trials": design.fresh.trials,
         "fresh_pass_pct": round(design.fresh.pass_pct, 2),
+        "mean_shed_mw": round(design.mean_shed_mw, 2),
+        "least_possible_shed_mw": round(design.least_possible_shed_mw, 2),
+        "largest_imbalance_pct": round(design.largest_imbalance_pct or 0.0, 2),
         "in_the_way": "; ".join(obstacle.limit for obstacle in design.obstacles) or "nothing",
     }
     return {"relays": [asdict(relay) for relay in design.settings.relays], "margins": margins}
@@ -94,7 +97,7 @@ def replay_table(workspace: Workspace, exported: ExportedCase, robust: Settings)
 
 
 def objective_table(replays: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each case's worst eq. 15 by method, and how far the robust one is below the other two."""
+    """Tabulate each case's worst eq. 15 by method, and how far the robust one is below the other two."""
     rows = []
     for name, table in replays.items():
         worst = dict(zip(table["method"], table["objective"], strict=True))
@@ -112,7 +115,7 @@ def stage_table(grid: Grid, settings: Settings) -> pd.DataFrame:
 
 
 def check_table(checks: Mapping[str, Check]) -> pd.DataFrame:
-    """A row a method. `less_shed_pct` is against the first."""
+    """Tabulate a row for each method. `less_shed_pct` is against the first."""
     table = pd.DataFrame(
         {
             "method": method,
