@@ -67,7 +67,7 @@ def gurobi_model(milp: Milp, start: Floats | None = None) -> Any:
     except ImportError:
         raise GurobiUnavailableError("gurobipy is not installed; install it") from None
     with _licence_errors(milp):
-        model: Any = gurobipy.Model(env=_environment())
+        model: Any = gurobipy.Model("ufls", env=_environment())
     kinds = np.where(milp.integer, np.where((milp.low >= 0) & (milp.high <= 1), "B", "I"), "C")
     x = model.addMVar(len(kinds), milp.low, milp.high, milp.cost, kinds, list(milp.column_names) or "")
     equal = milp.row_low == milp.row_high
