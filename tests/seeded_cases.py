@@ -60,6 +60,7 @@ class Case:
     """Collects records. `governors` is what `scipy_reference.integrate` takes."""
 
     nominal_hz: float = 60.0
+    revision: int = 33
     sections: dict = field(default_factory=lambda: {name: [] for name in ("bus", "load", "shunt", "unit", "line")})
     dyr: list = field(default_factory=list)
     governors: dict = field(default_factory=dict)
@@ -70,7 +71,7 @@ class Case:
             self.sections["load"].append(f"{number},'1',1,{area},1,{load_mw},{mvar},0,0,0,0,1,1,0")
 
     def line(self, one, other, x_pu):
-        self.sections["line"].append(f"{one},{other},'1',0,{x_pu},0,0,0,0,0,0,0,0,1")
+        self.sections["line"].append(f"{one},{other},'1',0,{x_pu}")
 
     def unit(self, bus, p_mw, mva, h_s=4.0, damping_pu=0.0, voltage_pu=1.0):
         """Add a classical machine, or with no inertia a plain injection."""
@@ -109,7 +110,7 @@ class Case:
 
     def write(self, folder):
         """Write case.raw and case.dyr, and return the grid that the product reads from them."""
-        lines = [f"0,{SYSTEM_MVA},33,0,1,{self.nominal_hz}", "", ""]
+        lines = [f"0,{SYSTEM_MVA},{self.revision},0,1,{self.nominal_hz}", "", ""]
         for records in self.sections.values():
             lines += [*records, "0 /"]
         self.files = {"case": folder / "case.raw", "dynamics": folder / "case.dyr"}

@@ -35,6 +35,11 @@ class Limits:
         return self.dead(speed, p.get("dbL", 0), p.get("dbH", 0))
 
 
+def held(state, low, high):
+    """Return the output of a limited integrator, whose state the solver may carry a little past its stop."""
+    return min(max(state, low), high)
+
+
 def lead_lag(state, given, lead_s, lag_s):
     """Return the rate and the output of (1 + s lead) / (1 + s lag)."""
     if not lag_s:
@@ -60,7 +65,7 @@ def tgov1(p, start, limits):
     def rates(x, speed, _):
         demand = start - limits.speed(p, speed) / p["R"]
         valve = limits.stop("position", x[0], (demand - x[0]) / p["T1"], p["VMIN"], p["VMAX"])
-        reheater, power = lead_lag(x[1], x[0], p["T2"], p["T3"])
+        reheater, power = lead_lag(x[1], held(x[0], p["VMIN"], p["VMAX"]), p["T2"], p["T3"])
         return [valve, reheater], power - p["Dt"] * speed
 
     return [start, start], rates
@@ -68,7 +73,7 @@ def tgov1(p, start, limits):
 
 def gast(p, start, limits):
     def rates(x, speed, _):
-        valve, fuel, exhaust = x
+        valve, fuel, exhaust = held(x[0], p["VMIN"], p["VMAX"]), *x[1:]
         allowed = p["AT"] + p["KT"] * (p["AT"] - exhaust)
         demand = limits.clip("temperature", start - limits.speed(p, speed) / p["R"], -np.inf, allowed)
         opening = limits.stop("position", valve, (demand - valve) / p["T1"], p["VMIN"], p["VMAX"])
@@ -103,7 +108,8 @@ def ieeeg1(p, start, limits):
     def rates(x, speed, _):
         sensed = limits.dead(limits.speed(p, speed), -p.get("db1", 0), p.get("db1", 0))
         control, cut = lead_lag(x[0], p["K"] * sensed, p["T2"], p["T1"])
-        servo, gate = x[1], min(max(x[2], x[1] - play), x[1] + play)
+        servo = held(x[1], low, high)
+        gate = held(x[2], servo - play, servo + play)
         moving = limits.clip("rate", (setting - cut - gate) / p["T3"], p["Uc"], p["Uo"])
         moving = limits.stop("position", servo, moving, low, high)
         is_taken_along = (servo - x[2]) * np.sign(moving) >= play or not play
@@ -121,7 +127,7 @@ def hygov(p, start, limits):
     opening = start / p["At"] + p["qNL"]
 
     def rates(x, speed, _):
-        error, desired, gate, flow = x
+        error, desired, gate, flow = x[0], held(x[1], p["GMIN"], p["GMAX"]), *x[2:]
         filtering = (p["R"] * (opening - desired) - limits.speed(p, speed) - error) / p["Tf"]
         moving = limits.clip("rate", (filtering + error / p["Tr"]) / p["r"], -p["VELM"], p["VELM"])
         moving = limits.stop("position", desired, moving, p["GMIN"], p["GMAX"])

@@ -190,7 +190,7 @@ class _Run:
             watched = {(t.bus, t.limit_hz, t.past_since_s is not None) for t in self.timers if t.opens_at_s is None}
             watched |= {(0, self.grid.nominal_hz + way * LOST_HZ, False) for way in (-1, 1)}
             events = [self._crossing(*each) for each in watched]
-            options = {"events": events, "dense_output": True, "rtol": 1e-5, "atol": 1e-7, "max_step": 0.1}
+            options = {"events": events, "dense_output": True, "rtol": 1e-6, "atol": 1e-8, "max_step": 0.1}
             solved = solve_ivp(self._rates, (self.now_s, end_s), self.state, **options)
             assert solved.success
             self.now_s, self.state = solved.t[-1], solved.y[:, -1]
