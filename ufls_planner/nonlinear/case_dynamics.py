@@ -101,7 +101,7 @@ class CaseDynamics:
             layout = dyr_layouts()[model]
             values = {name: given[field] for name, field in layout["outputs"].items() if field in given}
             values |= self._further_values(group, record.model, given, unit)
-            self._system.add(layout["destination"], {**values, **link, "idx": unit.name})
+            self._changes.add_device(self._system, layout["destination"], unit.name, values | link)
             if layout["destination"] != record.model:
                 typical = " with ANDES's typical values" * (group == "Exciter" and record.model != "SCRX")
                 self._changes.add(record.model, f"replaced by {layout['destination']}{typical}", unit.name)

@@ -56,11 +56,13 @@ def add_governor(system: Any, grid: Grid, record: DyrRecord, unit: Generator, ch
         elif above_pu or below_pu:
             changes.add(record.model, f"replaced by {model}, without its deadband", unit.name, alters_governor=True)
     values |= _converted(model, values, rating_mw / system.config.mva)
+    if model == "IEEEG1" and abs(sum(values[share] for share in SHAFT_SHARES) - 1) > 0.02:
+        changes.add(record.model, "its stages' shares are scaled to add up to 1", unit.name)
     if model == "HYGOV":
         what = "run without its gate's rate limit, and with the position limits on its integrator alone"
         changes.add(record.model, what, unit.name, alters_governor=True)
     kind = WITH_DEADBAND[model] if "dbU" in values else model
-    system.add(kind, {**values, "idx": unit.name, "syn": unit.name, "Tn": rating_mw})
+    changes.add_device(system, kind, unit.name, values | {"syn": unit.name, "Tn": rating_mw})
     return True
 
 
@@ -71,11 +73,9 @@ def _converted(model: str, values: Values, rating_pu: float) -> Values:
             return {"Tw": values["Tw"] / rating_pu, "Dt": values["Dt"] / rating_pu, "VELM": UNBOUNDED_PU}
         case "IEESGO":
             return {"K1": values["K1"] * rating_pu}
-        case "IEEEG1":  # it scales the shares to a sum of 1, so the valve takes their sum instead
-            shares = {name: values[name] * ("syn2" in values or k % 2 == 0) for k, name in enumerate(SHAFT_SHARES)}
-            total = sum(shares.values())
-            rates = {name: values[name] * total * rating_pu for name in ("UO", "UC")}
-            return {**shares, **rates, **{name: values[name] * total for name in ("K", "PMAX", "PMIN")}}
+        case "IEEEG1":  # with one machine, a second shaft's shares would be lost
+            unused = {} if "syn2" in values else dict.fromkeys(SHAFT_SHARES[1::2], 0.0)
+            return {"UO": values["UO"] * rating_pu, "UC": -abs(values["UC"]) * rating_pu, **unused}
     return {}
 
 

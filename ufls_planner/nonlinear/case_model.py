@@ -1,16 +1,19 @@
 """Build a PSS/E case in ANDES, or one island of it, and bring it to its steady state."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from ufls_core.errors import InputError
-from ufls_core.records.grid import Bus, Grid
+from ufls_core.errors import InputError, UflsWarning
+from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_core.records.outage import island_of, tie_unit
 from ufls_planner.formats.remarks import megawatts, some
+from ufls_planner.formats.sources import load_grid
 from ufls_planner.nonlinear.backend import empty_system, set_time_constant, set_up
 from ufls_planner.nonlinear.case_dynamics import CaseDynamics
 from ufls_planner.nonlinear.case_governors import finish_governors
@@ -27,16 +30,24 @@ class NoSteadyStateError(Exception):
     """ANDES found no power flow, or no steady state of the dynamic models. That is a result, and no bad input."""
 
 
-def require_same_case(grid: Grid, network: CaseNetwork) -> None:
-    """Refuse a grid that was not read from this case, or whose load has been changed since."""
-    loads = {bus.name: (bus.load_mw, bus.der_mw) for bus in network.case.buses}
-    units = {unit.name for unit in network.case.units}
+def require_same_case(grid: Grid, case: Path, dynamics: Path) -> None:
+    """Refuse a grid whose loads or units are not those of the files, since the two models would then differ."""
+    with warnings.catch_warnings(action="ignore", category=UflsWarning):  # the caller has had them
+        read = load_grid(case, dynamics)
+    loads = {bus.name: (bus.load_mw, bus.der_mw) for bus in read.buses}
+    units = {unit.name: _without_relays(unit) for unit in read.generators}
+    ties = tie_unit(grid)
     other = [f"bus {bus.name}" for bus in grid.buses if loads.get(bus.name) != (bus.load_mw, bus.der_mw)]
-    other += [f"unit {u.name}" for u in grid.generators if u.name not in units and u is not tie_unit(grid)]
+    other += [f"unit {u.name}" for u in grid.generators if units.get(u.name) != _without_relays(u) and u is not ties]
     if other:
         raise InputError(
-            f"{grid.name} differs from {network.case.path} in {some(other)}; give the grid as load_grid reads that file"
+            f"{grid.name} differs from {case} and {dynamics.name} in {some(other)}; give the grid as load_grid reads "
+            "those files, with no other load, dispatch, inertia or governors"
         )
+
+
+def _without_relays(unit: Generator) -> Generator:
+    return replace(unit, trip_hz=None, trip_s=0.0, trips=())
 
 
 def case_model(grid: Grid, network: CaseNetwork, dynamics: Path, step_s: float, changes: Changes) -> AcModel:

@@ -1,7 +1,9 @@
 """The list of what ANDES does not run as the files give it."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ufls_core.records.grid import Grid
 from ufls_planner.formats.remarks import counted, megawatts, some
@@ -31,6 +33,15 @@ class Changes:
 
     def add(self, model: str, what: str, *units: str, alters_governor: bool = False) -> None:
         self._units[model, what, alters_governor] |= dict.fromkeys(units)
+
+    def add_device(self, system: Any, kind: str, unit: str, values: Mapping[str, Any]) -> None:
+        """Give ANDES a unit's device, and list each value that it swaps for its default, such as a 0 it cannot use."""
+        system.add(kind, {**values, "idx": unit})
+        model = system.models[kind]
+        for name, given in values.items():
+            if name in model.num_params and (taken := model.num_params[name].v[-1]) != given:
+                what = f"ANDES refuses the file's {name}, and takes {taken:g}"
+                self.add(kind, what, unit, alters_governor=model.group == "TurbineGov")
 
     def listed(self) -> tuple[Change, ...]:
         """Return the changes to governors first, and those with the most output at stake before the others."""

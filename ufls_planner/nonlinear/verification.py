@@ -95,7 +95,7 @@ def verify(
     case, dynamics = require_files(case, dynamics)
     require_andes()
     network = CaseNetwork(case)
-    require_same_case(grid, network)
+    require_same_case(grid, case, dynamics)
     if is_listed := outages is not None and not isinstance(outages, OutageSet):
         outages = list(dict.fromkeys(survivable(grid, outage) for outage in as_outages(grid, outages)))
     linear_check = check(grid, settings, outages, criteria=criteria, jobs=jobs, progress=progress)
