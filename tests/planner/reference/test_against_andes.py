@@ -23,7 +23,7 @@ LOWEST_HZ = 55.0
 
 
 def sweep(folder, count, horizon_s, step_s):
-    """Yield the model, its island, and its run in the simulator and in ANDES, for each point with and without relays."""
+    """Yield each point's model, whether it has relays, and the simulator's nadir and shed less ANDES's."""
     case, points = Case(), []
     for name in MODELS:
         model, deadband = name.removesuffix("D"), (0.0006, -0.001) if name.endswith("D") else None
