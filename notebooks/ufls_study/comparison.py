@@ -11,7 +11,7 @@ from ufls_study.calibration import load_reading, with_machines
 from ufls_study.case_files import read_case, solve_case
 from ufls_study.case_tables import conventional_row, worst
 from ufls_study.cases import DER_CASES, Case, Reading, matching_seeds, paper_case
-from ufls_study.paper_numbers import TABLE_FILES, USED_FOR, implied_der_pct, is_near, our_column, paper_table
+from ufls_study.paper_numbers import TABLE_FILES, implied_der_pct, is_near, our_column, paper_table
 from ufls_study.workspace import Workspace
 
 CASE_TABLES = ("II", "III", "IV", "V")
@@ -46,14 +46,13 @@ def paper_comparison(workspace: Workspace, what_if: pd.DataFrame | None = None) 
     """
     tables = {table: pd.read_csv(workspace.find(f"tables/{TABLE_FILES[table]}.csv")) for table in CASE_TABLES}
     comparison = pd.concat([compare_table(*item) for item in tables.items()], ignore_index=True)
-    numbers = comparison.to_dict("records")
     causes = [
         ""
         if n["within_tolerance"]
         else _cause(n["metric"], n["paper"], _variants(workspace, n["table"], n["row"], what_if))
-        for n in numbers
+        for n in comparison.to_dict("records")
     ]
-    return comparison.assign(likely_cause=causes, used_for=[USED_FOR[n["table"]] * n["fitted"] for n in numbers])
+    return comparison.assign(likely_cause=causes)
 
 
 def _cause(metric: str, paper: float, variants: Iterator[tuple[str, pd.DataFrame]]) -> str:

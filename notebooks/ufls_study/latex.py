@@ -41,7 +41,7 @@ def latex_table(frame: pd.DataFrame, name: str = "") -> str:
     lines = [
         r"\begin{table}",
         r"\centering" + (r"\scriptsize\setlength{\tabcolsep}{3pt}" if wide else ""),
-        *([rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}"] if name else []),
+        *([rf"\caption{{{caption}}}", rf"\label{{tab:{label}}}\smallskip"] if name else []),
         rf"\begin{{tabular}}{{{''.join(alignments)}}}",
         r"\toprule",
         " & ".join(map(_heading, columns, alignments)) + r" \\",

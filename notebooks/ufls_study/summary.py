@@ -4,6 +4,7 @@ import pandas as pd
 
 from ufls_study.claims import claims_score
 from ufls_study.comparison import score
+from ufls_study.paper_numbers import USED_FOR
 from ufls_study.table_text import cell_text, heading
 
 TERMS = (
@@ -52,6 +53,7 @@ def markdown_table(frame: pd.DataFrame) -> str:
 def numbers_shown(comparison: pd.DataFrame) -> pd.DataFrame:
     """Keep the columns that a reader needs, with our load shed over net load."""
     shown = comparison.assign(reproduced=comparison["reproduced_net"].fillna(comparison["reproduced"]))
+    shown["used_for"] = comparison["table"].map(USED_FOR).where(comparison["fitted"], "")
     return shown[["table", "row", "metric", "paper", "reproduced", "within_tolerance", "used_for", "likely_cause"]]
 
 

@@ -98,14 +98,14 @@ def test_the_default_reading_is_the_one_that_notebook_00_published(tmp_path, mon
 
 
 def test_the_comparison_and_both_readmes_quote_the_tables():
-    comparison, claims = table("paper_comparison").fillna({"likely_cause": "", "used_for": ""}), table("claims")
+    comparison, claims = table("paper_comparison").fillna({"likely_cause": ""}), table("claims")
     assert len(comparison) == 36
     for number in comparison.itertuples():
         ours = table(TABLE_FILES[number.table], index_col=0).loc[number.row]
         assert number.reproduced == ours[number.metric]
         off, most = (ours["tls_net_pct"], 3) if number.metric == "tls_pct" else (number.reproduced, 0.1)
         assert (abs(off - number.paper) > most) == bool(number.likely_cause) != number.within_tolerance
-        assert number.fitted == bool(number.used_for) == (number.row == "conventional")
+        assert number.fitted == (number.row == "conventional")
     page = results_page(comparison, claims, table("validation_comparison"))
     assert (RESULTS / "README.md").read_text(encoding="utf-8") == page
 
@@ -113,6 +113,8 @@ def test_the_comparison_and_both_readmes_quote_the_tables():
     assert score(comparison) in readme and claims_score(claims) in readme
     for _, numbers in comparison[comparison["table"] == "II"].groupby("row"):
         assert " | ".join(f"{n.paper:.2f} / {n.reproduced:.2f}" for n in numbers.itertuples()) in readme
+    closer = [(ends := table(name, index_col=0)["df_ss_hz"])["aos"] < ends["conventional"] for name in CASE_NAMES[:4]]
+    assert closer == [True, True, True, False] and "in Cases I to III, but not in IV" in readme
     solves = {name: pd.read_csv(RESULTS / name / "solves.csv") for name in CASE_NAMES}
     no_der_pct = solves.pop("case4_no_der")["gap_pct"].max()
     assert pd.concat([table("pareto"), table("gamma1"), *solves.values()])["gap_pct"].max() <= 10
