@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.require import require_choice
+from ufls_core.records.settings import Settings
 from ufls_planner.plots.style import (
     BLUE,
     COLUMN_IN,
@@ -50,7 +51,9 @@ def validation_figure(runs: Mapping[str, tuple[Simulation, Simulation]], bus: st
         axes.plot(nonlinear.time_s, nonlinear.bus_hz[:, column], color=VERMILION, linewidth=1.6, label="ANDES")
         axes.plot(linear.time_s, linear.bus_hz[:, column], color=BLUE, linewidth=0.7, label="Linear model")
         axes.set(title=TITLES[scenario], ylabel=f"Bus {plain(bus)} frequency (Hz)", xlim=(0, linear.time_s[-1]))
-        _draw_thresholds(axes, {trip.threshold_hz for trip in (*linear.trips, *nonlinear.trips)})
+        _draw_thresholds(
+            axes, {trip.threshold_hz for trip in (*linear.trips, *nonlinear.trips)}, "Thresholds that trip"
+        )
     letter_panels(panels)
     figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3, columnspacing=1)
     panels[-1].set_xlabel("Time (s)")
@@ -59,14 +62,18 @@ def validation_figure(runs: Mapping[str, tuple[Simulation, Simulation]], bus: st
 
 
 @styled
-def nonlinear_check_figure(runs: pd.DataFrame, traces: pd.DataFrame, outage: str) -> Figure:
+def nonlinear_check_figure(
+    runs: pd.DataFrame, traces: pd.DataFrame, outage: str, schemes: Iterable[Settings] = ()
+) -> Figure:
     """Draw one outage's frequency under the conditions that it survives, and every run's lowest voltage."""
     require_choice("shown outage", outage, runs["outage"].unique())
     shown = list(traces[traces["outage"] == outage].groupby("condition", sort=False)) if len(traces) else []
+    thresholds_hz = {relay.threshold_hz for settings in schemes for relay in settings.relays}
     figure = Figure(figsize=(PAGE_IN, 3.0))
     *panels, voltage_axes = figure.subplots(1, len(shown) + 1, squeeze=False)[0]
     for axes, (condition, samples) in zip(panels, shown, strict=True):
         _draw_frequency(axes, samples)
+        _draw_thresholds(axes, thresholds_hz, "Thresholds")
         axes.set_title(f"{TITLES[str(condition)]},\nunits {plain(outage)}")
         if axes is not panels[0]:
             axes.sharey(panels[0])
@@ -74,7 +81,7 @@ def nonlinear_check_figure(runs: pd.DataFrame, traces: pd.DataFrame, outage: str
     if panels:
         models = [Line2D([], [], color=GREY, label="ANDES"), Line2D([], [], color=GREY, linestyle=":", label="Linear")]
         methods = panels[0].get_legend_handles_labels()[0]
-        figure.legend(handles=[*methods, *models], loc="outside lower left", ncols=2)
+        figure.legend(handles=[*methods, *models], loc="outside lower left", ncols=3)
         panels[0].set_ylabel("Centre-of-inertia frequency (Hz)")
     _draw_voltages(voltage_axes, runs)
     letter_panels((*panels, voltage_axes))
@@ -82,10 +89,10 @@ def nonlinear_check_figure(runs: pd.DataFrame, traces: pd.DataFrame, outage: str
     return figure
 
 
-def _draw_thresholds(axes: Axes, thresholds_hz: Iterable[float]) -> None:
+def _draw_thresholds(axes: Axes, thresholds_hz: Iterable[float], name: str) -> None:
     for index, threshold_hz in enumerate(sorted(thresholds_hz)):
-        label = None if index else "Thresholds that trip"
-        axes.axhline(threshold_hz, color="black", linestyle=":", linewidth=0.7, label=label)
+        label = None if index else name
+        axes.axhline(threshold_hz, color="black", linestyle=(0, (1, 2)), linewidth=0.6, label=label)
 
 
 def _draw_frequency(axes: Axes, samples: pd.DataFrame) -> None:
