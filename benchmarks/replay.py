@@ -11,7 +11,7 @@ OUTAGE, STEP_S, REPEATS = "33+39", 0.01, 15
 
 
 def against_andes() -> Rows:
-    """Impedance loads, so that ANDES reaches the horizon. Its set-up is not counted; ours is."""
+    """Time both on one outage, with impedance loads so that ANDES reaches the horizon. Only our set-up counts."""
     for name in ("ieee39", "ieee39_textbook"):
         grid = load_grid(name)
         settings = preset_settings(grid)

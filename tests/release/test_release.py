@@ -10,6 +10,7 @@ import pytest
 from release.surface import RELEASE, describe, flags, imported, outputs
 
 import ufls_core as ufls
+from ufls_planner.formats.options_file import read_design_options
 
 ROOT = RELEASE.parents[2]
 SURFACE = json.loads((RELEASE / "surface.json").read_text(encoding="utf-8"))
@@ -69,9 +70,18 @@ def test_the_files_that_the_release_wrote_open_whole():
     opened = {
         "grid": asdict(grid),
         "settings": asdict(ufls.load_settings(RELEASE / "settings.csv", grid)),
+        "criteria": asdict(ufls.read_criteria(RELEASE / "criteria.toml")),
+        "options": asdict(read_design_options(RELEASE / "options.toml")),
         "profiles": [asdict(interval) for interval in ufls.read_profiles(RELEASE / "profiles.csv", grid)],
     }
     assert_holds(json.loads((RELEASE / "records.json").read_text(encoding="utf-8")), opened)
+
+
+def test_a_solve_that_the_release_stored_is_solved_again_and_kept(tmp_path):
+    (old,) = shutil.copytree(RELEASE / "solves", tmp_path / "solves").iterdir()
+    limits = ufls.Limits(stages=1, stage_cap_pct=30, horizon_s=5)
+    ufls.solve_aos(ufls.load_grid("wscc9"), ["3"], limits=limits, effort=0.1, jobs=1, store=old.parent)
+    assert old.exists() and len(list(old.parent.iterdir())) == 2
 
 
 @pytest.mark.parametrize(

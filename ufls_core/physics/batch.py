@@ -164,7 +164,7 @@ class _Injections:
             self.pending = np.hstack([self.pending, [run, bus, relief_mw, at_s]])
 
     def over(self, start_s: float, steps: int) -> Floats:
-        """The mean power in each of the next steps; a single entry if it does not change."""
+        """Return the mean power in each of the next steps; a single entry if it does not change."""
         runs, rotors = self.power_pu.shape
         due = self.pending[3] < start_s + steps * self.step_s
         if not due.any():

@@ -31,7 +31,7 @@ class Unit:
     is_baseload: bool = False  # its governor may not raise its output
 
     def is_rated(self, base_mva: float) -> bool:
-        """Whether `mva` looks like the machine's own rating, and not like a default."""
+        """Tell whether `mva` looks like the machine's own rating, and not like a default."""
         return self.mva not in (FILLER_MVA, base_mva) and self.mva >= abs(self.p_mw)
 
 

@@ -259,7 +259,7 @@ def _further_lines(first: Record) -> list[str]:
 
 
 def _fits(section: str, fields: Sequence[str]) -> bool:
-    """Whether a line can belong to a section that is not read. If not, a section that is read has slid into it."""
+    """Tell whether a line can belong to a section that is not read. If not, another section has slid into it."""
     match section:
         case "fixed shunt":
             return len(fields) <= 5 or (len(fields) == 6 and not is_number(fields[5]))

@@ -29,7 +29,7 @@ LONGEST_LABEL = 30
 
 @styled
 def day_figure(intervals: Sequence[Interval], day: Day) -> Figure:
-    """The four panels, across a page."""
+    """Draw the four panels, across a page."""
     figure = Figure(figsize=(PAGE_IN, 4.9))
     for axes, letter, panel in zip(figure.subplots(2, 2).flat, "abcd", PANELS, strict=True):
         _draw(axes, panel, intervals, day)
@@ -39,7 +39,7 @@ def day_figure(intervals: Sequence[Interval], day: Day) -> Figure:
 
 @styled
 def panel_figure(panel: str, intervals: Sequence[Interval], day: Day, size_in: Size) -> Figure:
-    """One of `PANELS`."""
+    """Draw one of `PANELS`."""
     figure = Figure(figsize=size_in)
     _draw(figure.subplots(), panel, intervals, day)
     return figure
@@ -60,7 +60,7 @@ def _draw(axes: Axes, panel: str, intervals: Sequence[Interval], day: Day) -> No
 
 
 def _tick_labels(times: Sequence[str]) -> list[str]:
-    """The time of day, with the date under it wherever that is new."""
+    """Return the time of day, with the date under it wherever that is new."""
     labels, last_date = [], ""
     for time in times:
         date, _, clock = time.rpartition(" ")

@@ -20,7 +20,7 @@ def shed_steps(result: Simulation) -> tuple[Floats, Floats, Floats]:
 
 @styled
 def simulation_figure(result: Simulation) -> Figure:
-    """The buses are drawn as one band, so that thousands cost no more than nine."""
+    """Draw frequency and load shed. The buses are one band, so that thousands cost no more than nine."""
     figure = Figure(figsize=(PAGE_IN, 4.2))
     frequency, shed = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     extremes_hz = result.bus_hz.min(axis=1), result.bus_hz.max(axis=1)

@@ -21,7 +21,7 @@ PANEL_SIZE_IN = (FIGURE_SIZE_IN[0], 2.6)
 def schedule_files(
     schedule: Schedule, static_name: str, *, notes: Iterable[str] = (), facts: Iterable[Fact] = ()
 ) -> dict[str, str]:
-    """schedule.csv, report.html, and each interval's settings file and grid folder."""
+    """Return schedule.csv, report.html, and each interval's settings file and grid folder."""
     rows = schedule_rows(schedule)
     files = {
         "schedule.csv": csv_text(list(rows[0]), [map(_cell, row.values()) for row in rows]),

@@ -20,7 +20,7 @@ LISTED_TIMES = 6
 
 
 def schedule_verdict(schedule: Schedule) -> str:
-    """One line that starts with PASS or FAIL."""
+    """Return one line that starts with PASS or FAIL."""
     steps, check = schedule.steps, schedule.steps[0].design.check
     if schedule.passed:
         outages = "the one outage meets" if len(check.results) == 1 else f"all {len(check.results):,} outages meet"
@@ -33,7 +33,7 @@ def schedule_verdict(schedule: Schedule) -> str:
 
 
 def schedule_rows(schedule: Schedule) -> list[dict[str, object]]:
-    """The rows of schedule.csv."""
+    """Return the rows of schedule.csv."""
     return [
         {
             "time": step.interval.time,
@@ -63,14 +63,14 @@ def schedule_rows(schedule: Schedule) -> list[dict[str, object]]:
 
 
 def file_stems(schedule: Schedule) -> list[str]:
-    """The number keeps the order, and keeps apart times that differ only in a mark."""
+    """Name each interval's files. A number keeps the order, and parts times that differ only in a mark."""
     digits = max(2, len(str(len(schedule.steps))))
     times = (re.sub(r"[^A-Za-z0-9+-]+", "_", step.interval.time.replace(":", ""))[:40] for step in schedule.steps)
     return [f"{number:0{digits}d}_{time}" for number, time in enumerate(times, start=1)]
 
 
 def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
-    """The JSON keys of `ufls day-ahead`."""
+    """Return the JSON keys of `ufls day-ahead`."""
     steps, check = schedule.steps, schedule.steps[0].design.check
     return {
         "passed": schedule.passed,
@@ -99,7 +99,7 @@ def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
 
 
 def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
-    """What is in the way, the load shed, the changes, the static scheme and the options."""
+    """Say what is in the way, the load shed, the changes, the static scheme and the options."""
     steps, first = schedule.steps, schedule.steps[0].design
     span = " to ".join(dict.fromkeys((steps[0].interval.time, steps[-1].interval.time)))
     facts = [
@@ -131,7 +131,7 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
 
 
 def schedule_notes(schedule: Schedule) -> list[str]:
-    """What could make the verdict mislead."""
+    """Say what could make the verdict mislead."""
     steps, notes = schedule.steps, list(schedule.notes)
     if empty := [step for step in steps if step.design.passed and not step.settings.relays]:
         note = f"The setting is empty at {_times(empty)}: the outages tried need no shedding, and no relay guards "

@@ -16,7 +16,7 @@ WHOLE_PARTS, THREE_DIGITS = np.array([b",%02d." % n for n in range(100)]), np.ar
 
 
 def simulation_summary(result: Simulation) -> dict[str, object]:
-    """The JSON keys of `ufls simulate`."""
+    """Return the JSON keys of `ufls simulate`."""
     return {
         **result.metrics(),
         "outage": outage_label(result.outage),
@@ -65,7 +65,7 @@ def _mishaps(result: Simulation) -> list[Fact]:
 
 
 def simulation_files(result: Simulation) -> dict[str, str | bytes]:
-    """frequency.csv, trips.csv and frequency.png."""
+    """Return frequency.csv, trips.csv and frequency.png."""
     # Only the plot needs matplotlib, which is slow to import.
     from ufls_planner.plots.simulation_plots import simulation_figure
     from ufls_planner.plots.style import figure_bytes
@@ -78,7 +78,7 @@ def simulation_files(result: Simulation) -> dict[str, str | bytes]:
 
 
 def frequency_csv(result: Simulation) -> bytes:
-    """A row a sample and a column a bus. A bus that is named like a fixed column gets a prefix."""
+    """Write a row a sample and a column a bus. A bus that is named like a fixed column gets a prefix."""
     taken = {*FIXED_COLUMNS, *result.grid.bus_index}
     header = list(FIXED_COLUMNS)
     for name in result.grid.bus_index:
@@ -93,7 +93,7 @@ def frequency_csv(result: Simulation) -> bytes:
 
 
 def _cells(values_hz: Floats) -> bytes:
-    """A comma and six decimals for each value. A large grid has millions, so digits come from tables."""
+    """Write a comma and six decimals for each value. A large grid has millions, so digits come from tables."""
     if not 10 <= values_hz.min() <= values_hz.max() <= 99:
         return b",%.6f" * len(values_hz) % tuple(values_hz.tolist())
     micro_hz = np.rint(values_hz * 1e6).astype(np.int32)

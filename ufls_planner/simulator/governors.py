@@ -24,19 +24,19 @@ FAR_PU = 1e3
 
 
 def simple(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """The governor of generators.csv: the demand is held to the headroom, then passes the lag."""
+    """Advance the governor of generators.csv: the demand is held to the headroom, then passes the lag."""
     demand = min(speed * (-1 / c.R), c.high)
     return c.F * demand + (1 - c.F) * lag(x, 0, demand, c.T, step_s)
 
 
 def tgov1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Steam: a valve, then the reheater."""
+    """Advance a steam turbine: a valve, then the reheater."""
     valve = servo(x, 0, speed * (-1 / c.R), c.T1, -math.inf, math.inf, c, step_s)
     return lead_lag(x, 1, valve, c.T2, c.T3, step_s) - c.Dt * slip
 
 
 def gast(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Gas: a valve and a combustor, held back by the exhaust temperature."""
+    """Advance a gas turbine: a valve and a combustor, held back by the exhaust temperature."""
     demand = min(speed * (-1 / c.R), (1 + c.KT) * c.load_room - c.KT * x[2])
     fuel = lag(x, 1, servo(x, 0, demand, c.T1, -math.inf, math.inf, c, step_s), c.T2, step_s)
     lag(x, 2, fuel, c.T3, step_s)
@@ -44,7 +44,7 @@ def gast(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_
 
 
 def ieesgo(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Steam: a limited demand, then three turbine stages."""
+    """Advance a steam turbine: a limited demand, then three turbine stages."""
     demand = lead_lag(x, 1, lag(x, 0, -c.K1 * speed, c.T1, step_s), c.T2, c.T3, step_s)
     high = lag(x, 2, clip(demand, c.low, c.high), c.T4, step_s)
     middle = lag(x, 3, c.K2 * high, c.T5, step_s)
@@ -52,12 +52,12 @@ def ieesgo(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, ste
 
 
 def ieeeg1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Steam: a valve with rate limits, then four turbine stages."""
+    """Advance a steam turbine: a valve with rate limits, then four turbine stages."""
     return steam_stages(x, c, steam_valve(x, c, speed, 0.0, step_s), step_s)
 
 
 def wsieg1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """IEEEG1 with a deadband, backlash and a curve from the valve's position to its flow."""
+    """Advance IEEEG1 with a deadband, backlash and a curve from the valve's position to its flow."""
     valve = steam_valve(x, c, deadband(speed, -c.db1, c.db1), x[1] - x[6], step_s)
     x[6] = clip(x[6], valve - c.db2, valve + c.db2)
     if not c.GV2:
@@ -92,7 +92,7 @@ def curve_piece(move: Signal, start: float, left: float, bottom: float, right: f
 
 
 def hygov(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Hydro: a gate with transient droop, and a water column whose head falls when the gate opens."""
+    """Advance a hydro turbine: a gate with transient droop, and a water column whose head falls when the gate opens."""
     before, asked = x[0], x[1]
     error = lag(x, 0, -speed - c.R * asked, c.Tf, step_s)
     move = (x[0] - before + error * (step_s / c.Tr)) * (1 / c.r)
@@ -107,7 +107,7 @@ def hygov(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step
 
 
 def ggov1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """General: the least of a PID governor, a load limiter and an acceleration limiter moves the fuel valve."""
+    """Advance a general turbine, whose valve follows the least of a PID governor and two limiters."""
     stroke = x[0]
     measured = lag(x, 1, electric, c.Tpelec, step_s)
     x[2] = clip(x[2] - c.Kimw * step_s * measured, -1.1 * c.R, 1.1 * c.R)

@@ -15,7 +15,7 @@ HATCHES = {"conventional": "///", "aos": "...", "robust": ""}
 
 @styled
 def objective_figure(table: pd.DataFrame) -> Figure:
-    """Bars of each case's worst objective, from `objective_table`."""
+    """Draw bars of each case's worst objective, from `objective_table`."""
     figure = Figure(figsize=(COLUMN_IN, 2.4))
     axes, places = figure.subplots(), np.arange(len(table))
     for offset, (method, hatch) in enumerate(HATCHES.items(), start=-1):
@@ -30,7 +30,7 @@ def objective_figure(table: pd.DataFrame) -> Figure:
 
 @styled
 def outages_figure(checks: Mapping[str, Check]) -> Figure:
-    """Load shed and margin in every outage, for each method."""
+    """Draw load shed and margin in every outage, for each method."""
     figure = Figure(figsize=(PAGE_IN, 2.7))
     shed_axes, margin_axes = figure.subplots(1, 2, sharex=True)
     for method, check in checks.items():
@@ -47,7 +47,7 @@ def outages_figure(checks: Mapping[str, Check]) -> Figure:
 
 @styled
 def andes_figure(traces: Mapping[str, pd.DataFrame]) -> Figure:
-    """A panel a grid: each outage's centre of inertia in both models, from `NonlinearCheck.traces`."""
+    """Draw a panel for each grid: each outage's centre of inertia in both models, from `NonlinearCheck.traces`."""
     figure = Figure(figsize=(PAGE_IN, 2.7))
     for axes, (name, samples) in zip(figure.subplots(1, len(traces), squeeze=False)[0], traces.items(), strict=True):
         axes.set(title=plain(name), xlabel="Time (s)", ylabel="Centre-of-inertia frequency (Hz)")
