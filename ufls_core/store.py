@@ -20,8 +20,6 @@ from ufls_core.atomic import write_atomically
 FORMAT_VERSION = 1
 PACKAGE_PREFIX = "ufls_"
 UNTRACKED = "untracked-"
-# Outside the core, a module counts as it was when first read, which is near enough to its import.
-_first_texts: dict[Path, str] = {}
 
 
 @dataclass(frozen=True)
@@ -89,22 +87,17 @@ def code_digest(module: str) -> str:
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        package, *inside = name.split(".")
-        if name in found or not inside or not package.startswith(PACKAGE_PREFIX):
+        if name in found or (path := _source_path(name)) is None:
             continue
-        path = Path(import_module(package).__path__[0]).joinpath(*inside).with_suffix(".py")
-        if not path.is_file():
-            continue
-        text = path.read_text(encoding="utf-8")
-        if package != "ufls_core":
-            text = _first_texts.setdefault(path, text)
+        in_core = name.startswith("ufls_core.")
+        text = path.read_text(encoding="utf-8") if in_core else _first_text(path)
         try:
             imports, tree, code = _parsed(text)
         except SyntaxError:  # saved in the middle of an edit
             return UNTRACKED + uuid.uuid4().hex
         found[name] = text
         waiting += imports
-        if package == "ufls_core":
+        if in_core:
             loaded = import_module(name)
             if not _is_loaded(loaded, tree, code):
                 return UNTRACKED + uuid.uuid4().hex
@@ -112,7 +105,27 @@ def code_digest(module: str) -> str:
             found[name] = text, json.dumps(constants, default=lambda value: type(value).__name__, skipkeys=True)
     if module not in found:
         raise ValueError(f"{module} is not a module of this package")
-    return digest(found)
+    return _digest_of_sources(tuple(found.items()))
+
+
+@cache
+def _source_path(name: str) -> Path | None:
+    package, *inside = name.split(".")
+    if not inside or not package.startswith(PACKAGE_PREFIX):
+        return None
+    path = Path(import_module(package).__path__[0]).joinpath(*inside).with_suffix(".py")
+    return path if path.is_file() else None
+
+
+@cache
+def _first_text(path: Path) -> str:
+    """Return a file as it was when first read. Outside the core, that is near enough to its import."""
+    return path.read_text(encoding="utf-8")
+
+
+@cache
+def _digest_of_sources(sources: tuple[tuple[str, object], ...]) -> str:
+    return digest(dict(sources))
 
 
 @cache
