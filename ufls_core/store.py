@@ -40,9 +40,9 @@ class Store:
                 continue
         return None
 
-    def save(self, key: str, value: object, *, code: str) -> None:
-        """Store a JSON value. `code` names the module that computed it."""
-        made_by = {"module": code, "digest": code_digest(code)}
+    def save(self, key: str, value: object, *, code: str, known_digest: str | None = None) -> None:
+        """Store a JSON value. `code` names the module that computed it; one who saves often passes its digest."""
+        made_by = {"module": code, "digest": known_digest or code_digest(code)}
         entry = {"format_version": FORMAT_VERSION, "code": made_by, "checksum": digest(value), "value": value}
         if not made_by["digest"].startswith(UNTRACKED):
             write_atomically(self.folder / f"{key}.json", json.dumps(entry, separators=(",", ":")) + "\n")

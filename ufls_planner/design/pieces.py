@@ -93,7 +93,7 @@ class Runner(ExitStack):
             for number in (number for number, value in enumerate(stored) if value is None):
                 stored[number] = list(islice(finished, len(files[number])))
                 if self.store:
-                    self.store.save(keys[number], stored[number], code=CODE)
+                    self.store.save(keys[number], stored[number], code=CODE, known_digest=self._code)
         finally:
             finished.close()  # type: ignore[attr-defined]
         return [value for values in stored for value in values]
