@@ -34,14 +34,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_planner.checking.areas import options_within
     from ufls_planner.checking.study import Study
     from ufls_planner.design.robust import design_robust
     from ufls_planner.records.interval import Interval
     from ufls_planner.report.design_report import design_facts, design_summary, error_text
 
     grid = grid_from(options)
-    chosen = options_within(design_options_from(options, options.whole_grid), grid, options.whole_grid)
+    chosen = design_options_from(options, grid)
     inputs = study_inputs(options, grid, notes)
     notes.show()
     design = design_robust(

@@ -8,18 +8,21 @@ import pandas as pd
 import pytest
 from cli_support import ufls
 
-from ufls_core.errors import InputError
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
+from ufls_planner.checking.areas import options_within
 from ufls_planner.checking.check import check
 from ufls_planner.checking.study import check_points, compare_checks
 from ufls_planner.formats.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_grid, load_settings
+from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.feeder import Feeder
 from ufls_planner.records.interval import Interval
 from ufls_planner.records.presets import preset_settings
 
 POINTS = "time,bus,load_mw,der_mw\npeak,town,450,0\npeak,north,400,0\nsunny noon,town,450,390\nsunny noon,north,400,0\n"
-TINY_DESIGN = ("--stages", 2, "--stage-cap", 15, "--jobs", 1)
+TINY_DESIGN = ("--stages", 3, "--stage-cap", 30, "--jobs", 1)
 
 
 def machine(name, bus, p_mw):
@@ -164,6 +167,17 @@ def test_the_report_names_the_run_and_needs_no_jargon(tmp_path):
     assert not re.search(r"\b(paper|seed|eq\.|replay|TLS|AOS)", text)
 
 
+def test_a_design_s_options_outside_the_area_are_left_out():
+    feeders = Feeder("n", "north", 20), Feeder("t", "town", 20)
+    options = DesignOptions(feeders=feeders, protected_buses=("north", "typo"), bus_cost={"north": 2, "town": 3})
+    with pytest.warns(UflsWarning, match="are left out: bus north$"):
+        kept = options_within(options, BY_HAND, WHOLE)
+    assert kept == DesignOptions(feeders=feeders[1:], protected_buses=("typo",), bus_cost={"town": 3})
+    with pytest.raises(InputError, match="none of the feeders"):
+        options_within(DesignOptions(feeders=feeders[:1]), BY_HAND, WHOLE)
+
+
+@pytest.mark.slow
 def test_a_design_for_an_area_takes_the_whole_grid_s_inputs(tmp_path):
     (tmp_path / "points.csv").write_text(POINTS.replace("390", "45"))
     shared = ("whole", "--area", 2, "--profiles", "points.csv", "--against", "all.csv", "--json")

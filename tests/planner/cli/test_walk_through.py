@@ -2,11 +2,14 @@
 
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from cli_support import ufls
+
+from ufls_core import UflsWarning, load_grid
 
 PAGE = Path(__file__).parents[3] / "docs" / "planner" / "README.md"
 
@@ -32,6 +35,19 @@ def test_the_walk_through_as_far_as_the_check(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert len(run_page(PAGE.read_text(encoding="utf-8").partition("## 5.")[0])) == 3
     assert "North 3" in Path("today/report.html").read_text(encoding="utf-8")
+
+
+def test_the_python_calls_of_the_page_on_checking(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    grid = load_grid("wscc9")
+    grid = replace(grid, buses=[replace(bus, area="2" if bus.name in "134569" else "1") for bus in grid.buses])
+    Path("relays.csv").write_text("Bus,MW,Hz,Delay (s)\n5,30,59.5,0.3\n8,20,59.3,0.3\n")
+    Path("points.csv").write_text("time,bus,load_mw,der_mw\npeak,5,130,0\npeak,6,95,0\npeak,8,105,0\n")
+    (code,) = re.findall(r"```python\n(.*?)```", PAGE.with_name("check.md").read_text(encoding="utf-8"), flags=re.S)
+    names = {"grid": grid}
+    with pytest.warns(UflsWarning):
+        exec(code, names)
+    assert [relay.shed_mw for relay in names["study"].checks["peak"].settings.relays] == [pytest.approx(30 * 130 / 125)]
 
 
 @pytest.mark.slow
