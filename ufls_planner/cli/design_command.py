@@ -68,7 +68,9 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         study = inputs.checked(design.settings)
     outcome = study_outcome(inputs, study, notes, title="design", facts=design_facts(design), reserve=True)
     summary = {**design_summary(design), **outcome.summary}
-    return replace(outcome, summary=summary, files={**settings_files, **outcome.files})
+    untried = ["settings.dyr holds LDS3BL records. That export has not been run in PSS/E."]
+    lines = [*outcome.lines, *untried * ("settings.dyr" in settings_files)]
+    return replace(outcome, summary=summary, lines=lines, files={**settings_files, **outcome.files})
 
 
 def _settings_files(settings: Settings, grid: Grid, notes: Notes) -> dict[str, str]:

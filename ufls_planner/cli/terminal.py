@@ -73,7 +73,7 @@ def say(text: str, stream: TextIO | None) -> None:
 
 
 def json_text(summary: Mapping[str, object]) -> str:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Return strict JSON, in which a number that is not finite becomes null."""
 
     def strict(value: Any) -> Any:
         value = value.tolist() if hasattr(value, "tolist") else value
@@ -89,6 +89,6 @@ def json_text(summary: Mapping[str, object]) -> str:
 
 
 def aligned(facts: Sequence[tuple[str, str]]) -> list[str]:
-    """Indented label and value lines."""
+    """Return indented label and value lines."""
     width = max((len(label) for label, _ in facts), default=0)
     return [f"  {label:<{width}}  {value}" for label, value in facts]

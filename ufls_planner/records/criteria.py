@@ -93,7 +93,7 @@ DEFAULT_50_HZ = Criteria(
 
 
 def criteria_for(grid: Grid, criteria: Criteria | None = None) -> Criteria:
-    """The given criteria, checked against the grid's frequency, or the default for that frequency."""
+    """Return the given criteria, checked against the grid's frequency, or the default for that frequency."""
     require_kind("grid", grid, Grid)
     require_kind("criteria", criteria or PRC_006, Criteria)
     for candidate in (PRC_006, DEFAULT_50_HZ) if criteria is None else (criteria,):

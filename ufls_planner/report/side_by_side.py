@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ufls_planner.checking.check import OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Pair, Study, compare_checks
 from ufls_planner.report.verdict import least_margin_hz, pooled, result_text, verdict, was_simulated
-from ufls_planner.report.wording import Fact, Table, number, shortened
+from ufls_planner.report.wording import Fact, Table, counted, number, shortened
 
 LISTED_PAIRS = 300
 
@@ -26,7 +26,7 @@ def comparison_facts(study: Study, against: Study) -> list[Fact]:
         ours_mw, theirs_mw = mean_shed_mw(pooled(study)), mean_shed_mw(pooled(against))
         less, more = sum(mw < -0.05 for mw in more_mw), sum(mw > 0.05 for mw in more_mw)
         text = f"{ours_mw:,.1f} MW on average, and the other {theirs_mw:,.1f} MW"
-        facts.append(("This scheme sheds", f"{text}; less in {less:,} of the outages, and more in {more:,}"))
+        facts.append(("This scheme sheds", f"{text}; less in {counted(less, 'outage')}, more in {more:,}"))
     return facts
 
 
