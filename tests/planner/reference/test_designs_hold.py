@@ -30,16 +30,16 @@ def designed(folder, seed):
 
 @pytest.mark.parametrize("count", [1, pytest.param(30, marks=pytest.mark.slow)])
 def test_a_design_that_passes_also_passes_by_the_diagrams(tmp_path, count):
-    least_margins_hz = []
+    least_margins_hz, shedding = [], 0
     for seed in range(count):
         design, governors = designed(tmp_path, seed)
-        print(seed, design.passed, [governor[0] for governor in governors.values()], len(design.check.results))
+        print(f"grid {seed}: {'PASS' if design.passed else 'FAIL'}, {[model for model, *_ in governors.values()]}")
         if design.passed:
             grid, results = design.check.grid, design.check.results
             runs = [integrate(grid, governors, design.settings, result.outage, 60) for result in results]
-            assert any(run.shed_mw for run in runs) or not design.settings.relays
+            shedding += any(run.shed_mw for run in runs)
             least_margins_hz.append(min(run.prc_006_margin_hz for run in runs))
-            print("   ", least_margins_hz[-1], min(r.margin_hz for r in results), max(r.shed_mw for r in runs))
-    print(f"{len(least_margins_hz)} of {count} pass; the reference's least margin is {min(least_margins_hz):.3f} Hz")
-    assert len(least_margins_hz) >= count / 2
+            print(f"  margin {min(r.margin_hz for r in results):.4f} Hz, and by SciPy {least_margins_hz[-1]:.4f} Hz")
+    print(f"{len(least_margins_hz)} of {count} pass, {shedding} by shedding; least margin {min(least_margins_hz):.3f} Hz")
+    assert shedding >= count / 2  # or the test could not fail
     assert min(least_margins_hz) >= 0
