@@ -108,6 +108,11 @@ def test_load_damping_acts_on_the_load_that_is_left(tmp_path):
     assert_close(gaps_hz)
 
 
+def test_a_governor_that_measures_power_sees_the_load_fall(tmp_path):
+    grid, governors, lost = seeded_grid(tmp_path, "GGOV1", np.random.default_rng(1), 0.7, 0.15, Rselect=1)
+    assert_close(differences_hz(replace(grid, load_damping=2.0), governors, Settings(), lost, 20)[1])
+
+
 @pytest.mark.parametrize(("threshold_hz", "shed_mw", "der_mw"), [(59.0, 300, None), (59.9, 400, 10.0)])
 def test_legacy_der_trips_on_a_fall_or_a_rise(tmp_path, threshold_hz, shed_mw, der_mw):
     grid, governors, lost = mixed_grid(tmp_path)
