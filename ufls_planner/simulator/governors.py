@@ -128,7 +128,8 @@ def ggov1(x: States, c: Any, speed: Signal, slip: Signal, electric: Signal, step
     x[7] += (x[0] - x[7]) * (min(c.Kiload * step_s / c.Kpload, 1.0) if c.Kpload else 0.0)
     valve = servo(x, 3, x[0], c.Tact, -abs(c.Rclose), c.Ropen, c, step_s)
     fuel = valve + c.Flag * (c.start + valve) * slip
-    heat = fuel + min(c.Dm, 0.0) * (c.start + fuel) * slip
+    power = min(c.Dm, 0.0)  # the exhaust sees fuel x speed ** Dm; these are three terms of its series
+    heat = fuel + (c.start + fuel) * power * slip * (1 + (power - 1) / 2 * slip * (1 + (power - 2) / 3 * slip))
     lag(x, 8, lead_lag(x, 9, heat, c.Tsa, c.Tsb, step_s), c.Tfload, step_s)
     burnt = lead_lag(x, 10, fuel, -c.Teng / 2, c.Teng / 2, step_s)  # the dead time, after Pade
     return c.Kturb * lead_lag(x, 11, burnt, c.Tc, c.Tb, step_s) - max(c.Dm, 0.0) * slip

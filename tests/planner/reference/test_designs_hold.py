@@ -40,6 +40,8 @@ def test_a_design_that_passes_also_passes_by_the_diagrams(tmp_path, count):
             shedding += any(run.shed_mw for run in runs)
             least_margins_hz.append(min(run.prc_006_margin_hz for run in runs))
             print(f"  margin {min(r.margin_hz for r in results):.4f} Hz, and by SciPy {least_margins_hz[-1]:.4f} Hz")
-    print(f"{len(least_margins_hz)} of {count} pass, {shedding} by shedding; least margin {min(least_margins_hz):.3f} Hz")
+    print(
+        f"{len(least_margins_hz)} of {count} pass, {shedding} by shedding; least margin {min(least_margins_hz):.3f} Hz"
+    )
     assert shedding >= count / 2  # or the test could not fail
     assert min(least_margins_hz) >= 0
