@@ -151,7 +151,7 @@ def advance(common: Common, nodes: Nodes, units: Units, state: State) -> None:
     frequency, before, step_s = rows(state.frequency), rows(state.frequency_before), common.step_s
     speed, electric, mechanical = rows(state.speed), rows(state.electric), rows(state.mechanical)
     admittance, damping, response = rows(state.admittance), rows(state.damping), rows(state.response)[0]
-    per_response = 1.0 / response
+    per_response, damping_factor = 1.0 / response, rows(state.damping_factor)[0]
     for node in range(len(nodes.diagonal)):
         before[node], frequency[node] = frequency[node], 0.0
     for machine in range(len(units.inertia_s)):
@@ -161,7 +161,9 @@ def advance(common: Common, nodes: Nodes, units: Units, state: State) -> None:
         drawn = electric[machine] + common.damper_s * rate + rows(state.step_loss)[machine]
         per_power = step_s * rows(state.inverse_inertia)[machine]
         midway = speed[machine] + 0.5 * per_power * (mechanical[machine] - drawn - damping[machine] * speed[machine])
-        states, measured = rows_from(rows(state.governor), machine * STATES), electric[machine] * per_response
+        load_damping = damping[machine] - damping_factor * units.damping_pu[machine]  # part of its electrical power
+        measured = (electric[machine] + load_damping * midway) * per_response
+        states = rows_from(rows(state.governor), machine * STATES)
         power = govern(units.model[machine], states, units.constants[machine], midway, measured * (1 / base_pu), step_s)
         mechanical[machine] = base_pu * response * power
         speed[machine] += per_power * (mechanical[machine] - drawn - damping[machine] * midway)

@@ -42,7 +42,7 @@ class ExportedDesign:
 
 
 def exported_case(workspace: Workspace, name: str) -> ExportedCase:
-    """Read a case that an earlier notebook solved. Its folder is found by the grid, since robust.csv may be elsewhere."""
+    """Read a case that an earlier notebook solved. Its grid marks the folder, since robust.csv may be elsewhere."""
     return read_case(workspace.find(f"{name}/grid").parent, paper_case(name).limits)
 
 
