@@ -24,6 +24,7 @@ from ufls_planner.nonlinear.system import UNBOUNDED_PU
 
 # Differences from the file's solution that are worth a line.
 NOTED_VOLTAGE_PU, NOTED_SHARE_OF_LOAD = 0.01, 0.002
+LIMIT_MOVED = "it starts beyond a limit, which is moved to its starting value"
 
 
 class NoSteadyStateError(Exception):
@@ -207,9 +208,17 @@ def _initialise(system: Any, changes: Changes) -> None:
     for kind in gates:
         kind.GMIN.v[:] = np.minimum(kind.GMIN.vin * kind.GMIN.pu_coeff, kind.q0.v)
         kind.GMAX.v[:] = np.maximum(kind.GMAX.vin * kind.GMAX.pu_coeff, kind.q0.v)
-    if not system.TDS.test_ok:
-        residuals = np.nan_to_num(abs(system.dae.fg), nan=np.inf)
-        worst = [system.dae.xy_name[at] for at in np.argsort(-residuals) if residuals[at] >= system.TDS.config.tol]
+    if (exciters := system.ESDC2A).n:  # its limit goes with voltage, so ANDES's move of it would not last
+        exciters.LA_y.v[:] = system.dae.x[exciters.LA_y.a] = exciters.VFE.v
+        needed_pu = exciters.VFE.v / exciters.v.v
+        if units := [exciters.idx.v[at] for at in np.flatnonzero(needed_pu > exciters.VRMAXc.v)]:
+            changes.add("ESDC2A", LIMIT_MOVED, *units)
+        exciters.VRMAXc.v[:] = np.maximum(exciters.VRMAXc.v, needed_pu)
+    # ANDES's own test reads the equations as they were before a limit moved a state, so they are evaluated again.
+    system.TDS.fg_update(system.exist.pflow_tds)
+    residuals = np.nan_to_num(abs(system.dae.fg), nan=np.inf)
+    residuals[system.no_check_init] = 0
+    if worst := [system.dae.xy_name[at] for at in np.argsort(-residuals) if residuals[at] >= system.TDS.config.tol]:
         raise NoSteadyStateError(f"the dynamic models did not initialise in ANDES (not at rest: {some(worst)})")
     for kind, model in system.exist.tds.items():
         for limiter in model.discrete.values():
@@ -218,7 +227,7 @@ def _initialise(system: Any, changes: Changes) -> None:
                     continue
                 moved = np.flatnonzero(~np.isclose(limit.v, limit.vin * limit.pu_coeff, atol=1e-6))  # type: ignore[union-attr]
                 if units := [model.idx.v[at] for at in moved]:
-                    changes.add(kind, "it starts beyond a limit, which is moved to its starting value", *units)
+                    changes.add(kind, LIMIT_MOVED, *units)
 
 
 def _mend_exciters(system: Any) -> None:

@@ -52,3 +52,5 @@ def _draw_outage(frequency: Axes, shed: Axes, voltage: Axes, result: VerifiedOut
     shed.set_ylim(0, max(shed.get_ylim()[1], 1.0))
     for axes, label in ((frequency, "Frequency (Hz)"), (shed, "Load shed (MW)"), (voltage, "ANDES (pu)")):
         axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, end_s or None))
+    if andes is not None and andes.time_s[-1]:  # a run that stops early is still legible
+        voltage.set_xlim(0, andes.time_s[-1])

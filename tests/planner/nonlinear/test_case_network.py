@@ -61,16 +61,21 @@ def test_a_transformer_in_each_of_its_codes(tmp_path, lines):
 
 def test_every_exciter_that_is_mended_starts_at_rest_with_its_values_in_place(tmp_path):
     case = Case()
-    case.star(np.random.default_rng(0), ["TGOV1"] * 5, 0.7, 0.1)
+    case.star(np.random.default_rng(0), ["TGOV1"] * 6, 0.7, 0.1)
     exciters = {
         "ESAC1A": "0 0 0 400 0.02 15 -15 0.8 0.03 1 0.2 0.38 1 4.18 0.1 3.14 0.03 6 -5.4",
         "ESST1A": "1 1 0 99 -99 1 10 1 1 190 0.02 99 -99 7.8 -6.7 0.08 0.01 1 4.5 9",
         "ESDC1A": "0 46 0.06 1 1 5 -5 1 0.46 0.1 1 0 3.1 0.33 2.3 0.1",
         "EXAC2": "0 1 1 400 0.05 100 -100 1 25 -25 1.3 4 0 0.05 1 0.1 1 1 14 3.6 0.01 4.8 0.1",
         "ESST4B": "0 3 3 1 -1 0.01 1 0 1 -1 0 7 0 5.5 0.05 0 0",
+        "ESDC2A": "0.02 50 0.05 1 1 1.1 -1.1 1 1 0.1 1 0 3.1 0.33 2.3 0.1",  # it starts above VRMAX
     }
-    case.dyr = [f"{bus} 'GENROU' 1 6 .05 1 .05 4 0 1.8 1.7 .3 .5 .25 .15 .1 .4 /" for bus in range(3, 9)]
+    case.dyr = [f"{bus} 'GENROU' 1 6 .05 1 .05 4 0 1.8 1.7 .3 .5 .25 .15 .1 .4 /" for bus in range(3, 10)]
     case.dyr += [f"{bus} '{model}' 1 {values} /" for bus, (model, values) in enumerate(exciters.items(), start=4)]
     system = solved(case.write(tmp_path), *case.files.values())
     assert (system.ESAC1A.KA.v[0], system.ESAC1A.TE.v[0], system.ESST1A.KA.v[0]) == (400, 0.8, 190)
     assert (system.ESDC1A.LA_lim.upper.v[0], system.ESST4B.VBMAX.v[0], system.EXAC2.n) == (5, 5.5, 1)
+    field_pu, system.TDS.config.tf, system.TDS.config.no_tqdm = system.GENROU.vf.v.copy(), 0.3, 1
+    with quiet():
+        assert system.TDS.run()
+    assert system.GENROU.vf.v == pytest.approx(field_pu, abs=1e-4)
