@@ -14,7 +14,6 @@ OutageLike = str | Iterable[str]
 # removed: the unit's power, inertia, damping and governor all go. paper: only its power goes.
 OutageModel = Literal["removed", "paper"]
 OUTAGE_MODELS = ("removed", "paper")
-TIES = "ties"  # the unit that stands for an area's net import, which the area loses as it separates
 
 
 def as_outage(grid: Grid, outage: OutageLike) -> Outage:
@@ -50,11 +49,6 @@ def outage_label(outage: Outage) -> str:
 
 def lost_mw(grid: Grid, outage: Outage) -> float:
     return float(sum(grid.generator_by_name[name].p_mw for name in outage))
-
-
-def tie_unit(grid: Grid) -> Generator | None:
-    """Return the unit named `ties`, in any letter case, if the grid has one."""
-    return next((unit for unit in grid.generators if unit.name.casefold() == TIES), None)
 
 
 def island_of(grid: Grid, unit: Generator) -> int:

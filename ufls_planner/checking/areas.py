@@ -13,11 +13,11 @@ from scipy.sparse.linalg import splu
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.physics.network import SMALLEST_X_PU, laplacian
 from ufls_core.records.grid import Bus, Floats, Generator, Grid
-from ufls_core.records.outage import TIES, tie_unit
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.formats.spelling import Names
 from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.ties import TIES, tie_unit
 
 EVERY_AREA = "all"
 # Real areas have a few buses that only a neighbour's lines reach. Past this share of load, they are a second island.

@@ -9,8 +9,9 @@ import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator, Grid
-from ufls_core.records.outage import Outage, imbalance_pct, island_demand_mw, island_of, lost_mw, tie_unit
+from ufls_core.records.outage import Outage, imbalance_pct, island_demand_mw, island_of, lost_mw
 from ufls_core.records.require import require_count, require_kind, require_number
+from ufls_planner.records.ties import tie_unit
 
 EXHAUSTIVE_UP_TO = 1000
 SAMPLE_SIZE = 200

@@ -25,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_core.records.outage import tie_unit
+    from ufls_planner.records.ties import tie_unit
     from ufls_planner.report.simulation_report import simulation_facts, simulation_files, simulation_summary
     from ufls_planner.simulator.closed_loop import simulate
 

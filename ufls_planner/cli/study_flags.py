@@ -74,9 +74,10 @@ class StudyInputs:
 
 def study_inputs(options: Namespace, grid: Grid, notes: Notes) -> StudyInputs:
     """Read the inputs that `check` and `design` share. Also settles `options.commitment`."""
-    from ufls_core.records.outage import imbalance_pct, tie_unit
+    from ufls_core.records.outage import imbalance_pct
     from ufls_planner.cli.run_record import run_record
     from ufls_planner.formats.profiles_file import read_profiles
+    from ufls_planner.records.ties import tie_unit
 
     points: tuple[Interval, ...] = ()
     if options.profiles:

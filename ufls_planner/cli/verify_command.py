@@ -38,9 +38,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_core.records.outage import as_outage, tie_unit
+    from ufls_core.records.outage import as_outage
     from ufls_planner.nonlinear.backend import require_andes
     from ufls_planner.nonlinear.verification import require_files, verify
+    from ufls_planner.records.ties import tie_unit
     from ufls_planner.report.verify_report import verify_files, verify_lines, verify_summary
 
     case, dynamics = require_files(options.grid, options.dynamics)

@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Bus, Generator, Grid
-from ufls_core.records.outage import island_of, tie_unit
+from ufls_core.records.outage import island_of
 from ufls_planner.formats.remarks import megawatts, some
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.nonlinear.backend import empty_system, set_time_constant, set_up
@@ -21,6 +21,7 @@ from ufls_planner.nonlinear.case_network import CaseNetwork
 from ufls_planner.nonlinear.changes import Changes
 from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AcModel, Powers
 from ufls_planner.nonlinear.system import UNBOUNDED_PU
+from ufls_planner.records.ties import tie_unit
 
 # Differences from the file's solution that are worth a line.
 NOTED_VOLTAGE_PU, NOTED_SHARE_OF_LOAD = 0.01, 0.002

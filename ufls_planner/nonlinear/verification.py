@@ -12,7 +12,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.grid import Floats, Grid
-from ufls_core.records.outage import Outage, OutageLike, as_outages, leaves_no_machine, tie_unit
+from ufls_core.records.outage import Outage, OutageLike, as_outages, leaves_no_machine
 from ufls_core.records.require import require_kind, require_number
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, check
@@ -24,6 +24,7 @@ from ufls_planner.nonlinear.case_network import CaseNetwork
 from ufls_planner.nonlinear.changes import Change, Changes
 from ufls_planner.nonlinear.plant import LoadModel, Plant
 from ufls_planner.records.criteria import Criteria, criteria_for
+from ufls_planner.records.ties import tie_unit
 from ufls_planner.simulator.closed_loop import simulate
 
 # PRC-006-5, R3.3: a level of volts per hertz in per unit, and the seconds in all that a generator bus may be above it.

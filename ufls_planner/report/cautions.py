@@ -1,9 +1,9 @@
 """What in a grid or scheme could make a verdict mislead. The terminal and the report both say it."""
 
 from ufls_core.records.grid import Grid
-from ufls_core.records.outage import tie_unit
 from ufls_planner.checking.check import Check
 from ufls_planner.checking.study import Study
+from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.grid_facts import damping_share, headroom_mw, islands
 from ufls_planner.report.verdict import pooled
 from ufls_planner.report.wording import counted, shortened

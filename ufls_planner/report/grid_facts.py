@@ -3,8 +3,9 @@
 from typing import Any
 
 from ufls_core.records.grid import Grid
-from ufls_core.records.outage import imbalance_pct, tie_unit
+from ufls_core.records.outage import imbalance_pct
 from ufls_planner.checking.areas import area_names
+from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.wording import Fact, counted, shortened
 
 

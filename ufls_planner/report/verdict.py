@@ -5,9 +5,10 @@ from collections import defaultdict
 from dataclasses import replace
 from operator import attrgetter
 
-from ufls_core.records.outage import imbalance_pct, island_of, outage_label, tie_unit
+from ufls_core.records.outage import imbalance_pct, island_of, outage_label
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study
+from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.wording import Fact, counted, number, shortened
 
 MARGINS = {"lower curve": "lower_margin_hz", "upper curve": "upper_margin_hz", "settling band": "settling_margin_hz"}
