@@ -140,11 +140,16 @@ class _Reader:
 
     def _buses_with_loads(self) -> Iterator[Bus]:
         loads: dict[str, dict[str, Record]] = defaultdict(dict)
+        repeated = []
         for record in self._records("load"):
             if record.whole("STATUS", 1, ON_OR_OFF):
                 at, name = self._bus(record, "I"), record.text("ID", "1").upper()
-                if loads[at].setdefault(name, record) is not record:
-                    raise record.error("ID", f"load {name} of bus {at} is a duplicate; give each its own ID")
+                if name in loads[at]:
+                    repeated.append(f"{name} of bus {at}")
+                    name += f" ({len(loads[at]) + 1})"
+                loads[at][name] = record
+        if repeated:
+            self._remarks.assume(self._path, f"Loads that repeat an ID are all kept: {some(repeated)}.", 0.0)
         for name, bus in self._buses.items():
             powers = [_gross_and_der_mw(record) for record in loads[name].values()]
             gross_mw, der_mw = (sum((power[k] for power in powers), 0.0) for k in (0, 1))

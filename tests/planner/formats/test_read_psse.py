@@ -228,3 +228,11 @@ def test_a_governor_without_droop_is_reported(load, record):
 def test_a_bad_dyr_file_names_the_place(load, dyr, message):
     with pytest.raises(InputError, match=f"case.DYR.*{message}"):
         load(dyr=dyr)
+
+
+def test_two_loads_with_one_id_are_both_kept_and_that_is_said(load):
+    line = next(line for line in RAW.splitlines(keepends=True) if re.match(r"\s*5,'1 ',", line))
+    once = load(RAW, MACHINES)
+    with pytest.warns(UflsWarning, match="repeat an ID"):
+        twice = load(edited(RAW, line, 2 * line), MACHINES)
+    assert twice.buses[twice.bus_index["5"]].load_mw == 2 * once.buses[once.bus_index["5"]].load_mw > 0
