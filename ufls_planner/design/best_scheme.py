@@ -51,7 +51,7 @@ def shed_without_model_errors_mw(problem: Problem, found: Verdict, runner: Runne
     exact, verdicts = _relaxed(problem, NO_MODEL_ERRORS), [found.checks]
     if found.settings.relays:
         search = Search(exact, runner, solver)
-        search.explore([found.settings], short=True)
+        search.explore([found.settings], found.genes, short=True)
         search.settle(2)
         if not search.best.score.shortfall_hz:
             verdicts.append(checked(exact, search.best.settings, runner))

@@ -134,15 +134,15 @@ def hardest(trials: Indices, margin_hz: Floats, below_hz: float, most: int = 4) 
 
 
 def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: str | None = None) -> list[Score]:
-    """Score each scheme on every event and pattern.
+    """Score each scheme on every event without errors, and on the patterns that are likeliest to fail.
 
-    A large grid tries only the patterns for training, and those only in the largest outages and a quarter of the rest.
+    Those are the training patterns, and a quarter of the rest. A large grid thins out the training patterns too.
     """
     trials, scores = problem.trials(np.arange(len(problem.patterns))), []
-    if problem.is_large:
-        rank = trials[:, 0] % len(problem.outages)
-        is_kept = (rank >= len(problem.outages) - LARGEST_ASSESSED) | ((rank + trials[:, 1]) % 4 == 0)
-        trials = trials[(trials[:, 1] == 0) | (is_kept & np.isin(trials[:, 1], problem.training_patterns))]
+    rank, is_training = trials[:, 0] % len(problem.outages), np.isin(trials[:, 1], problem.training_patterns)
+    is_drawn, is_largest = (rank + trials[:, 1]) % 4 == 0, rank >= len(problem.outages) - LARGEST_ASSESSED
+    is_kept = is_training & (is_drawn | is_largest) if problem.is_large else is_training | is_drawn
+    trials = trials[(trials[:, 1] == 0) | is_kept]
     plain = np.flatnonzero(trials[:, 1] == 0)  # the first trial of each event
     for margin_hz, cost in runner.simulate(problem, [Job(each, trials) for each in schemes], STEERING_STEP_S, label):
         plain_cost = cost[0, plain]

@@ -53,6 +53,7 @@ class Verdict:
     with_errors: ErrorTrials
     plain_margin_hz: float  # over the outages that leave a machine
     failing: Indices  # the worst trials that fail
+    genes: Floats | None = None  # from which a later search can go on
 
     @property
     def passed(self) -> bool:

@@ -21,9 +21,9 @@ from ufls_planner.design.yardstick import steady_need_mw
 WIDE, NARROW, REPAIR = (0.25, 0.25, 0.25, 0.3), (0.08, 0.1, 0.08, 0.2), (0.025, 0.03, 0.025, 0.08)
 # How many stages wait; how far the first drops towards the settling band; extra spacing; the share of the largest loss.
 STARTS = ((1, 1, 0, 1.1), (0, 0, 0.02, 1.1), (1, 0, 0, 1.1), (2, 1, 0, 1.0), (1, 1, 0.1, 0.6), (3, 1, 0, 0.5))
-SMALL_BUDGET, LARGE_BUDGET = Budget(24, 16, 10, 64), Budget(16, 32, 8, 48)
+SMALL_BUDGET, LARGE_BUDGET = Budget(20, 16, 8, 64), Budget(16, 32, 8, 48)
 # (lines, generations) of each heat.
-SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 10), (3, 14), (2, 16)), ((4, 10), (2, 20), (1, 36)), ((2, 8), (1, 10))
+SMALL_HEATS, LARGE_HEATS, SHORT_HEATS = ((6, 8), (3, 10), (2, 12)), ((4, 10), (2, 20), (1, 36)), ((2, 8), (1, 10))
 MOST_REPAIRS, MOST_VERDICTS = 6, 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not mend
 WORTH_MENDING = 0.015  # the share of the cost that a failing candidate must promise to save
@@ -36,6 +36,7 @@ class Candidate:
     settings: Settings
     score: Score
     line: Line | None = None
+    genes: Floats | None = None  # if it has free amounts, and the search made it
 
 
 class Search:
@@ -58,11 +59,13 @@ class Search:
         for settings, score in zip(schemes, scores, strict=True):
             self.candidates.append(Candidate(settings, replace(score, cost=score.cost * (1 - discount))))
 
-    def explore(self, near: Sequence[Settings] = (), *, short: bool = False) -> None:
-        """Run the heats, from closed-form estimates and from these schemes."""
+    def explore(self, near: Sequence[Settings] = (), genes: Floats | None = None, *, short: bool = False) -> None:
+        """Run the heats, from closed-form estimates and from these schemes, or from the `genes` of one."""
         problem, effort = self.problem, 1 if short else self.problem.options.effort
-        heats = SHORT_HEATS if short else LARGE_HEATS if problem.is_large else SMALL_HEATS
+        heats: Sequence[tuple[int, int]] = SHORT_HEATS if short else LARGE_HEATS if problem.is_large else SMALL_HEATS
+        heats = heats[:-1] if problem.options.feeders else heats  # the feeders' own tuning takes its place
         starts = [(self.space.genes_near(settings), NARROW) for settings in near if settings.relays]
+        starts = starts if genes is None else [(genes, NARROW), (genes, REPAIR)]
         starts += [(_estimate(self.space, n), WIDE) for n in range(heats[0][0] * effort - short * len(starts))]
         lines, found = [self._line(self.space, *start) for start in starts], []
         for number, (count, generations) in enumerate(heats):
@@ -96,7 +99,8 @@ class Search:
             best = self.best
             if any(each.settings == best.settings for each in verdicts):
                 break
-            verdicts.append(verdict := judged(self.problem, best.settings, self.runner))
+            verdict = replace(judged(self.problem, best.settings, self.runner), genes=best.genes)
+            verdicts.append(verdict)
             if verdict.passed or best.score.shortfall_hz:
                 break
             for line in {each.line for each in self.candidates if each.line}:
@@ -123,7 +127,11 @@ class Search:
         found = []
         for line, score in zip(lines, assess(self.problem, drafts, self.runner, "scoring"), strict=True):
             line.learn(score.hardest)
-            found.append(Candidate(line.space.settings(line.leader), score, line))
+            found.append(
+                Candidate(
+                    line.space.settings(line.leader), score, line, line.leader if line.space is self.space else None
+                )
+            )
         stale = [replace(each, line=None) if each.line in lines else each for each in self.candidates]
         self.candidates = [*stale, *found]
         return sorted(found, key=self._promise)

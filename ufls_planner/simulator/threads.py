@@ -22,7 +22,7 @@ def core_count() -> int:
 
 def in_pieces(runs: Sequence[Item], bus_samples: float) -> list[Sequence[Item]]:
     """Cut runs of `bus_samples` each into pieces that fill the lanes, and are each worth a call."""
-    size = LANES * max(1, min(8, int(PIECE_BUS_SAMPLES / bus_samples)))
+    size = LANES * max(1, min(16, int(PIECE_BUS_SAMPLES / bus_samples)))
     return [runs[start : start + size] for start in range(0, len(runs), size)]
 
 
