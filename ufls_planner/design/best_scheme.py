@@ -52,7 +52,7 @@ def shed_without_model_errors_mw(problem: Problem, found: Verdict, runner: Runne
     if found.settings.relays:
         search = Search(exact, runner, solver)
         search.explore([found.settings], found.genes, short=True)
-        search.settle(2)
+        search.settle()
         if not search.best.score.shortfall_hz:
             verdicts.append(checked(exact, search.best.settings, runner))
     passing = [checks for checks in verdicts if all(each.passed for each in checks)]
