@@ -55,6 +55,11 @@ class Problem:
         return len(self.grid.buses) >= LARGE_FROM_BUSES
 
     @property
+    def steering_step_s(self) -> float:
+        """The search's time step. 0.1 s is within a few mHz of the verdict, but eq. 15 turns on fast swings."""
+        return 1 / 30 if self.options.objective == "paper" else 0.1
+
+    @property
     def stage_cap_mw(self) -> float:
         return self.grid.load_mw * self.limits.stage_cap_pct / 100
 

@@ -11,8 +11,6 @@ from ufls_planner.design.drafts import Drafts
 from ufls_planner.design.pieces import Job, Runner
 from ufls_planner.design.space import Space
 
-# Crossings are interpolated, so this step is within a few mHz of the verdict's at a tenth of its cost.
-STEERING_STEP_S = 0.1
 # A scheme counts as passing in the search only with this much to spare, and is steered to keep three times as much.
 SPARE_HZ = 0.003
 # Penalties, as shares of a typical cost.
@@ -70,7 +68,7 @@ def evolve(
     problem = lines[0].space.problem
     for _ in runner.shown(range(generations), label):
         asked = [_ask(line, budget) for line in lines]
-        results = runner.simulate(problem, [job for _, *jobs in asked for job in jobs], STEERING_STEP_S)
+        results = runner.simulate(problem, [job for _, *jobs in asked for job in jobs], problem.steering_step_s)
         for number, (line, (genes, sample, working, probes)) in enumerate(zip(lines, asked, strict=True)):
             (sample_hz, cost), (working_hz, working_cost), (probed_hz, _) = results[3 * number : 3 * number + 3]
             if problem.options.objective == "paper":
@@ -144,7 +142,9 @@ def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: s
     is_kept = is_training & (is_drawn | is_largest) if problem.is_large else is_training | is_drawn
     trials = trials[(trials[:, 1] == 0) | is_kept]
     plain = np.flatnonzero(trials[:, 1] == 0)  # the first trial of each event
-    for margin_hz, cost in runner.simulate(problem, [Job(each, trials) for each in schemes], STEERING_STEP_S, label):
+    for margin_hz, cost in runner.simulate(
+        problem, [Job(each, trials) for each in schemes], problem.steering_step_s, label
+    ):
         plain_cost = cost[0, plain]
         costliest = [[plain_cost.argmax(), 0]] * (problem.options.objective == "paper")
         scores.append(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -45,6 +46,7 @@ class Runner(ExitStack):
         self.jobs, self.scheduler, self.progress = jobs, scheduler, progress
         self.store = None if store is None else Store(Path(store))
         self._code = code_digest(CODE) if self.store else None
+        self._has_bar = False
         self._cluster: Cluster | None = None
         self._keys: dict[Problem, str] = {}
 
@@ -55,7 +57,17 @@ class Runner(ExitStack):
 
     def shown(self, items: Sequence[Any], label: str | None) -> Iterator[Any]:
         """Yield the items under a progress bar, if bars are wanted."""
-        return with_progress(iter(items), len(items), label if self.progress else None)
+        bar, had_bar = self._bar(label), self._has_bar
+        self._has_bar |= bar is not None
+        try:
+            yield from with_progress(iter(items), len(items), bar)
+        finally:
+            self._has_bar = had_bar
+
+    def _bar(self, label: str | None) -> str | None:
+        # A bar under a bar moves the cursor, which would litter a log or a notebook.
+        has_room = not self._has_bar or (sys.stderr is not None and sys.stderr.isatty())
+        return label if self.progress and has_room else None
 
     def simulate(
         self, problem: Problem, jobs: Sequence[Job], step_s: float, label: str | None = None
@@ -88,7 +100,7 @@ class Runner(ExitStack):
             finished = self._cluster.map(partial(_as_json, piece), problem, missing)
         else:
             finished = on_threads(partial(_as_json, piece, problem), missing, jobs=self.jobs)
-        finished = with_progress(finished, len(missing), label if self.progress and missing else None)
+        finished = with_progress(finished, len(missing), self._bar(label) if missing else None)
         try:
             for number in (number for number, value in enumerate(stored) if value is None):
                 stored[number] = list(islice(finished, len(files[number])))

@@ -156,7 +156,8 @@ class Search:
 
 
 def _spread(space: Space, spreads: Sequence[float]) -> Floats:
-    return np.asarray(np.array(spreads)[:, None] * (space.high > space.low))
+    scale = (1, 1, 1, 4 if space.problem.options.objective == "paper" else 1)  # eq. 15 turns on where the load is
+    return np.asarray(np.multiply(spreads, scale)[:, None] * (space.high > space.low))
 
 
 def _estimate(space: Space, number: int) -> Floats:

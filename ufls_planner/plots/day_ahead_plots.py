@@ -108,8 +108,9 @@ def _changes(axes: Axes, edges_h: Floats, day: Day) -> None:
     changes = changes_over(next(iter(day.values())))
     resized, retuned = (np.array([getattr(each, name) for each in changes]) for name in ("resized", "retuned"))
     bars: dict[str, Any] = {"x": edges_h[:-1], "width": 0.9 * np.diff(edges_h), "align": "edge", "lw": 0}
-    axes.bar(height=resized, color=SKY, label="Share of load only", **bars)
-    axes.bar(height=retuned, bottom=resized, color=BLUE, label="Threshold or timer", **bars)
+    axes.bar(height=resized, color=SKY, label="Armed or blocked", **bars)
+    if retuned.any():
+        axes.bar(height=retuned, bottom=resized, color=BLUE, label="Threshold or timer", **bars)
     axes.set(ylabel="Relays changed", ylim=(0, max(1.06 * (resized + retuned).max(), 1)))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 

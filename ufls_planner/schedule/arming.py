@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ufls_core.records.settings import Settings
 from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.drafts import Drafts
-from ufls_planner.design.evolution import STEERING_STEP_S, assess, overall_cost
+from ufls_planner.design.evolution import assess, overall_cost
 from ufls_planner.design.judge import Verdict, judged
 from ufls_planner.design.pieces import Job, Runner
 
@@ -28,7 +28,7 @@ def armed_next(problem: Problem, scheme: Settings, before: Armed, runner: Runner
     masks = np.array([before, every, *_small_changes(problem, whole, before)])
     tiled = whole[[0] * len(masks)]
     drafts = replace(tiled, shed_mw=tiled.shed_mw * masks)
-    margin_hz, cost = runner.simulate(problem, [Job(drafts, problem.trials([0]))], STEERING_STEP_S)[0]
+    margin_hz, cost = runner.simulate(problem, [Job(drafts, problem.trials([0]))], problem.steering_step_s)[0]
     total = overall_cost(problem, cost)
     priced = total * np.where((masks == before).all(axis=1), 1, 1 + WORTH_A_CHANGE)
     passing = np.flatnonzero((margin_hz.min(axis=1) > 0) & (total <= total[1]) & (masks != every).any(axis=1))

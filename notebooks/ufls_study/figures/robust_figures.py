@@ -59,5 +59,5 @@ def andes_figure(traces: Mapping[str, pd.DataFrame]) -> Figure:
             axes.plot(trace["time_s"], trace["linear_hz"], color=line.get_color(), linestyle=":")
         axes.plot([], [], color=GREY, linestyle=":", label="Linear model")
         axes.set_xlim(0, samples["time_s"].max())
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower right")
     return figure
