@@ -66,6 +66,7 @@ class Workspace:
         rounded[floats] += 0.0  # no "-0.0"
         escaped = rounded.map(_as_cell).rename(columns=_as_cell)
         write_atomically(self.results / f"{name}.csv", escaped.to_csv(index=False, lineterminator="\n"))
+        self._announced.add(f"{name}.csv")  # its own output is no input
         return rounded
 
     def page(self, name: str, text: str) -> None:

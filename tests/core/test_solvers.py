@@ -148,10 +148,12 @@ def test_a_bad_step_is_refused(step_s):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("solver", ["gurobi", "highs"])
-def test_ctrl_c_stops_a_solver(solver):
+def test_ctrl_c_stops_a_solver(solver, request):
     """A market split problem, which neither solver finishes."""
     weights, model = np.random.default_rng(0).integers(100, size=(60, 7)), Builder()
     model.add("split", model.variables("x", range(60), high=1, integer=True) @ weights == weights.sum(axis=0) // 2)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         solve_milp(model.build(), solver, Effort())

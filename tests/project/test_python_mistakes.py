@@ -49,4 +49,4 @@ def test_an_infeasible_average_still_prints_one_json_object(tmp_path):
     flags = ("--method", "aos", "--stages", 1, "--stage-cap", 1, "--jobs", 1, "--json")
     run = command("design", "ieee39", "--out", tmp_path / "out", *flags)
     assert (run.status, run.json["passed"]) == (1, False)
-    assert "no setting can" in run.json["error"]
+    assert "no setting of eq. 22 can" in run.json["error"]

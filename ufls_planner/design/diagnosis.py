@@ -62,10 +62,12 @@ def _first_dips(problem: Problem, point: int, outages: Sequence[Outage]) -> list
     grid, limits = problem.points[point], problem.limits
     bank, horizon_s = RelayBank.from_settings(grid, [Settings()]), min(FIRST_SWING_S, problem.criteria.horizon_s)
     runs = simulate_outages(grid, bank, outages, horizon_s=horizon_s, outage_model=problem.outage_model)
-    has_picked_up = np.maximum.accumulate(runs.lowest_hz < limits.highest_thresholds_hz(grid)[0], axis=1)
+    first_hz, curve_hz = limits.highest_thresholds_hz(grid)[0], problem.criteria.lower_hz(runs.time_s)
+    has_picked_up = np.maximum.accumulate(runs.lowest_hz < first_hz, axis=1)
     opens_s = runs.time_s[has_picked_up.argmax(axis=1)] - STEP_S + limits.pickup_s + limits.breaker_s
     is_early = ~has_picked_up | (runs.time_s <= opens_s[:, None])
-    margin_hz = np.where(is_early, runs.lowest_hz - problem.criteria.lower_hz(runs.time_s), np.inf)
+    # Where the first threshold lies under the curve, that is in the way, and not the swing.
+    margin_hz = np.where(is_early & (curve_hz < first_hz), runs.lowest_hz - curve_hz, np.inf)
     return [
         (float(runs.time_s[sample]), float(runs.lowest_hz[run, sample])) if margin_hz[run, sample] < 0 else None
         for run, sample in enumerate(margin_hz.argmin(axis=1))

@@ -16,7 +16,7 @@ from ufls_planner.formats.power_flow_case import unit_name
 from ufls_planner.nonlinear.backend import dyr_layouts
 from ufls_planner.nonlinear.case_governors import add_governor, add_stand_in, base_governor
 from ufls_planner.nonlinear.case_network import CaseNetwork, Values
-from ufls_planner.nonlinear.changes import Changes
+from ufls_planner.nonlinear.substitutions import Changes
 
 # The groups of ANDES's models that are run, each after the one that it needs, with the name of its link to that.
 # Its inverter models are not among them, since they initialise on none of the public cases that have any.

@@ -8,7 +8,7 @@ from ufls_planner.formats.dyr_records import DyrRecord, dyr_number
 from ufls_planner.formats.power_flow_case import unit_name
 from ufls_planner.nonlinear.backend import dyr_layouts, set_time_constant
 from ufls_planner.nonlinear.case_network import Values
-from ufls_planner.nonlinear.changes import Changes
+from ufls_planner.nonlinear.substitutions import Changes
 from ufls_planner.nonlinear.system import UNBOUNDED_PU
 
 DEADBAND_VARIANT = re.compile(r"(TGOV1|IEEEG1|HYGOV|GAST|IEESGO|GGOV1)S?DU?")

@@ -18,8 +18,8 @@ from ufls_planner.nonlinear.backend import empty_system, set_time_constant, set_
 from ufls_planner.nonlinear.case_dynamics import CaseDynamics
 from ufls_planner.nonlinear.case_governors import finish_governors
 from ufls_planner.nonlinear.case_network import CaseNetwork
-from ufls_planner.nonlinear.changes import Changes
 from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AcModel, Powers
+from ufls_planner.nonlinear.substitutions import Changes
 from ufls_planner.nonlinear.system import UNBOUNDED_PU
 from ufls_planner.records.ties import tie_unit
 

@@ -11,7 +11,7 @@ from seeded_cases import Case, read_quietly
 from ufls_planner.nonlinear.backend import empty_system, quiet, set_up
 from ufls_planner.nonlinear.case_model import case_model
 from ufls_planner.nonlinear.case_network import CaseNetwork
-from ufls_planner.nonlinear.changes import Changes
+from ufls_planner.nonlinear.substitutions import Changes
 
 andes = pytest.importorskip("andes")
 

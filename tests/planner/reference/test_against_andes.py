@@ -11,8 +11,8 @@ from ufls_planner.nonlinear import ac_run
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.case_model import case_model
 from ufls_planner.nonlinear.case_network import CaseNetwork
-from ufls_planner.nonlinear.changes import Changes
 from ufls_planner.nonlinear.plant import Plant
+from ufls_planner.nonlinear.substitutions import Changes
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.simulator.closed_loop import simulate
 
