@@ -67,11 +67,11 @@ def checks() -> Rows:
 def against_baseline() -> Rows:
     """Time whole checks of the large grids, reading included, here and in the baseline."""
     for name in sorted(GRIDS.keys() & {"ACTIVSg2000", "ACTIVSg10k"}) if "BENCH_BASELINE" in os.environ else ():
-        command = ("check", *GRIDS[name], *CONVENTIONAL, "--max-outages", 32)
+        command = ("check", *GRIDS[name], *CONVENTIONAL, "--max-outages", 16)
         ours_s, theirs_s = (ufls(*command, python=each)[0]["seconds"] for each in (None, os.environ["BENCH_BASELINE"]))
         yield {
             "grid": name,
-            "outages": 32,
+            "outages": 16,
             "seconds": ours_s,
             "baseline_s": theirs_s,
             "times_faster": theirs_s / ours_s,

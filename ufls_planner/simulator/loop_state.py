@@ -54,7 +54,7 @@ class Traces(NamedTuple):
     centre: Floats
     largest: Floats  # (groups, nodes, lanes): the largest absolute deviation; no nodes if it is not wanted
     final: Floats  # (groups, nodes, lanes)
-    first_run: Floats  # (samples, nodes), or no samples
+    first_run: Floats  # (samples, at least the nodes), or no samples
     opens_at_s: Floats  # (runs, relays): infinite until it fires
     gained_pu: Floats  # (runs, relays): NaN until it acts
     collapsed_at_s: Floats  # (runs,)

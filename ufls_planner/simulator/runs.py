@@ -80,7 +80,7 @@ def run_trials(
         centre=np.zeros((groups, steps + 1, LANES)),
         largest=np.zeros((groups, nodes * deviations, LANES)),
         final=np.zeros((groups, nodes, LANES)),
-        first_run=np.zeros(((steps + 1) * traces, nodes)),
+        first_run=np.zeros(((steps + 1) * traces, len(grid.node_of_bus))),
         # An idle relay starts as one that has acted already.
         opens_at_s=np.where(idle, -1.0, np.inf)[padded],
         gained_pu=np.where(idle, 0.0, np.nan)[padded],
@@ -111,9 +111,9 @@ def run_trials(
     opened = ~np.isnan(out.gained_pu[:count]) & ~idle & (opens_at_s <= horizon_s + TIME_TOLERANCE_S)
     opens_at_s, gained_mw = np.where(opened, opens_at_s, np.inf), np.where(opened, out.gained_pu[:count], 0.0)
     gained_mw *= grid.base_mva
-    own, bus_hz = len(bank.bus), out.first_run[::stride].take(grid.node_of_bus, axis=1)
-    bus_hz += 1
-    bus_hz *= grid.nominal_hz
+    own, bus_hz = len(bank.bus), out.first_run[::stride]
+    for block in np.array_split(bus_hz, 16) if traces else ():  # in place, since it may fill gigabytes
+        block[:] = (1 + block[:, grid.node_of_bus]) * grid.nominal_hz
     return Runs(
         time_s=time_s[::stride],
         lowest_hz=lowest_hz[:, ::stride],

@@ -1,4 +1,4 @@
-"""Full-size designs against the conventional scheme. Run with -s to see the figures of docs/planner/design.md."""
+"""Full-size designs against the conventional scheme."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,6 +7,7 @@ import pytest
 from design_support import random_grid
 
 from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.design.best_scheme import NO_MODEL_ERRORS
 from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.design_options import DesignOptions
@@ -37,7 +38,7 @@ def test_a_design_passes_and_sheds_a_fifth_less(name):
 @pytest.mark.parametrize("name", ["case1", "case2", "case3"])
 def test_the_papers_objective_is_a_tenth_below_the_conventional(name):
     case = paper_case(name)
-    options = DesignOptions(objective="paper", seed=1)
+    options = DesignOptions(objective="paper", seed=1, **NO_MODEL_ERRORS)
     design = design_robust(case.grid, list(case.scenarios.values()), options=options, outage_model="paper")
     ours, theirs = (
         worst_row(case, "", s, "replay")["objective"] for s in (design.settings, preset_settings(case.grid))
