@@ -71,7 +71,7 @@ lint: .venv/.dev ## Run ruff on all code, strict mypy on the source, and check t
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-bench: .venv/.dev ## Measure speed and memory; BENCH="replay cli" picks some
+bench: .venv/.dev ## Measure speed and memory; BENCH="check design" picks some
 	$(BIN)/python -m benchmarks $$BENCH
 
 lock: .venv/.dev ## Rebuild requirements.lock from pyproject.toml
