@@ -52,8 +52,9 @@ def pieces(out):
 
 
 def partly_finished(finished, out):
-    """A copy that lacks a sixteenth of the pieces."""
-    shutil.copytree(finished[0] / ".pieces", out / ".pieces", ignore=shutil.ignore_patterns("*-0*"))
+    """A copy that lacks every eighth piece."""
+    for path in sorted(shutil.copytree(finished[0] / ".pieces", out / ".pieces").glob("*.json"))[::8]:
+        path.unlink()
     assert len(pieces(out)) < len(pieces(finished[0]))
 
 
