@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.measure import Rows, run_python
 from ufls_core import load_grid
 from ufls_planner.formats.profiles_file import profiles_csv
-from ufls_planner.formats.tables import csv_text
+from ufls_planner.formats.tables.reader import csv_text
 from ufls_study.extensions.day_schedule import synthetic_intervals
 
 NPCC = Path(str(distribution("andes").locate_file("andes/cases/npcc")))

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from ufls_planner.design.robust import design_robust as design_robust
     from ufls_planner.formats.criteria_file import read_criteria as read_criteria
     from ufls_planner.formats.feeders_file import read_feeders as read_feeders
-    from ufls_planner.formats.grid_folder import write_grid as write_grid
+    from ufls_planner.formats.folder.grid_folder import write_grid as write_grid
     from ufls_planner.formats.profiles_file import read_profiles as read_profiles
     from ufls_planner.formats.settings_file import write_settings as write_settings
     from ufls_planner.formats.sources import load_grid as load_grid

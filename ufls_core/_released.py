@@ -1,4 +1,4 @@
-"""Where the released names and import paths live. These two tables are the core's only links upward."""
+"""Where the released names and import paths live. These tables are the core's only links upward."""
 
 import sys
 from importlib import import_module
@@ -23,7 +23,7 @@ NAMES = {
     "ufls_planner.design.robust": ("Design", "design_robust"),
     "ufls_planner.formats.criteria_file": ("read_criteria",),
     "ufls_planner.formats.feeders_file": ("read_feeders",),
-    "ufls_planner.formats.grid_folder": ("write_grid",),
+    "ufls_planner.formats.folder.grid_folder": ("write_grid",),
     "ufls_planner.formats.profiles_file": ("read_profiles",),
     "ufls_planner.formats.settings_file": ("write_settings",),
     "ufls_planner.formats.sources": ("load_grid", "load_settings"),
@@ -36,11 +36,15 @@ NAMES = {
     "ufls_planner.schedule.day_ahead": ("Schedule", "schedule_day"),
     "ufls_planner.simulator.closed_loop": ("simulate",),
 }
-# Below `ufls_core`. A module that is not listed kept its name inside its package.
+# Modules of release 0.2 that have moved, by their full names.
+MOVED = {
+    "ufls_planner.formats.folder_writer": "ufls_planner.output.folder_writer",
+}
+# Modules of release 0.1, below `ufls_core`. A module that is not listed kept its name inside its package.
 OLD_PATHS = {
     "cli": "ufls_planner.cli",
     "io": "ufls_planner.formats",
-    "io.output": "ufls_planner.formats.folder_writer",
+    "io.output": "ufls_planner.output.folder_writer",
     "nonlinear": "ufls_planner.nonlinear",
     "plots": "ufls_planner.plots",
     "plots.cases": "ufls_study.figures.case_figures",
@@ -66,9 +70,11 @@ def new_path(old: str) -> str | None:
     """Return the module that an old import path stands for, if it is one."""
     package, _, inside = old.partition(".")
     if package != "ufls_core":
-        return None
+        return MOVED.get(old)
+    if inside in OLD_PATHS:
+        return OLD_PATHS[inside]
     first, _, rest = inside.partition(".")
-    return OLD_PATHS.get(inside) or (f"{OLD_PATHS[first]}.{rest}" if first in OLD_PATHS else None)
+    return f"{OLD_PATHS[first]}.{rest}" if first in OLD_PATHS else None
 
 
 class _OldPaths(Loader):

@@ -20,7 +20,7 @@ from ufls_core.records.objective import Objective
 from ufls_core.records.outage import as_outage, imbalance_pct, outage_label
 from ufls_core.records.require import require_choice
 from ufls_core.records.settings import Settings
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.formats.spelling import cell_as_label

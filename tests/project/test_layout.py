@@ -1,12 +1,8 @@
-"""The shape of the source: a thin core, and one file to a name. `make lint` holds the layers."""
+"""The shape of the source: a thin core. `make lint` holds the layers."""
 
 import subprocess
 import sys
-from collections import Counter
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-PACKAGES = [ROOT / "ufls_core", ROOT / "ufls_planner", ROOT / "notebooks" / "ufls_study"]
 SOLVE_ALONE = """
 import sys
 import ufls_core as ufls
@@ -17,11 +13,6 @@ for name in [name for name in sys.modules if name.startswith(("ufls_planner", "u
 sys.modules.update(ufls_planner=None, ufls_study=None, numba=None)  # importing them now fails
 print(ufls.solve_aos(grid, ["33+39"], effort=0.1, jobs=1).ideal[0].objective)
 """
-
-
-def test_no_two_source_files_share_a_name():
-    names = Counter(path.name for package in PACKAGES for path in package.rglob("[a-z]*.py"))
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_a_solve_needs_only_the_core():

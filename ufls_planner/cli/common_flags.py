@@ -116,7 +116,7 @@ def grid_from(options: Namespace) -> Grid:
     """Return the grid to study. `options.whole_grid` is then the grid before `--area` cut it."""
     from ufls_core.errors import UflsWarning
     from ufls_planner.checking.areas import cut_area
-    from ufls_planner.formats.balance import IMPORT_MEND
+    from ufls_planner.formats.case.balance import IMPORT_MEND
     from ufls_planner.formats.sources import load_grid
 
     areas = getattr(options, "area", None)

@@ -76,7 +76,7 @@ def run(options: Namespace, notes: Notes) -> Outcome:
 def _settings_files(settings: Settings, grid: Grid, notes: Notes) -> dict[str, str]:
     """Return settings.csv, and settings.dyr if the grid has the loads of a PSS/E case."""
     from ufls_core.errors import InputError
-    from ufls_planner.formats.dyr_relays import settings_dyr
+    from ufls_planner.formats.psse.dyr_relays import settings_dyr
     from ufls_planner.formats.settings_file import settings_csv
 
     files = {"settings.csv": settings_csv(settings)}

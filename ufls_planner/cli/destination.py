@@ -9,8 +9,8 @@ from pathlib import Path
 from ufls_core.errors import InputError
 from ufls_planner.cli.common_flags import InputPath
 from ufls_planner.cli.terminal import Notes
-from ufls_planner.formats.folder_writer import write_folder
-from ufls_planner.formats.ledger import LEDGER_NAME, Ledger
+from ufls_planner.output.folder_writer import write_folder
+from ufls_planner.output.ledger import LEDGER_NAME, Ledger
 
 GRID_FILE_STEMS = ("grid", "buses", "branches", "generators")
 REPORT = "report.html"

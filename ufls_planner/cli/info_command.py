@@ -15,7 +15,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, notes: Notes) -> Outcome:
-    from ufls_planner.formats.grid_folder import grid_files, stale_tables
+    from ufls_planner.formats.folder.grid_folder import grid_files, stale_tables
     from ufls_planner.report.grid_facts import grid_facts, grid_summary
 
     grid = grid_from(options)

@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ufls_planner.cli.common_flags import InputPath
-from ufls_planner.formats.folder_files import TABLE_SUFFIXES
-from ufls_planner.formats.grid_folder import TABLE_NAMES
+from ufls_planner.formats.folder.files import TABLE_SUFFIXES
+from ufls_planner.formats.folder.grid_folder import TABLE_NAMES
 from ufls_planner.formats.sources import DATA_FOLDER, built_in_grids
 from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.wording import RunRecord, Table

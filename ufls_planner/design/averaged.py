@@ -6,8 +6,8 @@ import numpy as np
 
 from ufls_core.errors import InfeasibleError
 from ufls_core.records.settings import Settings
-from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.pieces import Runner
+from ufls_planner.design.problem import Problem
 
 AOS_OUTAGES = 6
 

@@ -8,12 +8,12 @@ from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.averaged import averaged_settings
-from ufls_planner.design.design_problem import INERTIA, Problem
 from ufls_planner.design.diagnosis import Obstacle, hopeless_outages, named, relaxed_obstacles, steady_state_obstacles
 from ufls_planner.design.judge import Verdict, checked, judged
+from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.design.pieces import Runner
+from ufls_planner.design.problem import INERTIA, Problem
 from ufls_planner.design.strategy import Search
-from ufls_planner.design.yardstick import steady_need_mw
 
 NO_MODEL_ERRORS: dict[str, Any] = dict.fromkeys(("inertia_error_pct", "response_error_pct", "damping_error_pct"), 0.0)
 NO_ERRORS = NO_MODEL_ERRORS | dict.fromkeys(("threshold_error_hz", "timer_error_s", "der_error_pct"), 0.0)

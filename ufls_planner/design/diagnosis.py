@@ -12,11 +12,11 @@ from ufls_core.records.limits import MOST_STAGES
 from ufls_core.records.outage import Outage, imbalance_pct, leaves_no_machine, lost_mw, outage_label
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.judge import checked
+from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.design.pieces import Runner
+from ufls_planner.design.problem import Problem
 from ufls_planner.design.strategy import Search
-from ufls_planner.design.yardstick import steady_need_mw
 from ufls_planner.records.design_options import ANTI_STALL_PICKUP_S, RELAY_STEP_HZ
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S

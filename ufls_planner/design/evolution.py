@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.candidates import Drafts
 from ufls_planner.design.pieces import Job, Runner
+from ufls_planner.design.problem import Problem
 from ufls_planner.design.space import Space
 
 # A scheme counts as passing in the search only with this much to spare, and is steered to keep three times as much.

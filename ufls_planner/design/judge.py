@@ -12,10 +12,10 @@ from ufls_core.records.settings import Settings
 from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check, OutageResult, check
 from ufls_planner.checking.outage_sets import OutageSet, enumerate_outages
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import TRIP_MARGIN_HZ, Drafts
+from ufls_planner.design.candidates import TRIP_MARGIN_HZ, Drafts
 from ufls_planner.design.evolution import hardest
 from ufls_planner.design.pieces import Job, Runner
+from ufls_planner.design.problem import Problem
 from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_pieces
 

@@ -16,8 +16,8 @@ from ufls_core.parallel import with_progress
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.store import Store, code_digest, digest
 from ufls_planner.cluster import Cluster
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import Drafts, try_drafts
+from ufls_planner.design.candidates import Drafts, try_drafts
+from ufls_planner.design.problem import Problem
 from ufls_planner.simulator.threads import in_pieces, on_threads
 
 CODE = "ufls_planner.design.robust"  # it imports all the code that a piece runs

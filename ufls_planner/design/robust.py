@@ -14,11 +14,11 @@ from ufls_planner.checking.check import Check, as_outage_set, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.reserve import largest_imbalance_pct
 from ufls_planner.design.best_scheme import best_scheme, shed_without_model_errors_mw
-from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.judge import ErrorTrials, Verdict, checked, fresh_sample
+from ufls_planner.design.lower_bound import least_shed_mw, steady_need_mw
 from ufls_planner.design.pieces import Runner
-from ufls_planner.design.yardstick import least_shed_mw, steady_need_mw
+from ufls_planner.design.problem import Problem
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval

@@ -11,8 +11,8 @@ from ufls_core.physics.network import laplacian
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import lost_mw
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Relay, Settings
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.candidates import Drafts
+from ufls_planner.design.problem import Problem
 from ufls_planner.records.feeder import Feeder
 
 THRESHOLD, PICKUP, SIZE, TILT = range(4)

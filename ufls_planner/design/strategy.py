@@ -8,14 +8,14 @@ import numpy as np
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw
 from ufls_core.records.settings import Settings
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.candidates import Drafts
 from ufls_planner.design.evolution import PRICE_PER_HZ, Budget, Line, Score, assess, evolve
 from ufls_planner.design.feeder_choice import SCALES, chosen_feeders
 from ufls_planner.design.judge import Verdict, judged
+from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.design.pieces import Runner
+from ufls_planner.design.problem import Problem
 from ufls_planner.design.space import Space
-from ufls_planner.design.yardstick import steady_need_mw
 
 # First standard deviations of the threshold, pickup, size and location genes.
 WIDE, NARROW, REPAIR = (0.25, 0.25, 0.25, 0.3), (0.08, 0.1, 0.08, 0.2), (0.025, 0.03, 0.025, 0.08)

@@ -9,15 +9,15 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ufls_core.errors import InputError, RecordError
 from ufls_core.records.grid import Generator, Grid
-from ufls_planner.formats.balance import balanced, shortfall_warnings
-from ufls_planner.formats.grid_folder import dynamic_options, read_generators
-from ufls_planner.formats.matpower import read_matpower
-from ufls_planner.formats.power_flow_case import Case, named_with_output, output_mw
-from ufls_planner.formats.psse_raw import read_raw
+from ufls_planner.formats.case.balance import balanced, shortfall_warnings
+from ufls_planner.formats.case.power_flow import Case, named_with_output, output_mw
+from ufls_planner.formats.case.typical import typical_generators
+from ufls_planner.formats.folder.grid_folder import dynamic_options, read_generators
+from ufls_planner.formats.matpower.reader import read_matpower
+from ufls_planner.formats.psse.raw_file import read_raw
 from ufls_planner.formats.remarks import counted, megawatts, some
 from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables import Table, located
-from ufls_planner.formats.typical import typical_generators
+from ufls_planner.formats.tables.reader import Table, located
 
 # Wide bounds of our own on what real grids have, each over the generation.
 USUAL_INERTIA_S = (1.5, 12.0)
@@ -42,7 +42,7 @@ def read_case(path: Path, dynamics: Path | None) -> Grid:
             sentence = f"The generators table replaces the case's units, and has none for {named_with_output(dropped)}."
             case.remarks.assume(dynamics, sentence, output_mw(dropped))
     elif dynamics:
-        from ufls_planner.formats.dyr_file import read_dyr  # it brings the simulator, which is slow to import
+        from ufls_planner.formats.psse.dyr_file import read_dyr  # it brings the simulator, which is slow to import
 
         case = balanced(case, island_of)
         generators, options["load_damping"], options["damper_s"] = read_dyr(dynamics, case)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ufls_core.errors import InputError
-from ufls_planner.formats.tables import located
+from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.toml_file import known_keys, read_toml
 from ufls_planner.records.criteria import Criteria, Piece
 

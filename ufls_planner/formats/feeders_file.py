@@ -7,7 +7,7 @@ from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import number_problem, require_kind
 from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables import Row, Table, located, read_table
+from ufls_planner.formats.tables.reader import Row, Table, located, read_table
 from ufls_planner.records.feeder import Feeder, require_feeders_fit
 
 REQUIRED, OPTIONAL = ("feeder", "bus", "load_mw"), ("der_mw", "protected", "substation")

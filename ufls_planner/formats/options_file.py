@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ufls_core.errors import InputError
 from ufls_planner.formats.spelling import trimmed
-from ufls_planner.formats.tables import located
+from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.toml_file import read_toml
 from ufls_planner.records.design_options import DesignOptions
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from ufls_core.errors import InputError, RecordError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables import Row, Table, csv_text, read_table
-from ufls_planner.formats.time_stamps import DateOrder, Stamp, read_stamps
+from ufls_planner.formats.tables.reader import Row, Table, csv_text, read_table
+from ufls_planner.formats.tables.time_stamps import DateOrder, Stamp, read_stamps
 from ufls_planner.records.interval import MAX_INTERVALS, Interval
 
 REQUIRED, OPTIONAL = ("time", "bus", "load_mw"), ("der_mw",)

@@ -6,10 +6,10 @@ from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.formats.dyr_relays import read_dyr_settings, settings_dyr
-from ufls_planner.formats.folder_writer import write_folder
+from ufls_planner.formats.psse.dyr_relays import read_dyr_settings, settings_dyr
 from ufls_planner.formats.settings_table import read_settings_table
-from ufls_planner.formats.tables import csv_text, located
+from ufls_planner.formats.tables.reader import csv_text, located
+from ufls_planner.output.folder_writer import write_folder
 
 COLUMNS = ("stage", "threshold_hz", "bus", "shed_mw", "pickup_s", "breaker_s")
 COLUMNS_IF_USED = ("feeder", "der_mw")

@@ -12,9 +12,9 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
 from ufls_planner.formats.feeders_file import feeder_names
 from ufls_planner.formats.spelling import Names, heading, is_blank
-from ufls_planner.formats.table_columns import words_of
-from ufls_planner.formats.table_rows import leave_out
-from ufls_planner.formats.tables import Row, Table, located, read_table
+from ufls_planner.formats.tables.columns import words_of
+from ufls_planner.formats.tables.reader import Row, Table, located, read_table
+from ufls_planner.formats.tables.rows import leave_out
 
 REQUIRED = ("threshold_hz", "bus", "shed_mw")
 TIMERS = ("pickup_s", "breaker_s", "total_s")

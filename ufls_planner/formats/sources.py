@@ -8,7 +8,7 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.formats.grid_folder import read_grid
+from ufls_planner.formats.folder.grid_folder import read_grid
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.records.presets import PRESETS, preset_settings
 

@@ -26,9 +26,9 @@ from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_HORIZON_S
 from ufls_planner.nonlinear.ac_relays import Relays
 from ufls_planner.nonlinear.backend import quiet
-from ufls_planner.nonlinear.matching import ac_network_of
+from ufls_planner.nonlinear.builtin.matching import ac_network_of
+from ufls_planner.nonlinear.builtin.system import built_in_model
 from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
-from ufls_planner.nonlinear.system import built_in_model
 from ufls_planner.simulator.runs import COLLAPSE_PU
 
 Collapse = Literal["voltage", "network", "angle", "frequency", "machines"]

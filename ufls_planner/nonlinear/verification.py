@@ -19,10 +19,10 @@ from ufls_planner.checking.check import Check, OutageResult, check
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.nonlinear.ac_run import COLLAPSES, NonlinearReplay, require_run_options, run_plant, survivable
 from ufls_planner.nonlinear.backend import quiet, require_andes
-from ufls_planner.nonlinear.case_model import NoSteadyStateError, case_model, require_same_case
-from ufls_planner.nonlinear.case_network import CaseNetwork
 from ufls_planner.nonlinear.plant import LoadModel, Plant
-from ufls_planner.nonlinear.substitutions import Change, Changes
+from ufls_planner.nonlinear.psse.model import NoSteadyStateError, case_model, require_same_case
+from ufls_planner.nonlinear.psse.network import CaseNetwork
+from ufls_planner.nonlinear.psse.substitutions import Change, Changes
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.simulator.closed_loop import simulate

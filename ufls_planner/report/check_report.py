@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study, compare_checks
-from ufls_planner.formats.tables import csv_text
+from ufls_planner.formats.tables.reader import csv_text
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.verdict import (
     MARGINS,

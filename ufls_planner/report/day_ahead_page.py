@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, mean_shed_mw
-from ufls_planner.formats.grid_folder import grid_files
+from ufls_planner.formats.folder.grid_folder import grid_files
 from ufls_planner.formats.settings_file import settings_csv
-from ufls_planner.formats.tables import csv_text
+from ufls_planner.formats.tables.reader import csv_text
 from ufls_planner.plots.day_ahead_plots import PANELS, panel_figure
 from ufls_planner.report.day_ahead_report import GENERATION, file_stems, schedule_facts, schedule_rows, schedule_verdict
 from ufls_planner.report.grid_facts import grid_facts

@@ -7,7 +7,7 @@ import numpy as np
 from ufls_core.physics.simulation import Simulation, Trip
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw, outage_label
-from ufls_planner.formats.tables import csv_text
+from ufls_planner.formats.tables.reader import csv_text
 from ufls_planner.report.wording import Fact, counted, shortened
 
 FIXED_COLUMNS = ("time_s", "coi_hz")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.outage import outage_label
-from ufls_planner.formats.tables import csv_text
+from ufls_planner.formats.tables.reader import csv_text
 from ufls_planner.nonlinear.verification import Verification, VerifiedOutage
 from ufls_planner.report.wording import counted, shortened
 

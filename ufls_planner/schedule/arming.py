@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ufls_core.records.settings import Settings
-from ufls_planner.design.design_problem import Problem
-from ufls_planner.design.drafts import Drafts
+from ufls_planner.design.candidates import Drafts
 from ufls_planner.design.evolution import assess, overall_cost
 from ufls_planner.design.judge import Verdict, judged
 from ufls_planner.design.pieces import Job, Runner
+from ufls_planner.design.problem import Problem
 
 Armed = NDArray[np.bool_]  # one for each relay of the day's scheme
 MOST_CHANGED = 1 / 6  # of the relays: at one handover, and blocked at one time

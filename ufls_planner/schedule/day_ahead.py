@@ -14,10 +14,10 @@ from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.design.best_scheme import best_scheme
-from ufls_planner.design.design_problem import Problem
 from ufls_planner.design.diagnosis import Obstacle, steady_state_obstacles
 from ufls_planner.design.judge import Verdict, checked, judged
 from ufls_planner.design.pieces import Runner
+from ufls_planner.design.problem import Problem
 from ufls_planner.design.robust import Design, grids_at, stated_problem, with_evidence
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions

@@ -12,9 +12,9 @@ from ufls_core.records.equipment import Load
 from ufls_planner.cli import build_parser
 from ufls_planner.cli.destination import write_files
 from ufls_planner.cli.terminal import Notes
-from ufls_planner.formats.folder_writer import write_folder
-from ufls_planner.formats.ledger import LEDGER_NAME
 from ufls_planner.formats.settings_file import settings_csv
+from ufls_planner.output.folder_writer import write_folder
+from ufls_planner.output.ledger import LEDGER_NAME
 
 EXPORT = ("info", "wscc9", "--export", "out", "--json")
 CHECK = ("check", "wscc9", "--max-imbalance", 30, "--jobs", 1, "--out", "out", "--json", "--settings")

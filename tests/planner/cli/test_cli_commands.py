@@ -15,7 +15,7 @@ from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_core.records.settings import Settings
 from ufls_planner.cli import COMMANDS
 from ufls_planner.cli.terminal import json_text
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.sources import built_in_grids, load_grid, load_settings
 from ufls_planner.report.simulation_report import frequency_csv
 from ufls_planner.simulator.closed_loop import simulate

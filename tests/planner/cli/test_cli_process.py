@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from ufls_core.parallel import parallel_map
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.sources import load_grid
 
 UFLS = (sys.executable, "-m", "ufls_core")

@@ -13,7 +13,7 @@ from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_planner.checking.areas import options_within
 from ufls_planner.checking.check import check
 from ufls_planner.checking.study import check_points, compare_checks
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.records.design_options import DesignOptions

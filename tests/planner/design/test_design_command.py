@@ -14,7 +14,7 @@ from design_support import small_grid
 from ufls_core.errors import InfeasibleError
 from ufls_planner.cli import build_parser
 from ufls_planner.cli.design_flags import design_options_from
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.records.design_options import DesignOptions
 

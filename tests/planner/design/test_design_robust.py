@@ -13,8 +13,8 @@ from ufls_core.records.grid import Generator
 from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.study import check_points
-from ufls_planner.design import design_problem
-from ufls_planner.design.yardstick import least_shed_mw
+from ufls_planner.design import problem as design_problem
+from ufls_planner.design.lower_bound import least_shed_mw
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.feeder import Feeder
 from ufls_planner.records.interval import Interval

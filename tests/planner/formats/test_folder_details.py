@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ufls_core.errors import InputError, UflsWarning
-from ufls_planner.formats.grid_folder import grid_files, write_grid
+from ufls_planner.formats.folder.grid_folder import grid_files, write_grid
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.simulator.turbines import has_diagram
 

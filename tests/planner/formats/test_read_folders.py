@@ -13,10 +13,10 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Branch, Bus, Generator, Grid
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.formats.criteria_file import read_criteria
-from ufls_planner.formats.folder_writer import write_folder
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import built_in_grids, load_grid, load_settings
+from ufls_planner.output.folder_writer import write_folder
 from ufls_planner.records.criteria import PRC_006, Piece
 
 pytestmark = pytest.mark.filterwarnings("error::ufls_core.errors.UflsWarning")

@@ -12,7 +12,7 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.physics.dynamics import assemble, state_space
 from ufls_core.physics.network import reduce_network
 from ufls_core.records.grid import Branch
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.sources import load_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")

@@ -9,9 +9,9 @@ import pytest
 from seeded_cases import Case, read_quietly
 
 from ufls_planner.nonlinear.backend import empty_system, quiet, set_up
-from ufls_planner.nonlinear.case_model import case_model
-from ufls_planner.nonlinear.case_network import CaseNetwork
-from ufls_planner.nonlinear.substitutions import Changes
+from ufls_planner.nonlinear.psse.model import case_model
+from ufls_planner.nonlinear.psse.network import CaseNetwork
+from ufls_planner.nonlinear.psse.substitutions import Changes
 
 andes = pytest.importorskip("andes")
 

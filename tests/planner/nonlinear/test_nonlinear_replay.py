@@ -9,9 +9,10 @@ import pytest
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.formats.sources import load_grid
-from ufls_planner.nonlinear import replay_nonlinear, system
+from ufls_planner.nonlinear import replay_nonlinear
 from ufls_planner.nonlinear.ac_relays import Relays
-from ufls_planner.nonlinear.matching import ac_network_of
+from ufls_planner.nonlinear.builtin import system
+from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.simulator.closed_loop import simulate
 from ufls_study.cases import paper_case

@@ -9,10 +9,10 @@ from seeded_cases import Case
 from ufls_core.records.settings import Settings
 from ufls_planner.nonlinear import ac_run
 from ufls_planner.nonlinear.backend import quiet
-from ufls_planner.nonlinear.case_model import case_model
-from ufls_planner.nonlinear.case_network import CaseNetwork
 from ufls_planner.nonlinear.plant import Plant
-from ufls_planner.nonlinear.substitutions import Changes
+from ufls_planner.nonlinear.psse.model import case_model
+from ufls_planner.nonlinear.psse.network import CaseNetwork
+from ufls_planner.nonlinear.psse.substitutions import Changes
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.simulator.closed_loop import simulate
 

@@ -14,7 +14,7 @@ from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.design import pieces
 from ufls_planner.design.judge import judged
 from ufls_planner.design.robust import design_robust
-from ufls_planner.formats.grid_folder import write_grid
+from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.profiles_file import profiles_csv
 from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.records.interval import Interval

@@ -1,0 +1,1 @@
+"""Read PSS/E power-flow (.raw) and dynamics (.dyr) files."""

@@ -1,0 +1,1 @@
+"""Read CSV and .xlsx tables as people save them. `reader` is the entry."""

@@ -1,0 +1,128 @@
+"""A table that has been read: its rows, and their cells as names, numbers and answers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ufls_core.errors import InputError
+from ufls_planner.formats.spelling import (
+    Names,
+    cell_as_label,
+    is_blank,
+    number_and_unit,
+    number_readings,
+    quoted,
+    truth,
+)
+from ufls_planner.formats.tables.columns import Column
+from ufls_planner.formats.tables.workbook import ShownAsPercent
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One row. Its `cells` are raw: text from a CSV; text, a number or a date from a workbook; "" if empty."""
+
+    table: "Table" = field(repr=False)
+    position: int  # as a spreadsheet or an editor numbers it
+    cells: Mapping[str, Any]
+
+    def error(self, column: str, problem: str) -> InputError:
+        shown = self.table.found[column].shown if column in self.table.found else column
+        return InputError(f"{self.table.source}, row {self.position}, column {shown}: {problem}")
+
+    def is_empty(self, column: str) -> bool:
+        return is_blank(self.cells.get(column, ""))
+
+    def label(self, column: str, among: Names | None = None) -> str:
+        """Return a name. With `among`, the name of those that it refers to."""
+        if self.is_empty(column):
+            raise self.error(column, "the cell is empty; give a name")
+        cell = self.cells[column]
+        if not isinstance(cell, str | int | float):
+            raise self.error(column, f"the spreadsheet made this name a date, {cell}; format it as text and retype it")
+        label = cell_as_label(str(cell))
+        return among.find(label) if among else label
+
+    def number(self, column: str, default: float | None = None) -> float:
+        """Return a finite number in the unit of the column's name. `default` stands in for an empty or absent cell."""
+        if self.is_empty(column):
+            if default is None:
+                raise self.error(column, "the cell is empty; give a number")
+            return default
+        unit = self.table.found[column].unit
+        if unit != "cycles":
+            return self._as_written(column) / (1000 if unit in ("ms", "kw") else 1)
+        if self.table.nominal_hz is None:
+            raise self.error(column, "cycles need the grid's nominal frequency; give the grid, or the time in seconds")
+        return self._as_written(column) / self.table.nominal_hz
+
+    def optional_number(self, column: str) -> float | None:
+        return None if self.is_empty(column) else self.number(column)
+
+    def answer(self, column: str, default: bool | None = None) -> bool:
+        """Return a yes or a no. `default` stands in for an empty or absent cell."""
+        answer = default if self.is_empty(column) else truth(self.cells[column])
+        if answer is None:
+            what = "the cell is empty" if self.is_empty(column) else f"{quoted(self.cells[column])} is not clear"
+            raise self.error(column, f"{what}; write yes or no")
+        return answer
+
+    def readings(self, column: str) -> dict[str, float]:
+        """Return the cell's value under each decimal mark that it allows. The column's unit may follow the number."""
+        cell, unit = self.cells[column], self.table.found[column].unit
+        if isinstance(cell, str):
+            number, written_unit = number_and_unit(cell)
+            return number_readings(number) if written_unit in ("", unit) else {}
+        if isinstance(cell, ShownAsPercent) and unit == "pct":
+            return {".": round(100 * cell, 12)}
+        return {".": float(str(cell))} if isinstance(cell, int | float) and not isinstance(cell, bool) else {}
+
+    def _as_written(self, column: str) -> float:
+        cell, readings, unit = self.cells[column], self.readings(column), self.table.found[column].unit
+        if not readings and unit and number_readings((split := number_and_unit(cell))[0]):
+            raise self.error(column, f"{quoted(cell)} is in {split[1]}, and the column in {unit}; use one unit")
+        if not readings or not all(map(math.isfinite, readings.values())):
+            raise self.error(column, f"{quoted(cell)} is not a finite number; give a number")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if mark := self.table.decimal_mark("." if "." in cell else ","):
+            return readings[mark]
+        small, large = sorted(readings.values())
+        raise self.error(
+            column, f"{quoted(cell)} could mean {small:g} or {large:g}; write {large:g}, or add a fourth decimal"
+        )
+
+
+@dataclass(eq=False)
+class Table:
+    """The rows under a header. `found` has the known columns of the file, and `ignored` its other headings."""
+
+    source: str
+    found: Mapping[str, Column]
+    labels: tuple[str, ...]
+    delimiter: str  # "" for a workbook
+    ignored: tuple[str, ...] = ()
+    nominal_hz: float | None = None  # for times in cycles
+    rows: list[Row] = field(default_factory=list, repr=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.found)
+
+    def decimal_mark(self, mark: str) -> str | None:
+        """Return the decimal mark of a cell such as 1.234 or 1,234, which holds `mark`, or None if nothing tells."""
+        if mark == "." and self.delimiter == "," and "," not in self._marks_in_use:
+            return "."
+        if len(self._marks_in_use) == 1:
+            return next(iter(self._marks_in_use))
+        usual = "," if self.delimiter == ";" else "."
+        return mark if mark == usual and not self._marks_in_use else None
+
+    @cached_property
+    def _marks_in_use(self) -> set[str]:
+        numeric = [column for column in self.columns if column not in self.labels]
+        texts = {(cell, name): row for row in self.rows for name in numeric if isinstance(cell := row.cells[name], str)}
+        every = (row.readings(name) for (_, name), row in texts.items())
+        return {next(iter(readings)) for readings in every if len(readings) == 1}

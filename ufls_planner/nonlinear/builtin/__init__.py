@@ -1,0 +1,1 @@
+"""Build the two built-in networks in ANDES."""

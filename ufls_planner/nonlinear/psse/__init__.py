@@ -1,0 +1,1 @@
+"""Build a PSS/E case in ANDES. `model` is the entry."""
