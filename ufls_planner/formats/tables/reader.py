@@ -2,21 +2,20 @@
 
 import csv
 import io
-import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from ufls_core.errors import InputError, RecordError, UflsWarning
-from ufls_planner.formats.spelling import heading, is_blank, label_as_cell, quoted
+from ufls_planner.formats.spelling import heading, is_blank, quoted
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.formats.tables.columns import find_columns, named_columns, words_of
 from ufls_planner.formats.tables.rows import drop_rows_without_data
 from ufls_planner.formats.tables.workbook import Lines, read_sheets
+from ufls_planner.formats.tables.writer import csv_text as csv_text
 from ufls_planner.formats.text_file import decode, read_bytes
 from ufls_planner.formats.vocabulary import UNIT_WORDS
 
@@ -80,24 +79,6 @@ def located(source: object, **tables: Table) -> Iterator[None]:
         if isinstance(error, RecordError) and error.table in tables:
             raise tables[error.table].rows[error.index].error(error.column, error.problem) from None
         raise InputError(f"{source}: {error}") from None
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """Return CSV in which numbers keep every digit, None and NaN are empty, and no text can run as a formula."""
-    lines = []
-    for row in (header, *rows):
-        line = io.StringIO()
-        csv.writer(line).writerow(map(_written, row))  # its own line end makes it quote both \r and \n
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
-
-
-def _written(value: object) -> str:
-    if isinstance(value, str):
-        return label_as_cell(value)
-    if isinstance(value, Real) and not isinstance(value, Integral):
-        return "" if math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
-    return "" if value is None else str(value)
 
 
 def _read_lines(path: Path, required: Sequence[str], known: Sequence[str]) -> tuple[str, str, Lines]:
