@@ -1,4 +1,7 @@
-"""What a program can see of the package: signatures, flags and JSON keys. Run on a release, it writes that down."""
+"""What a program can see of the package: signatures, flags and JSON keys.
+
+Run by a release's own Python, `surface.py v2 SCRATCH_FOLDER` writes that down in `v2/surface.json`.
+"""
 
 import argparse
 import ast
@@ -9,22 +12,42 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-RELEASE = Path(__file__).parent / "v1"
+RELEASES = Path(__file__).parent
 # Doc examples import these besides the names of `ufls_core` itself.
-DOC_IMPORTS = [
-    ("ufls_core.errors", "InputError"),
-    ("ufls_core.io.profiles_file", "profiles_csv"),
-    ("ufls_core.nonlinear", "replay_nonlinear"),
-    ("ufls_core.study.day_ahead", "synthetic_intervals"),
-]
+DOC_IMPORTS = {
+    "v1": [
+        ("ufls_core.errors", "InputError"),
+        ("ufls_core.io.profiles_file", "profiles_csv"),
+        ("ufls_core.nonlinear", "replay_nonlinear"),
+        ("ufls_core.study.day_ahead", "synthetic_intervals"),
+    ],
+    "v2": [
+        ("ufls_planner.formats.profiles_file", "profiles_csv"),
+        ("ufls_planner.nonlinear", "replay_nonlinear"),
+        ("ufls_study.extensions.day_schedule", "synthetic_intervals"),
+    ],
+}
 QUICK = "--max-imbalance 12 --max-outages 4 --stages 2 --jobs 1"
+CASE = "{release}/case.raw --dynamics {release}/case.dyr"
 COMMANDS = {
-    "info": "info {grid}",
-    "simulate": "simulate {grid} --settings {settings} --outage 32 --horizon 5 --out {out}",
-    "check": "check {grid} --settings {settings} --max-outages 4 --out {out}",
-    "design": "design {grid} --out {out} " + QUICK,
-    "day-ahead": "day-ahead {grid} --profiles {profiles} --out {out} " + QUICK,
-    "presets": "presets",
+    "v1": {
+        "info": "info {release}/grid",
+        "simulate": "simulate {release}/grid --settings {release}/settings.csv --outage 32 --horizon 5 --out {out}",
+        "check": "check {release}/grid --settings {release}/settings.csv --max-outages 4 --out {out}",
+        "design": "design {release}/grid --out {out} " + QUICK,
+        "day-ahead": "day-ahead {release}/grid --profiles {release}/profiles.csv --out {out} " + QUICK,
+        "presets": "presets",
+    },
+    "v2": {
+        "info": f"info {CASE} --export {{out}}",
+        "simulate": f"simulate {CASE} --settings conventional --outage 2_2 --horizon 5 --out {{out}}",
+        "check": "check {release}/grid --settings conventional --against npcc --profiles {release}/profiles.csv"
+        " --out {out}",
+        "design": "design {release}/grid --feeders {release}/feeders.csv --against npcc --stages 2 --jobs 1"
+        " --max-imbalance 30 --out {out}",
+        "day-ahead": "day-ahead {release}/grid --profiles {release}/profiles.csv --stages 2 --jobs 1 --out {out}",
+        "verify": f"verify {CASE} --settings conventional --outage 2_2 --loads current --out {{out}}",
+    },
 }
 
 
@@ -34,15 +57,15 @@ def imported(module, name):
     return scope[name]
 
 
-def notebook_imports():
+def notebook_imports(release):
     """Each (module, name) that a released notebook imports, or reads from a module that it imports."""
     found = set()
-    for path in (RELEASE / "notebooks").glob("*.ipynb"):
+    for path in (RELEASES / release / "notebooks").glob("*.ipynb"):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         tree = ast.parse("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"))
         modules = {}
         for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("ufls_core"):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ufls_"):
                 for alias in node.names:
                     if inspect.ismodule(imported(node.module, alias.name)):
                         modules[alias.name] = f"{node.module}.{alias.name}"
@@ -98,12 +121,12 @@ def keys(value, prefix=""):
     return set()
 
 
-def outputs(command, folder):
+def outputs(release, command, folder):
     """The JSON keys that a command prints, and the files and CSV columns that it writes."""
     from cli_support import ufls
 
-    stored = {"grid": RELEASE / "grid", "settings": RELEASE / "settings.csv", "profiles": RELEASE / "profiles.csv"}
-    run = ufls(*(word.format(out=folder, **stored) for word in COMMANDS[command].split()), "--json")
+    words = [word.format(out=folder, release=RELEASES / release) for word in COMMANDS[release][command].split()]
+    run = ufls(*words, "--json")
     assert run.status in (0, 1), run.err
     found = keys(run.json)
     for path in folder.rglob("*.*"):
@@ -115,14 +138,17 @@ def outputs(command, folder):
 
 
 if __name__ == "__main__":
-    names = {("ufls_core", name) for name in import_module("ufls_core").__all__} | notebook_imports() | {*DOC_IMPORTS}
+    release, scratch = sys.argv[1:]
+    names = {("ufls_core", name) for name in import_module("ufls_core").__all__}
+    names |= notebook_imports(release)
+    names |= set(DOC_IMPORTS[release])
     surface = {
         "names": {f"{module}:{name}": describe(imported(module, name)) for module, name in sorted(names)},
         "flags": flags(),
-        "outputs": {command: outputs(command, Path(sys.argv[1], command)) for command in COMMANDS},
+        "outputs": {command: outputs(release, command, Path(scratch, command)) for command in COMMANDS[release]},
     }
     sections = (
         f'"{title}": {{\n' + ",\n".join(f"{json.dumps(key)}: {json.dumps(row)}" for key, row in rows.items()) + "\n}"
         for title, rows in surface.items()
     )
-    (RELEASE / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
+    (RELEASES / release / "surface.json").write_text("{\n" + ",\n".join(sections) + "\n}\n", encoding="utf-8")
