@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ufls_core.errors import SolveError as SolveError
     from ufls_core.errors import UflsError as UflsError
     from ufls_core.errors import UflsWarning as UflsWarning
+    from ufls_core.front import load_grid as load_grid
+    from ufls_core.front import load_settings as load_settings
+    from ufls_core.front import simulate as simulate
     from ufls_core.ideal import Solution as Solution
     from ufls_core.ideal import build_milp as build_milp
     from ufls_core.ideal import solve_ideal as solve_ideal
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
     from ufls_core.records.objective import Objective as Objective
     from ufls_core.records.settings import Relay as Relay
     from ufls_core.records.settings import Settings as Settings
+    from ufls_core.records.stages import Stage as Stage
+    from ufls_core.records.stages import uniform_settings as uniform_settings
     from ufls_planner.checking.areas import cut_area as cut_area
     from ufls_planner.checking.areas import settings_within as settings_within
     from ufls_planner.checking.check import Check as Check
@@ -43,8 +48,6 @@ if TYPE_CHECKING:
     from ufls_planner.formats.folder.grid_folder import write_grid as write_grid
     from ufls_planner.formats.profiles_file import read_profiles as read_profiles
     from ufls_planner.formats.settings_file import write_settings as write_settings
-    from ufls_planner.formats.sources import load_grid as load_grid
-    from ufls_planner.formats.sources import load_settings as load_settings
     from ufls_planner.nonlinear.verification import Verification as Verification
     from ufls_planner.nonlinear.verification import verify as verify
     from ufls_planner.records.criteria import Criteria as Criteria
@@ -52,12 +55,9 @@ if TYPE_CHECKING:
     from ufls_planner.records.design_options import DesignOptions as DesignOptions
     from ufls_planner.records.feeder import Feeder as Feeder
     from ufls_planner.records.interval import Interval as Interval
-    from ufls_planner.records.presets import Stage as Stage
     from ufls_planner.records.presets import preset_settings as preset_settings
-    from ufls_planner.records.presets import uniform_settings as uniform_settings
     from ufls_planner.schedule.day_ahead import Schedule as Schedule
     from ufls_planner.schedule.day_ahead import schedule_day as schedule_day
-    from ufls_planner.simulator.closed_loop import simulate as simulate
 
 __all__ = [name for names in NAMES.values() for name in names]
 install_old_paths()

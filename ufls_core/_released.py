@@ -1,4 +1,4 @@
-"""Where the released names and import paths live. These tables are the core's only links upward."""
+"""Where the released names and import paths live. With `front.py`, these are the core's only links upward."""
 
 import sys
 from importlib import import_module
@@ -10,12 +10,14 @@ from types import ModuleType
 NAMES = {
     "ufls_core.aos": ("Aos", "solve_aos"),
     "ufls_core.errors": ("InfeasibleError", "InputError", "SolveError", "UflsError", "UflsWarning"),
+    "ufls_core.front": ("load_grid", "load_settings", "simulate"),
     "ufls_core.ideal": ("Solution", "build_milp", "solve_ideal"),
     "ufls_core.physics.simulation": ("Simulation",),
     "ufls_core.records.grid": ("Branch", "Bus", "Generator", "Grid"),
     "ufls_core.records.limits": ("Limits",),
     "ufls_core.records.objective": ("Objective",),
     "ufls_core.records.settings": ("Relay", "Settings"),
+    "ufls_core.records.stages": ("Stage", "uniform_settings"),
     "ufls_planner.checking.areas": ("cut_area", "settings_within"),
     "ufls_planner.checking.check": ("Check", "check"),
     "ufls_planner.checking.outage_sets": ("enumerate_outages",),
@@ -26,15 +28,13 @@ NAMES = {
     "ufls_planner.formats.folder.grid_folder": ("write_grid",),
     "ufls_planner.formats.profiles_file": ("read_profiles",),
     "ufls_planner.formats.settings_file": ("write_settings",),
-    "ufls_planner.formats.sources": ("load_grid", "load_settings"),
     "ufls_planner.nonlinear.verification": ("Verification", "verify"),
     "ufls_planner.records.criteria": ("Criteria", "Piece"),
     "ufls_planner.records.design_options": ("DesignOptions",),
     "ufls_planner.records.feeder": ("Feeder",),
     "ufls_planner.records.interval": ("Interval",),
-    "ufls_planner.records.presets": ("Stage", "preset_settings", "uniform_settings"),
+    "ufls_planner.records.presets": ("preset_settings",),
     "ufls_planner.schedule.day_ahead": ("Schedule", "schedule_day"),
-    "ufls_planner.simulator.closed_loop": ("simulate",),
 }
 # Modules of release 0.2 that have moved, by their full names.
 MOVED = {

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ufls_core.code_digest import UNTRACKED, code_digest
 from ufls_core.errors import UflsWarning
 from ufls_core.ideal import Solution, as_paper_problem, warn_of_shut_out
 from ufls_core.milp.task import Constraints, read_constraints
@@ -24,7 +25,7 @@ from ufls_core.records.limits import Limits
 from ufls_core.records.objective import Objective
 from ufls_core.records.outage import OutageLike, OutageModel, as_outages
 from ufls_core.records.settings import Relay, Settings, staged_settings
-from ufls_core.store import UNTRACKED, Store, code_digest, digest
+from ufls_core.store import Store, digest
 
 CODE = "ufls_core.ideal"
 
@@ -104,7 +105,7 @@ def solve_all(
     label = "solving" if progress and missing else None
     solved = parallel_map(partial(_solve_with, code, os.getpid()), list(missing.values()), jobs=jobs, progress=label)
     for (key, task), value in zip(missing.items(), solved, strict=True):
-        values[key] = value or on_one_thread(_solve, 0, task)[1]
+        values[key] = value or on_one_thread(_solve, task)
         if store:
             store.save(key, values[key], code=CODE)
     solutions = [_solution(values[key]) for key in keys]

@@ -14,7 +14,10 @@ class RecordError(InputError):
 
     def __init__(self, table: str, index: int, column: str, problem: str) -> None:
         super().__init__(table, index, column, problem)
-        self.table, self.index, self.column, self.problem = table, index, column, problem
+        self.table = table
+        self.index = index
+        self.column = column
+        self.problem = problem
 
     def __str__(self) -> str:
         return f"{self.table}, entry {self.index + 1}, {self.column}: {self.problem}"

@@ -1,4 +1,4 @@
-"""Running independent pieces of work on several cores, with progress on standard error."""
+"""Running independent tasks on several cores, with progress on standard error."""
 
 import os
 import signal
@@ -21,9 +21,8 @@ from ufls_core.records.require import require_count
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_RESTARTS = 3
 PARENT_POLL_S = 0.5
-KEEPS_DYING = "worker processes keep dying, perhaps for lack of memory; use fewer jobs, and run it again"
+KEEPS_DYING = "a worker process died, perhaps for lack of memory; use fewer jobs, and run it again"
 
 
 def parallel_map(
@@ -34,59 +33,42 @@ def parallel_map(
     progress: str | None = None,
 ) -> Iterator[Result]:
     """Yield `function(item)` in order, on `jobs` cores (all by default). `progress` labels a bar."""
-    waiting: dict[int, Result] = {}
-    due = 0
-    for index, result in as_finished(function, items, jobs=jobs, progress=progress):
-        waiting[index] = result
-        while due in waiting:
-            yield waiting.pop(due)
-            due += 1
-
-
-def as_finished(
-    function: Callable[[Item], Result],
-    items: Sequence[Item],
-    *,
-    jobs: int | None = None,
-    progress: str | None = None,
-) -> Iterator[tuple[int, Result]]:
-    """Yield each item's index and result as soon as it is known. What a killed worker held is run again."""
     jobs = cpu_count() if jobs is None else jobs
     require_count("jobs", jobs)
     if jobs == 1 or len(items) <= 1:
-        return with_progress((on_one_thread(function, *each) for each in enumerate(items)), len(items), progress)
-    return with_progress(_on_local_cores(function, items, jobs), len(items), progress)
+        results: Iterator[Result] = (on_one_thread(function, item) for item in items)
+    else:
+        results = _in_workers(function, items, jobs)
+    return with_progress(results, len(items), progress)
 
 
 def with_progress(results: Iterator[Result], total: int, label: str | None) -> Iterator[Result]:
-    """Yield `results`, with a bar on standard error if there is a label."""
-    yield from tqdm(results, total=total, desc=label, disable=label is None, file=sys.stderr, leave=False)
+    """Yield `results`. With a label, show a bar on standard error, unless that is redirected."""
+    hidden = label is None or not _stderr_is_watched()
+    yield from tqdm(results, total=total, desc=label, disable=hidden, file=sys.stderr, leave=False)
 
 
-def on_one_thread(function: Callable[[Item], Result], index: int, item: Item) -> tuple[int, Result]:
+def _stderr_is_watched() -> bool:
+    # Only a Jupyter server names the session, so a notebook that a program runs gets no bar.
+    in_open_notebook = "ipykernel" in sys.modules and "JPY_SESSION_NAME" in os.environ
+    return in_open_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def on_one_thread(function: Callable[[Item], Result], item: Item) -> Result:
     """Run one item on one BLAS thread, so that workers do not fight for cores and their number changes nothing."""
     with threadpool_limits(limits=1):
-        return index, function(item)
+        return function(item)
 
 
-def _on_local_cores(
-    function: Callable[[Item], Result], items: Sequence[Item], jobs: int
-) -> Iterator[tuple[int, Result]]:
-    left = dict(enumerate(items))
-    watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
-    for _ in range(1 + MOST_RESTARTS):
-        tasks = [delayed(on_one_thread)(function, *numbered) for numbered in left.items()]
-        try:
-            with Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1, **watch) as pool:
-                with _ctrl_c_held():
-                    finished = pool(tasks)
-                for index, result in finished:
-                    del left[index]
-                    yield index, result
-        except BrokenProcessPool:
-            continue
-        return
-    raise InputError(KEEPS_DYING)
+def _in_workers(function: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+    pool = Parallel(jobs, return_as="generator", batch_size=1, initializer=_end_with_parent, initargs=(os.getpid(),))
+    try:
+        with pool:
+            with _ctrl_c_held():
+                results = pool([delayed(on_one_thread)(function, item) for item in items])
+            yield from results
+    except BrokenProcessPool:
+        raise InputError(KEEPS_DYING) from None
 
 
 def _end_with_parent(parent_id: int) -> None:

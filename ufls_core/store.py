@@ -1,25 +1,20 @@
 """Stored solves: JSON files named by a digest of their inputs and of the code that made them."""
 
-import ast
 import hashlib
 import json
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
-from importlib import import_module
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ufls_core.atomic import write_atomically
+from ufls_core.code_digest import UNTRACKED
+from ufls_core.code_digest import code_digest as code_digest
 
 FORMAT_VERSION = 1
-PACKAGE_PREFIX = "ufls_"
-UNTRACKED = "untracked-"
 
 
 @dataclass(frozen=True)
@@ -76,90 +71,3 @@ def _canonical(value: object) -> object:
     if isinstance(value, sparse.csr_array):
         return _canonical([value.indptr, value.indices, value.data])
     raise TypeError(f"a {type(value).__name__} cannot be part of a stored solve")
-
-
-def code_digest(module: str) -> str:
-    """Return a digest of a module's source and constants, and of all that it imports from this project.
-
-    If the core's loaded code is not its source, because either was changed since the import, the digest never repeats.
-    """
-    found: dict[str, object] = {}
-    waiting = [module]
-    while waiting:
-        name = waiting.pop()
-        if name in found or (path := _source_path(name)) is None:
-            continue
-        in_core = name.startswith("ufls_core.")
-        text = path.read_text(encoding="utf-8") if in_core else _first_text(path)
-        try:
-            imports, tree, code = _parsed(text)
-        except SyntaxError:  # saved in the middle of an edit
-            return UNTRACKED + uuid.uuid4().hex
-        found[name] = text
-        waiting += imports
-        if in_core:
-            loaded = import_module(name)
-            if not _is_loaded(loaded, tree, code):
-                return UNTRACKED + uuid.uuid4().hex
-            constants = {key: value for key, value in vars(loaded).items() if key.isupper()}
-            found[name] = text, json.dumps(constants, default=lambda value: type(value).__name__, skipkeys=True)
-    if module not in found:
-        raise ValueError(f"{module} is not a module of this package")
-    return _digest_of_sources(tuple(found.items()))
-
-
-@cache
-def _source_path(name: str) -> Path | None:
-    package, *inside = name.split(".")
-    if not inside or not package.startswith(PACKAGE_PREFIX):
-        return None
-    path = Path(import_module(package).__path__[0]).joinpath(*inside).with_suffix(".py")
-    return path if path.is_file() else None
-
-
-@cache
-def _first_text(path: Path) -> str:
-    """Return a file as it was when first read. Outside the core, that is near enough to its import."""
-    return path.read_text(encoding="utf-8")
-
-
-@cache
-def _digest_of_sources(sources: tuple[tuple[str, object], ...]) -> str:
-    return digest(dict(sources))
-
-
-@cache
-def _parsed(text: str) -> tuple[list[str], ast.Module, CodeType]:
-    """Return the names that a source imports, its tree, and its code."""
-    tree, imports = ast.parse(text), []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.module:
-            imports += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            imports += [alias.name for alias in node.names]
-    return imports, tree, compile(text, "", "exec", dont_inherit=True)
-
-
-def _is_loaded(owner: object, tree: ast.Module | ast.ClassDef, code: CodeType) -> bool:
-    """Return whether a module or class holds the very functions that its source defines or imports."""
-    compiled = {inner.co_name: inner for inner in code.co_consts if isinstance(inner, CodeType)}
-    held, same = vars(owner), []
-    for node in tree.body:
-        if isinstance(node, ast.ImportFrom) and str(node.module).startswith(PACKAGE_PREFIX):
-            source = import_module(str(node.module))
-            same += [held.get(each.asname or each.name) is getattr(source, each.name, owner) for each in node.names]
-        elif isinstance(node, ast.ClassDef):
-            same.append(node.name in held and _is_loaded(held[node.name], node, compiled[node.name]))
-        elif isinstance(node, ast.FunctionDef):
-            function = held.get(node.name)
-            for _ in node.decorator_list:
-                inner = (getattr(function, name, None) for name in ("fget", "func", "__wrapped__"))
-                function = next(filter(None, inner), function)
-            defaults = [value for value in (*node.args.defaults, *node.args.kw_defaults) if value]
-            values = [
-                *(getattr(function, "__defaults__", None) or ()),
-                *(getattr(function, "__kwdefaults__", None) or {}).values(),
-            ]
-            same.append(getattr(function, "__code__", None) == compiled[node.name])
-            same += [a.value == b for a, b in zip(defaults, values, strict=False) if isinstance(a, ast.Constant)]
-    return all(same)

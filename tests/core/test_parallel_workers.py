@@ -1,9 +1,14 @@
-"""Worker processes never outlive the process that started them."""
+"""Worker processes never outlive the process that started them, and a bar shows only on a terminal."""
 
+import os
 import subprocess
 import sys
 
 import psutil
+import pytest
+
+from ufls_core import InputError
+from ufls_core.parallel import parallel_map
 
 BUSY = """
 import time
@@ -37,3 +42,16 @@ def test_workers_end_when_their_parent_is_killed():
                 child.kill()
     assert len(children) >= 3
     assert not left
+
+
+def test_a_worker_that_dies_is_a_clear_error():
+    with pytest.raises(InputError, match="worker process died"):
+        list(parallel_map(os._exit, [1, 1], jobs=2))
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_a_bar_stays_out_of_redirected_output(capsys, monkeypatch, is_terminal):
+    monkeypatch.delenv("JPY_SESSION_NAME", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    assert list(parallel_map(abs, [-1, -2], jobs=1, progress="working")) == [1, 2]
+    assert bool(capsys.readouterr().err) == is_terminal

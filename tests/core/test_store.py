@@ -112,3 +112,18 @@ def test_an_edit_on_disk_is_never_mixed_up_with_the_code_that_is_loaded(tmp_path
 def test_untouched_code_has_one_digest_in_every_process(module):
     script = f"from ufls_core.store import code_digest; print(code_digest({module!r}))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == code_digest(module)
+
+
+def test_only_an_edit_to_a_statement_makes_a_solve_stale(tmp_path):
+    core = shutil.copytree(Path(ufls_core.__file__).parent, tmp_path / "ufls_core")
+    script = "from ufls_core.store import code_digest; print(code_digest('ufls_core.records.limits'))"
+
+    def digest_after(old, new):
+        path = core / "records" / "limits.py"
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new, 1))
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).strip()
+
+    before = code_digest("ufls_core.records.limits")
+    assert digest_after('"""', '# A comment.\n\n"""Other words. ') == before
+    assert digest_after("at_least=0.005", "at_least=0.006") != before

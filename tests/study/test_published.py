@@ -146,11 +146,17 @@ def test_the_walk_throughs_example_runs():
     assert 0 < sum(relay.shed_mw for relay in names["solution"].settings.relays) <= 1250
 
 
-def test_stored_solves_are_whole_and_come_from_this_code():
+def test_stored_solves_are_whole():
     paths = list((RESULTS / "solves").glob("*.json"))
     assert paths
     for path in paths:
         assert Store(path.parent).load(path.stem) is not None, f"{path.name} is damaged"
+
+
+@pytest.mark.slow
+def test_stored_solves_come_from_this_code():
+    """For a release. A stale solve only costs time: its notebook solves again, and nbval compares the outputs."""
+    for path in (RESULTS / "solves").glob("*.json"):
         code = json.loads(path.read_bytes())["code"]
         assert code["digest"] == code_digest(code["module"]), "the solving code has changed: run make reproduce"
 

@@ -5,10 +5,16 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from ufls_core.physics.batch import Clock, simulate_batch
+from ufls_core.physics.dynamics import beyond_linear
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage
 from ufls_core.records.settings import Settings
+
+# No plant stays on this far from nominal, and the model means nothing there.
+COLLAPSE_PU = 0.2
+# Past this, the planner's sparse loop is quicker than dense matrices.
+MOST_DENSE_MACHINES = 30
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,18 @@ def simulate(
     assert batch.bus_hz is not None
     trips = trips_of(settings, batch.opens_at_s[0, 0], bank.relief_mw[0])
     return Simulation(grid, units, batch.time_s, batch.bus_hz[0, 0], batch.coi_hz[0, 0], trips)
+
+
+def suits_linear_simulator(grid: Grid, clock: Clock) -> bool:
+    """Return whether this simulator is the one for a grid: it is linear, small and in one piece."""
+    islands = {grid.island[grid.bus_index[unit.bus]] for unit in grid.machines}
+    is_small = clock == "paper" or len(grid.machines) <= MOST_DENSE_MACHINES
+    return is_small and len(islands) == 1 and not beyond_linear(grid)
+
+
+def collapses(grid: Grid, nadir_hz: float, peak_hz: float) -> bool:
+    """Return whether a run's extremes are too far from nominal for the grid to survive."""
+    return not max(grid.nominal_hz - nadir_hz, peak_hz - grid.nominal_hz) < COLLAPSE_PU * grid.nominal_hz
 
 
 def trips_of(settings: Settings, opens_at_s: Floats, relief_mw: Floats) -> tuple[Trip, ...]:

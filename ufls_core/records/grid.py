@@ -26,19 +26,34 @@ OPTIONAL_FIELDS: dict[str, dict[str, float]] = {
 
 @dataclass(frozen=True)
 class Bus:
-    """`load_mw` is gross: DER is not subtracted. `sheddable_mw` of None means all the load."""
+    """A node of the network, with its load and its DER.
+
+    Attributes:
+        name: A label of its own.
+        load_mw: Gross load: DER is not subtracted.
+        der_mw: Generation behind the same relays as the load, which is lost with it.
+        sheddable_mw: The gross load that relays can shed. None means all of it.
+        area: The area that the bus belongs to, if any.
+        loads: The load records of a PSS/E case, which relay records address.
+    """
 
     name: str
     load_mw: float = 0.0
     der_mw: float = 0.0
     sheddable_mw: float | None = None
     area: str | None = None
-    loads: tuple[Load, ...] = ()  # of a PSS/E case
+    loads: tuple[Load, ...] = ()
 
 
 @dataclass(frozen=True)
 class Branch:
-    """`x_pu` is on the grid's `base_mva`, any tap included."""
+    """A line or a transformer.
+
+    Attributes:
+        from_bus: The name of the bus at one end.
+        to_bus: The name of the bus at the other.
+        x_pu: The series reactance on the grid's `base_mva`, any tap included.
+    """
 
     from_bus: str
     to_bus: str
@@ -47,7 +62,25 @@ class Branch:
 
 @dataclass(frozen=True)
 class Generator:
-    """Machine values are on the unit's own `mva`. With `h_s` = 0 it is an inverter, and only injects."""
+    """A generating unit. Per-unit values are on its own `mva`.
+
+    Attributes:
+        name: A label of its own, by which an outage names it.
+        bus: The name of its bus.
+        p_mw: Its output before the outage.
+        mva: Its rating.
+        h_s: The inertia constant H. With 0, the unit is an inverter.
+        damping_pu: D of the swing equation (eq. 5).
+        droop_pu: The governor's droop, such as 0.05. None means no governor.
+        t_gov_s: The governor's time constant (eq. 6).
+        p_max_mw: The most that the governor can raise the output to. None means no limit.
+        xd_prime_pu: The transient reactance. With None or 0 the rotor is the bus, as in the paper.
+        fast_fraction: The share of the governor's response that has no lag.
+        trip_hz: The unit trips once its bus has been past this frequency for `trip_s`.
+        trip_s: The delay of that relay.
+        trips: Further such relays.
+        governor: A block diagram, which the planner's simulator runs in place of the linear governor.
+    """
 
     name: str
     bus: str
@@ -55,20 +88,33 @@ class Generator:
     mva: float
     h_s: float
     damping_pu: float = 0.0
-    droop_pu: float | None = None  # None: no governor
+    droop_pu: float | None = None
     t_gov_s: float = 0.0
-    p_max_mw: float | None = None  # None: no limit
-    xd_prime_pu: float | None = None  # None or 0: the rotor is the bus, as in the paper
-    fast_fraction: float = 0.0  # the share of governor response that has no lag
-    trip_hz: float | None = None  # it trips once its bus has been past this for `trip_s`
+    p_max_mw: float | None = None
+    xd_prime_pu: float | None = None
+    fast_fraction: float = 0.0
+    trip_hz: float | None = None
     trip_s: float = 0.0
-    trips: tuple[UnitTrip, ...] = ()  # further such relays
+    trips: tuple[UnitTrip, ...] = ()
     governor: Governor | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Grid:
-    """The array properties follow the order of `buses`."""
+    """A power system at one operating point. Its array properties follow the order of `buses`.
+
+    Attributes:
+        buses: The buses.
+        branches: The lines and transformers.
+        generators: The units. Every island with load needs one that has inertia.
+        name: What messages and reports call the grid.
+        nominal_hz: The nominal frequency.
+        base_mva: The base of the branches' reactances.
+        load_damping: The change of connected load, in %, for each 1 % of frequency.
+        legacy_der_pct: The share of DER that trips as in IEEE 1547-2003.
+        damper_s: Damper windings add this times the rate of change of a machine's power.
+        assumptions: What the file's reader assumed. Every report repeats it.
+    """
 
     buses: tuple[Bus, ...]
     branches: tuple[Branch, ...]
@@ -76,18 +122,19 @@ class Grid:
     name: str = "grid"
     nominal_hz: float = 60.0
     base_mva: float = 100.0
-    load_damping: float = 0.0  # % of the connected load for each 1 % of frequency
-    legacy_der_pct: float = 0.0  # the share of DER that trips as in IEEE 1547-2003
-    damper_s: float = 0.0  # damper windings add this times the rate of change of a machine's power
-    assumptions: tuple[str, ...] = ()  # what a reader assumed; every report repeats it
+    load_damping: float = 0.0
+    legacy_der_pct: float = 0.0
+    damper_s: float = 0.0
+    assumptions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for table in ("buses", "branches", "generators", "assumptions"):
             object.__setattr__(self, table, tuple(getattr(self, table)))
         require_number("nominal_hz", self.nominal_hz, above=0)
         require_number("base_mva", self.base_mva, above=0)
-        for name, most in (("load_damping", 10), ("legacy_der_pct", 100), ("damper_s", 0.1)):
-            require_number(name, getattr(self, name), at_least=0, at_most=most)
+        require_number("load_damping", self.load_damping, at_least=0, at_most=10)
+        require_number("legacy_der_pct", self.legacy_der_pct, at_least=0, at_most=100)
+        require_number("damper_s", self.damper_s, at_least=0, at_most=0.1)
         _check_buses(self)
         _check_branches(self)
         _check_generators(self)
@@ -146,6 +193,7 @@ class Grid:
         return float(sum(unit.h_s * unit.mva for unit in self.generators))
 
     def with_inertia_scaled(self, factor: float) -> "Grid":
+        """Return the grid with every unit's `h_s` multiplied by `factor`."""
         require_number("inertia factor", factor, above=0)
         return replace(self, generators=tuple(replace(g, h_s=g.h_s * factor) for g in self.generators))
 
@@ -158,18 +206,26 @@ class Grid:
     ) -> "Grid":
         """Set load or DER at the named buses, and scale every unit's output with its island's net load.
 
-        Each bus keeps its sheddable share of load.
+        Args:
+            load_mw: The new gross load, by bus name. Each bus keeps its sheddable share of load.
+            der_mw: The new DER, by bus name.
+
+        Returns:
+            The changed grid.
         """
-        load_mw, der_mw = load_mw or {}, der_mw or {}
+        load_mw = load_mw or {}
+        der_mw = der_mw or {}
         for name in (*load_mw, *der_mw):
             if name not in self.bus_index:
                 raise InputError(f"bus {name!r} is not in {self.name}")
         buses = []
         for bus in self.buses:
-            load, sheddable = load_mw.get(bus.name, bus.load_mw), bus.sheddable_mw
-            if sheddable:
-                sheddable = min(sheddable / bus.load_mw, 1.0) * max(load, 0.0)
-            buses.append(replace(bus, load_mw=load, der_mw=der_mw.get(bus.name, bus.der_mw), sheddable_mw=sheddable))
+            new_load_mw = load_mw.get(bus.name, bus.load_mw)
+            new_der_mw = der_mw.get(bus.name, bus.der_mw)
+            sheddable_mw = bus.sheddable_mw
+            if sheddable_mw:
+                sheddable_mw = min(sheddable_mw / bus.load_mw, 1.0) * max(new_load_mw, 0.0)
+            buses.append(replace(bus, load_mw=new_load_mw, der_mw=new_der_mw, sheddable_mw=sheddable_mw))
         changed = replace(self, buses=tuple(buses))
         if min(changed.net_load_mw, self.net_load_mw) <= 0:
             raise InputError("DER covers all the load, so there is no generation left to dispatch; lower it")
@@ -180,7 +236,8 @@ class Grid:
         """Return, for each unit, its island's net load in `changed` over that here; 1 where there was none."""
         if not self.island.any():
             return [changed.net_load_mw / self.net_load_mw] * len(self.generators)
-        was_mw, now_mw = (np.bincount(self.island, [b.load_mw - b.der_mw for b in g.buses]) for g in (self, changed))
+        was_mw = np.bincount(self.island, [bus.load_mw - bus.der_mw for bus in self.buses])
+        now_mw = np.bincount(self.island, [bus.load_mw - bus.der_mw for bus in changed.buses])
         if ((was_mw > 0) & (now_mw <= 0)).any():
             raise InputError("DER covers all the load of an island, so no generation is left to dispatch; lower it")
         factors = np.divide(now_mw, was_mw, out=np.ones(len(was_mw)), where=was_mw > 0)

@@ -16,19 +16,33 @@ MOST_STEPS = 6000
 
 @dataclass(frozen=True)
 class Limits:
-    """The paper's limits. Frequencies are distances from nominal, so that they serve 50 Hz grids too."""
+    """The paper's limits on a setting. Frequencies are distances from nominal, so that they serve 50 Hz grids too.
+
+    Attributes:
+        stages: The number of stages.
+        stage_cap_pct: The most that a stage sheds, as a share of total gross load.
+        first_drop_hz: How far below nominal the highest threshold must be (eq. 19a): 59.5 Hz by default.
+        gap_hz: The least distance between two thresholds (eq. 19b).
+        floor_drop_hz: How far frequency may ever be from nominal: it stays above 58.5 Hz by default.
+        settling_band_hz: How far from nominal it may end: within 59.3-60.7 Hz by default.
+        fixed_thresholds_hz: A threshold for each stage, highest first. They replace eq. 19.
+        pickup_s: How long frequency must stay below a threshold: the paper's deadband.
+        breaker_s: The time from then until the load is off: the paper's delay.
+        horizon_s: The time that is simulated.
+        step_s: The time step of eq. 14 and 17. It is our assumption, as the paper gives none.
+    """
 
     stages: int = 4
-    stage_cap_pct: float = 7.5  # of total gross load
-    first_drop_hz: float = 0.5  # the highest threshold is 59.5 Hz (eq. 19a)
-    gap_hz: float = 0.1  # eq. 19b
-    floor_drop_hz: float = 1.5  # frequency stays above 58.5 Hz
-    settling_band_hz: float = 0.7  # and ends within 59.3-60.7 Hz
-    fixed_thresholds_hz: tuple[float, ...] | None = None  # one a stage; they replace eq. 19
+    stage_cap_pct: float = 7.5
+    first_drop_hz: float = 0.5
+    gap_hz: float = 0.1
+    floor_drop_hz: float = 1.5
+    settling_band_hz: float = 0.7
+    fixed_thresholds_hz: tuple[float, ...] | None = None
     pickup_s: float = PICKUP_S
     breaker_s: float = BREAKER_S
     horizon_s: float = 20.0
-    step_s: float = 0.1  # t_s of eq. 14 and 17: our assumption, as the paper gives none
+    step_s: float = 0.1
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages, at_most=MOST_STAGES)

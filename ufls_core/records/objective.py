@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +11,35 @@ from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.require import require_number
 
 
+class Prices(NamedTuple):
+    """What one unit of each term of eq. 15 costs."""
+
+    per_largest_hz: float  # of one bus's largest deviation
+    per_shed_mw: Floats  # (buses,)
+    per_final_hz: float  # of one bus's final deviation
+
+
 @dataclass(frozen=True)
 class Objective:
-    """Eq. 15. Each term is a mean over buses, or a share of load, divided by a worst-case value."""
+    """The weights of eq. 15. Each term is a mean over buses, or a share of load, divided by a worst-case value.
 
-    nadir_weight: float = 1.0  # gamma 1
-    shed_weight: float = 0.2  # gamma 2
-    settling_weight: float = 1.0  # gamma 3
+    Attributes:
+        nadir_weight: The weight of each bus's largest deviation (gamma 1).
+        shed_weight: The weight of the load shed (gamma 2).
+        settling_weight: The weight of each bus's final deviation (gamma 3).
+        worst_deviation_hz: What the largest deviation is divided by.
+        worst_shed_pct: What the share of gross load that is shed is divided by.
+        worst_settling_hz: What the final deviation is divided by.
+        bus_cost: A factor on `shed_weight`, by bus name. It is 1 for a bus that is not named.
+    """
+
+    nadir_weight: float = 1.0
+    shed_weight: float = 0.2
+    settling_weight: float = 1.0
     worst_deviation_hz: float = 1.5
     worst_shed_pct: float = 30.0
     worst_settling_hz: float = 0.7
-    bus_cost: Mapping[str, float] = field(default_factory=dict, hash=False)  # multiplies gamma 2; 1 if not named
+    bus_cost: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         for name in ("nadir_weight", "shed_weight", "settling_weight"):
@@ -31,16 +50,16 @@ class Objective:
         for bus, cost in self.bus_cost.items():
             require_number(f"cost of bus {bus!r}", cost, at_least=0)
 
-    def prices(self, grid: Grid) -> tuple[float, Floats, float]:
-        """Return the cost of 1 Hz of one bus's largest deviation, of 1 MW shed at each bus, and of a final 1 Hz."""
+    def prices(self, grid: Grid) -> Prices:
+        """Return the weights as costs for each Hz and MW on this grid."""
         for name in self.bus_cost:
             if name not in grid.bus_index:
                 raise InputError(f"bus_cost: bus {name!r} is not in {grid.name}; use one of its bus names")
         cost = np.array([self.bus_cost.get(bus.name, 1.0) for bus in grid.buses], dtype=float)
-        return (
-            self.nadir_weight / self.worst_deviation_hz / len(grid.buses),
-            cost * self.shed_weight / self.worst_shed_pct * 100 / grid.load_mw,
-            self.settling_weight / self.worst_settling_hz / len(grid.buses),
+        return Prices(
+            per_largest_hz=self.nadir_weight / self.worst_deviation_hz / len(grid.buses),
+            per_shed_mw=cost * self.shed_weight / self.worst_shed_pct * 100 / grid.load_mw,
+            per_final_hz=self.settling_weight / self.worst_settling_hz / len(grid.buses),
         )
 
     def value(self, grid: Grid, deviation_hz: Floats, shed_mw: Floats, final_hz: Floats) -> Floats:

@@ -19,7 +19,18 @@ ROUNDING_MW = 1e-3
 
 @dataclass(frozen=True)
 class Relay:
-    """One stage at one bus, or at one of its feeders. `shed_mw` is gross: the grid gains it less its DER."""
+    """One stage at one bus, or at one of its feeders.
+
+    Attributes:
+        stage: The stage's label.
+        threshold_hz: The frequency below which the relay's timer runs.
+        bus: The name of the bus whose frequency it reads, and whose load it sheds.
+        shed_mw: The gross load that it sheds. The grid gains this less its DER.
+        pickup_s: How long frequency must stay below the threshold, without a break.
+        breaker_s: The time from then until the load is off.
+        feeder: The feeder's name, if the relay is on one.
+        der_mw: The DER that goes with the load. None means the bus's share.
+    """
 
     stage: str
     threshold_hz: float
@@ -28,7 +39,7 @@ class Relay:
     pickup_s: float = PICKUP_S
     breaker_s: float = BREAKER_S
     feeder: str | None = None
-    der_mw: float | None = None  # None: the bus's share
+    der_mw: float | None = None
 
     def relief_mw(self, grid: Grid) -> float:
         """Return what the grid gains when the breaker opens (eq. 21)."""
@@ -39,7 +50,11 @@ class Relay:
 
 @dataclass(frozen=True)
 class Settings:
-    """A UFLS scheme. With no relays, nothing is shed."""
+    """A UFLS scheme.
+
+    Attributes:
+        relays: The relays. With none, nothing is shed.
+    """
 
     relays: tuple[Relay, ...] = ()
 
@@ -90,14 +105,17 @@ def require_der_fits(table: str, rows: Sequence[tuple[str, float, float | None]]
     They may not hold more DER than the bus has. Nor may they take all of its load and leave DER with none,
     which would count as more relief than the loss of the whole bus.
     """
-    stated = {bus: index for index, (bus, _, der_mw) in enumerate(rows) if der_mw is not None}
-    totals = {bus: np.zeros(3) for bus in stated}
-    for name, load_mw, der_mw in rows:
-        if name in totals:
-            share_mw = load_mw * grid.beta[grid.bus_index[name]]
-            totals[name] += (load_mw, share_mw if der_mw is None else der_mw, ROUNDING_MW)
-    for name, (load_mw, total_mw, rounding_mw) in totals.items():
+    last_stated = {bus: index for index, (bus, _, der_mw) in enumerate(rows) if der_mw is not None}
+    rows_at: dict[str, list[tuple[float, float | None]]] = {name: [] for name in last_stated}
+    for name, row_load_mw, row_der_mw in rows:
+        if name in rows_at:
+            rows_at[name].append((row_load_mw, row_der_mw))
+    for name, own_rows in rows_at.items():
         bus = grid.buses[grid.bus_index[name]]
+        beta = grid.beta[grid.bus_index[name]]
+        load_mw = sum(load for load, _ in own_rows)
+        total_mw = sum(load * beta if der is None else der for load, der in own_rows)
+        rounding_mw = ROUNDING_MW * len(own_rows)
         held = f"the rows at bus {name!r} hold {total_mw:g} MW of DER (a row without der_mw has the bus's share)"
         if total_mw > bus.der_mw + rounding_mw:
             problem = f"{held}, more than its {bus.der_mw:g} MW; lower them, or add the DER to the grid"
@@ -105,7 +123,7 @@ def require_der_fits(table: str, rows: Sequence[tuple[str, float, float | None]]
             problem = f"{held} and all of its load, but it has {bus.der_mw:g} MW of DER; give the rest to its rows"
         else:
             continue
-        raise RecordError(table, stated[name], "der_mw", problem)
+        raise RecordError(table, last_stated[name], "der_mw", problem)
 
 
 def threshold_problem(threshold_hz: float, nominal_hz: float) -> str | None:
@@ -129,16 +147,9 @@ def staged_settings(
     breaker_s: float = BREAKER_S,
 ) -> Settings:
     """Return settings from a threshold for each stage and a stages x buses array of gross amounts."""
-    return Settings(
-        tuple(
-            Relay(
-                str(stage + 1),
-                float(thresholds_hz[stage]),
-                grid.buses[bus].name,
-                float(shed_mw[stage, bus]),
-                pickup_s,
-                breaker_s,
-            )
-            for stage, bus in zip(*np.nonzero(shed_mw), strict=True)
-        )
-    )
+    relays = []
+    for stage, bus in np.argwhere(shed_mw).tolist():
+        threshold_hz = float(thresholds_hz[stage])
+        amount_mw = float(shed_mw[stage, bus])
+        relays.append(Relay(str(stage + 1), threshold_hz, grid.buses[bus].name, amount_mw, pickup_s, breaker_s))
+    return Settings(tuple(relays))

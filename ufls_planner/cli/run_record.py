@@ -7,7 +7,7 @@ from pathlib import Path
 from ufls_planner.cli.common_flags import InputPath
 from ufls_planner.formats.folder.files import TABLE_SUFFIXES
 from ufls_planner.formats.folder.grid_folder import TABLE_NAMES
-from ufls_planner.formats.sources import DATA_FOLDER, built_in_grids
+from ufls_planner.formats.sources import BUILT_IN_FOLDERS
 from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.wording import RunRecord, Table
 
@@ -24,8 +24,8 @@ def run_record(options: Namespace) -> RunRecord:
         if name in ("settings", "against") and source.lower() in ("none", *PRESETS):
             rows.append([role, source, "built into this version"])
             continue
-        built_in = name == "grid" and source.lower() in built_in_grids()
-        path = DATA_FOLDER / source.lower() if built_in else source.path
+        built_in = name == "grid" and source.lower() in BUILT_IN_FOLDERS
+        path = BUILT_IN_FOLDERS[source.lower()] if built_in else source.path
         if path.is_dir():
             shown = [(f"{source}: {f.name}" if built_in else str(Path(source, f.name)), f) for f in _tables(path)]
         else:

@@ -4,6 +4,7 @@ import os
 import warnings
 from pathlib import Path
 
+from ufls_core import paper_grids
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_kind
@@ -12,12 +13,13 @@ from ufls_planner.formats.folder.grid_folder import read_grid
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.records.presets import PRESETS, preset_settings
 
-DATA_FOLDER = Path(__file__).parent.parent / "data"
+BUILT_IN_FOLDERS = {name: paper_grids.DATA_FOLDER / name for name in paper_grids.PAPER_GRIDS}
+BUILT_IN_FOLDERS["ieee39_textbook"] = Path(__file__).parent.parent / "data" / "ieee39_textbook"
 CASE_SUFFIXES = (".m", ".raw")
 
 
 def built_in_grids() -> tuple[str, ...]:
-    return tuple(sorted(path.parent.name for path in DATA_FOLDER.glob("*/buses.csv")))
+    return tuple(sorted(BUILT_IN_FOLDERS))
 
 
 def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
@@ -29,7 +31,7 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
     """
     dynamics = None if dynamics is None else _path(dynamics)
     is_built_in = isinstance(source, str) and source.lower() in built_in_grids()
-    path = DATA_FOLDER / str(source).lower() if is_built_in else _path(source)
+    path = BUILT_IN_FOLDERS[str(source).lower()] if is_built_in else _path(source)
     if is_built_in and Path(source).is_dir():
         message = f"{source} is the built-in grid; write ./{source} for the folder of that name"
         warnings.warn(message, UflsWarning, stacklevel=2)

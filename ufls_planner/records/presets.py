@@ -1,25 +1,15 @@
-"""Stage tables that shed the same share of every bus's load."""
+"""Published stage tables."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-
-import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_core.records.require import require_choice, require_kind, require_number
-from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
-
-
-@dataclass(frozen=True)
-class Stage:
-    """One row of a stage table."""
-
-    threshold_hz: float
-    load_pct: float
-    pickup_s: float = PICKUP_S
-    breaker_s: float = BREAKER_S
+from ufls_core.records.require import require_choice, require_kind
+from ufls_core.records.settings import Settings
+from ufls_core.records.stages import CONVENTIONAL_NOMINAL_HZ, CONVENTIONAL_STAGES
+from ufls_core.records.stages import CONVENTIONAL_THRESHOLDS_HZ as CONVENTIONAL_THRESHOLDS_HZ
+from ufls_core.records.stages import Stage as Stage
+from ufls_core.records.stages import uniform_settings as uniform_settings
 
 
 @dataclass(frozen=True)
@@ -31,12 +21,12 @@ class Preset:
     source: str
 
 
-CONVENTIONAL_THRESHOLDS_HZ = (59.5, 59.3, 59.1, 58.9)
+GB_LOAD_PCT = {48.8: 5, 48.75: 5, 48.7: 10, 48.6: 7.5, 48.5: 7.5, 48.4: 7.5, 48.2: 7.5, 48.0: 5, 47.8: 5}
 
 PRESETS = {
     "conventional": Preset(
-        60.0,
-        tuple(Stage(hz, 7.5) for hz in CONVENTIONAL_THRESHOLDS_HZ),
+        CONVENTIONAL_NOMINAL_HZ,
+        CONVENTIONAL_STAGES,
         "Four stages of 7.5 %, at thresholds inferred from PRC-006-NPCC-2",
     ),
     "npcc": Preset(
@@ -51,13 +41,7 @@ PRESETS = {
     ),
     "gb": Preset(
         50.0,
-        tuple(
-            map(
-                partial(Stage, pickup_s=0.1, breaker_s=0.1),
-                (48.8, 48.75, 48.7, 48.6, 48.5, 48.4, 48.2, 48.0, 47.8),
-                (5, 5, 10, 7.5, 7.5, 7.5, 7.5, 5, 5),
-            )
-        ),
+        tuple(Stage(hz, load_pct, pickup_s=0.1, breaker_s=0.1) for hz, load_pct in GB_LOAD_PCT.items()),
         "GB Grid Code, Table CC.A.5.5.1a (NGET); 0.2 s in all, the limit in CC.A.5.3.2, split evenly by assumption",
     ),
     "spain": Preset(
@@ -68,38 +52,19 @@ PRESETS = {
 }
 
 
-def uniform_settings(grid: Grid, stages: Sequence[Stage]) -> Settings:
-    """Return relays for which each stage sheds its share of every bus's gross load, blind to DER.
-
-    A bus with too little sheddable load scales all its stages down alike.
-    """
-    require_kind("grid", grid, Grid)
-    for stage in stages:
-        require_kind("stages", stage, Stage)
-        require_number("load_pct", stage.load_pct, at_least=0, at_most=100)
-    total_share = sum(stage.load_pct for stage in stages) / 100
-    if total_share == 0:
-        return Settings()
-    base_mw = np.minimum([bus.load_mw for bus in grid.buses], grid.sheddable_mw / total_share)
-    return Settings(
-        tuple(
-            Relay(
-                str(number),
-                stage.threshold_hz,
-                bus.name,
-                round(float(mw) * stage.load_pct / 100, 6),
-                stage.pickup_s,
-                stage.breaker_s,
-            )
-            for number, stage in enumerate(stages, start=1)
-            for bus, mw in zip(grid.buses, base_mw, strict=True)
-            if mw > 0 and stage.load_pct > 0
-        )
-    )
-
-
 def preset_settings(grid: Grid, name: str = "conventional") -> Settings:
-    """Return a published stage table, applied to every load of the grid."""
+    """Apply a published stage table to every load of a grid.
+
+    Args:
+        grid: The grid, which must have the table's nominal frequency.
+        name: `conventional`, `npcc`, `ercot`, `gb` or `spain`.
+
+    Returns:
+        A relay for each stage at each bus that has load to shed.
+
+    Raises:
+        InputError: The name is unknown, or the table is for another frequency.
+    """
     require_kind("grid", grid, Grid)
     require_choice("preset", name, PRESETS)
     preset = PRESETS[name]

@@ -1,0 +1,106 @@
+"""The public `load_grid`, `load_settings` and `simulate`.
+
+The core serves the paper's grids, its conventional table and its linear model. Only other input imports the planner.
+"""
+
+from pathlib import Path
+
+from ufls_core.paper_grids import PAPER_GRIDS, read_paper_grid
+from ufls_core.physics import simulation
+from ufls_core.physics.batch import Clock
+from ufls_core.physics.simulation import Simulation, collapses, suits_linear_simulator
+from ufls_core.records.grid import Grid
+from ufls_core.records.outage import OutageLike, OutageModel
+from ufls_core.records.require import require_kind
+from ufls_core.records.settings import Settings
+from ufls_core.records.stages import CONVENTIONAL_NOMINAL_HZ, CONVENTIONAL_STAGES, uniform_settings
+
+
+def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
+    """Open a grid. Whatever is assumed, approximated or ignored is reported as a `UflsWarning`.
+
+    Args:
+        source: A built-in name (`ieee39`, `wscc9` or `ieee39_textbook`), a grid folder, a MATPOWER `.m` file or a
+            PSS/E `.raw` file. A built-in name wins over a folder of that name: write `./ieee39`, or pass a `Path`,
+            for the folder.
+        dynamics: A PSS/E `.dyr` file (for a `.m` or `.raw`), or a generators table.
+
+    Returns:
+        The grid, checked.
+
+    Raises:
+        InputError: The grid is missing or malformed. The message names the file and the row.
+    """
+    # The planner warns of a folder that a built-in name hides.
+    if isinstance(source, str) and source.lower() in PAPER_GRIDS and dynamics is None and not Path(source).is_dir():
+        return read_paper_grid(source.lower())
+    from ufls_planner.formats import sources
+
+    return sources.load_grid(source, dynamics)
+
+
+def load_settings(source: str | Path, grid: Grid) -> Settings:
+    """Open relay settings that fit a grid.
+
+    Args:
+        source: A settings file, a preset's name such as `conventional`, or `none`. A name wins over a file of
+            that name.
+        grid: The grid whose buses the relays are at.
+
+    Returns:
+        The settings, checked against the grid.
+
+    Raises:
+        InputError: The file is missing or malformed, or the settings do not fit the grid.
+    """
+    require_kind("grid", grid, Grid)
+    name = source.lower() if isinstance(source, str) else None
+    if name == "none":
+        return Settings()
+    if name == "conventional" and grid.nominal_hz == CONVENTIONAL_NOMINAL_HZ:
+        return uniform_settings(grid, CONVENTIONAL_STAGES)
+    from ufls_planner.formats import sources
+
+    return sources.load_settings(source, grid)
+
+
+def simulate(
+    grid: Grid,
+    settings: Settings,
+    outage: OutageLike,
+    *,
+    horizon_s: float = 20.0,
+    clock: Clock = "replay",
+    outage_model: OutageModel = "removed",
+    step_s: float | None = None,
+) -> Simulation:
+    """Lose some units at t = 0, and follow every bus's frequency with the relays in the loop.
+
+    Args:
+        grid: The grid before the outage.
+        settings: The relays.
+        outage: The units lost, as `"33+39"` or a list of names.
+        horizon_s: How long to simulate. A run that collapses stops there.
+        clock: `replay` runs the timers in continuous time, and `paper` counts samples, as eq. 17 does.
+        outage_model: `removed` takes a lost unit's inertia, damping and governor away with its power.
+            `paper` takes only its power.
+        step_s: The time step: by default 10 ms on the replay clock, and 0.1 s on the paper's.
+
+    Returns:
+        The frequencies, the breakers that opened, and the metrics.
+
+    Raises:
+        InputError: The outage names an unknown unit or leaves no machine, or the settings do not fit the grid.
+    """
+    require_kind("grid", grid, Grid)
+    if suits_linear_simulator(grid, clock):
+        run = simulation.simulate(
+            grid, settings, outage, horizon_s=horizon_s, clock=clock, outage_model=outage_model, step_s=step_s
+        )
+        if not collapses(grid, run.nadir_hz, run.peak_hz):
+            return run
+    from ufls_planner.simulator import closed_loop
+
+    return closed_loop.simulate(
+        grid, settings, outage, horizon_s=horizon_s, clock=clock, outage_model=outage_model, step_s=step_s
+    )
