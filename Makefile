@@ -16,7 +16,7 @@ endif
 export NB PARAMS SOLVER BENCH
 
 .DEFAULT_GOAL := help
-.PHONY: help setup reproduce extensions sensitivity notebook lab test test-slow test-browser test-install lint bench lock
+.PHONY: help setup reproduce extensions sensitivity notebook lab test test-slow test-browser test-install lint docs bench lock
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-13s %s\n", $$1, $$2}'
@@ -70,6 +70,9 @@ lint: .venv/.dev ## Run ruff on all code, strict mypy on the source, and check t
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/.dev ## Build the API reference from the docstrings, as site/index.html
+	$(BIN)/pdoc --docformat google --no-show-source --output-directory site ufls_core
 
 bench: .venv/.dev ## Measure speed and memory; BENCH="check design" picks some
 	$(BIN)/python -m benchmarks $$BENCH
