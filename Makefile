@@ -72,7 +72,7 @@ lint: .venv/.dev ## Run ruff on all code, strict mypy on the source, and check t
 	$(BIN)/lint-imports --no-logo
 
 docs: .venv/.dev ## Build the API reference from the docstrings, as site/index.html
-	$(BIN)/pdoc --docformat google --no-show-source --output-directory site ufls_core
+	$(BIN)/python docs/build_api.py site
 
 bench: .venv/.dev ## Measure speed and memory; BENCH="check design" picks some
 	$(BIN)/python -m benchmarks $$BENCH
