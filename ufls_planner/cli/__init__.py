@@ -1,6 +1,6 @@
 """The `ufls` command.
 
-A command is a module with `configure(parser)` and `run(options, notes) -> Outcome`; its docstring is its help.
+A command is a module with `configure(parser)` and `run(options, log) -> CommandResult`; its docstring is its help.
 It imports numerical code only inside `run`, so that `--help` is instant.
 """
 
@@ -20,7 +20,7 @@ from ufls_planner.cli import presets_command as presets
 from ufls_planner.cli import simulate_command as simulate
 from ufls_planner.cli import verify_command as verify
 from ufls_planner.cli.destination import require_writable, write_files
-from ufls_planner.cli.terminal import Notes, json_text, say
+from ufls_planner.cli.terminal import WarningLog, json_text, say
 
 COMMANDS = {
     "info": info,
@@ -31,7 +31,12 @@ COMMANDS = {
     "day-ahead": day_ahead,
     "presets": presets,
 }
-PASSED, NOT_MET, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+# Exit statuses.
+PASSED = 0
+NOT_MET = 1
+BAD_INPUT = 2
+FAULT = 3
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,21 +63,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     require_writable(options)
-    with Notes() as notes:
-        notes.messages += _repeats(options)
+    with WarningLog() as log:
+        log.add(*_overridden_flags(options))
         try:
-            outcome = COMMANDS[options.command].run(options, notes)
+            result = COMMANDS[options.command].run(options, log)
         except SolveError as error:
             if options.json:
-                say(json_text({"passed": False, "error": str(error), "warnings": notes.messages}), sys.stdout)
+                say(json_text({"passed": False, "error": str(error), "warnings": log.messages}), sys.stdout)
             return _fail(str(error), NOT_MET)
-    written = write_files(options, outcome.files, notes)
-    notes.show()
+    written = write_files(options, result.files, log)
+    log.show()
     if options.json:
-        say(json_text({**outcome.summary, "warnings": notes.messages}), sys.stdout)
+        say(json_text({**result.summary, "warnings": log.messages}), sys.stdout)
     else:
-        say("\n".join([*outcome.lines, *written]), sys.stdout)
-    return PASSED if outcome.passed else NOT_MET
+        say("\n".join([*result.lines, *written]), sys.stdout)
+    return PASSED if result.passed else NOT_MET
 
 
 def _fail(message: str, status: int) -> int:
@@ -98,16 +103,20 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _repeats(options: argparse.Namespace) -> list[str]:
+def _overridden_flags(options: argparse.Namespace) -> list[str]:
     """Say which values a repeated flag has overridden. It is no error, as scripts override their own defaults."""
     messages = []
     for flag, values in getattr(options, "given", {}).items():
-        if overridden := [value for value in dict.fromkeys(values) if value != values[-1]]:
-            mend = "; to compare two schemes, give one as --against" * (flag == "--settings" and "against" in options)
-            messages.append(
-                f"{flag} is given more than once and takes one value: {values[-1]} is used, "
-                f"and {', '.join(overridden)} is ignored{mend}"
-            )
+        overridden = [value for value in dict.fromkeys(values) if value != values[-1]]
+        if not overridden:
+            continue
+        message = (
+            f"{flag} is given more than once and takes one value: {values[-1]} is used, "
+            f"and {', '.join(overridden)} is ignored"
+        )
+        if flag == "--settings" and "against" in options:
+            message += "; to compare two schemes, give one as --against"
+        messages.append(message)
     return messages
 
 
@@ -117,7 +126,8 @@ class _OneValue(argparse.Action):
     def __call__(self, _: argparse.ArgumentParser, options: argparse.Namespace, value: Any, *__: Any) -> None:
         setattr(options, self.dest, value)
         if self.option_strings:
-            vars(options).setdefault("given", {}).setdefault(self.option_strings[0], []).append(str(value))
+            given = vars(options).setdefault("given", {})
+            given.setdefault(self.option_strings[0], []).append(str(value))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -126,8 +136,8 @@ class _Parser(argparse.ArgumentParser):
         self.register("action", None, _OneValue)
 
     def error(self, message: str) -> NoReturn:
-        mend = f"choose from {', '.join(COMMANDS)}, or see" if message.endswith("required: COMMAND") else "see"
-        self.exit(_fail(f"{message}; {mend} {self.prog} --help", BAD_INPUT))
+        advice = f"choose from {', '.join(COMMANDS)}, or see" if message.endswith("required: COMMAND") else "see"
+        self.exit(_fail(f"{message}; {advice} {self.prog} --help", BAD_INPUT))
 
     def print_help(self, file: Any = None) -> None:
         say(self.format_help().rstrip(), file or sys.stdout)

@@ -11,8 +11,9 @@ from ufls_planner.cli.common_flags import (
     grid_from,
     settings_from,
 )
-from ufls_planner.cli.study_flags import add_study, scheme_name, study_inputs, study_outcome
-from ufls_planner.cli.terminal import Notes, Outcome
+from ufls_planner.cli.study_flags import add_study, study_inputs
+from ufls_planner.cli.study_result import scheme_name, study_result
+from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,9 +25,9 @@ def configure(parser: ArgumentParser) -> None:
     add_study(parser)
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     grid = grid_from(options)
     settings = settings_from(options, options.settings, grid)
-    inputs = study_inputs(options, grid, notes)
-    study, facts = inputs.checked(settings), [("Settings", scheme_name(options.settings))]
-    return study_outcome(inputs, study, notes, title="check", facts=facts)
+    inputs = study_inputs(options, grid, log)
+    study = inputs.run_check(settings)
+    return study_result(inputs, study, log, title="check", facts=[("Settings", scheme_name(options.settings))])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Sequence
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,6 +36,13 @@ class InputPath(str):
     def path(self) -> Path:
         """Return the path with its ~ expanded, which a shell leaves alone in --out=~/report."""
         return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+
+
+def input_paths(options: Namespace) -> Iterator[tuple[str, InputPath]]:
+    """Yield each option that may name a file to read, by its name in `options`."""
+    for name, value in vars(options).items():
+        if isinstance(value, InputPath):
+            yield name, value
 
 
 def add_grid(parser: ArgumentParser) -> None:
@@ -105,8 +112,14 @@ def add_checking(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", metavar="N", type=_jobs, help="cores to use (default: all)")
 
 
+def add_date_order(parser: ArgumentParser | _ArgumentGroup) -> None:
+    parser.add_argument(
+        "--date-order", choices=("dmy", "mdy"), help="whether 01/06/2026 has the day or the month first"
+    )
+
+
 def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out", required: bool = False) -> None:
-    """Add the flag for the folder of `Outcome.files`. `names` are the files known beforehand."""
+    """Add the flag for the folder of `CommandResult.files`. `names` are the files known beforehand."""
     about = f"write {', '.join(names)} in this folder"
     parser.add_argument(flag, dest="out", metavar="DIR", type=_folder, required=required, help=about)
     parser.set_defaults(out_names=tuple(names))
@@ -124,8 +137,9 @@ def grid_from(options: Namespace) -> Grid:
         if areas:  # the cut turns a shortfall into the ties, and says so
             warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_MEND)}", UflsWarning)
         grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
-    if given := {field: value for field in GRID_FLAGS if (value := getattr(options, field)) is not None}:
-        grid = replace(grid, **given)
+    overrides = {field: getattr(options, field) for field in GRID_FLAGS if getattr(options, field) is not None}
+    if overrides:
+        grid = replace(grid, **overrides)
     options.whole_grid = grid
     return cut_area(grid, areas) if areas else grid
 
@@ -162,7 +176,8 @@ def _folder(text: str) -> Path:
 
 
 def _names(text: str) -> list[str]:
-    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
         raise ArgumentTypeError("it is empty; give a name, or several joined by commas")
     return names
 

@@ -1,4 +1,4 @@
-"""Design a setting for each interval of a day, from load and DER profiles."""
+"""Design one scheme for a day, and choose which of its relays to arm in each interval."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
@@ -7,14 +7,15 @@ from pathlib import Path
 from ufls_planner.cli.common_flags import (
     InputPath,
     add_checking,
+    add_date_order,
     add_grid,
     add_out,
     criteria_from,
     grid_from,
     outages_from,
 )
-from ufls_planner.cli.design_flags import add_design, design_options_from, pieces_folder
-from ufls_planner.cli.terminal import Notes, Outcome, aligned
+from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
+from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,9 +24,7 @@ def configure(parser: ArgumentParser) -> None:
         "--profiles", metavar="FILE", type=InputPath, required=True, help="a table of time, bus, load_mw and der_mw"
     )
     add_out(parser, ("schedule.csv", "report.html"), required=True)
-    parser.add_argument(
-        "--date-order", choices=("dmy", "mdy"), help="whether 01/06/2026 has the day or the month first"
-    )
+    add_date_order(parser)
     parser.add_argument(
         "--static",
         metavar="SETTINGS",
@@ -44,7 +43,7 @@ def configure(parser: ArgumentParser) -> None:
     add_design(parser)
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.formats.profiles_file import read_profiles
     from ufls_planner.formats.sources import load_settings
     from ufls_planner.records.presets import PRESETS
@@ -53,34 +52,36 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     from ufls_planner.schedule.day_ahead import default_static, schedule_day
 
     grid = grid_from(options)
-    chosen, criteria = design_options_from(options, grid), criteria_from(options, grid)
+    design_options = design_options_from(options, grid)
+    criteria = criteria_from(options, grid)
     intervals = read_profiles(options.profiles.path, grid, date_order=options.date_order)
     source = str(options.static or default_static(grid))
-    static, is_preset = load_settings(source, grid), source.lower() in PRESETS
+    static = load_settings(source, grid)
+    is_preset = source.lower() in PRESETS
     static_name = source.lower() if is_preset else Path(source).name
     outages = outages_from(options, grid)
-    notes.show()
+    log.show()
     schedule = schedule_day(
         grid,
         intervals,
         outages,
         static=static_name if is_preset else static,
         commitment=options.commitment,
-        options=chosen,
+        options=design_options,
         criteria=criteria,
         outage_model=options.outage_model,
         jobs=options.jobs,
         scheduler=options.scheduler,
-        store=pieces_folder(options),
+        store=resume_folder(options),
         progress=True,
     )
-    notes.messages += report.schedule_notes(schedule)
+    log.add(*report.schedule_notes(schedule))
     given = [("Profiles", options.profiles.path.name), ("Imbalance limit", f"{options.max_imbalance:g} % of net load")]
-    files = schedule_files(schedule, static_name, notes=notes.messages, facts=given)
-    notes.messages += _leftovers(options.out, report.SETTINGS_FOLDER, files)
+    files = schedule_files(schedule, static_name, notes=log.messages, facts=given)
+    log.add(*_leftovers(options.out, report.SETTINGS_FOLDER, files))
     facts = [("Grid", grid.name), *report.schedule_facts(schedule, static_name), *given]
     lines = [report.schedule_verdict(schedule), *aligned(facts)]
-    return Outcome(report.schedule_summary(schedule, static_name), lines, files, schedule.passed)
+    return CommandResult(report.schedule_summary(schedule, static_name), lines, files, schedule.passed)
 
 
 def _leftovers(out: Path, folder: str, written: Collection[str]) -> list[str]:

@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import add_area, add_checking, add_grid, add_out, grid_from
-from ufls_planner.cli.design_flags import add_design, design_options_from, pieces_folder
-from ufls_planner.cli.study_flags import add_study, study_inputs, study_outcome
-from ufls_planner.cli.terminal import Notes, Outcome
+from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
+from ufls_planner.cli.study_flags import add_study, study_inputs
+from ufls_planner.cli.study_result import study_result
+from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
@@ -33,20 +34,20 @@ def configure(parser: ArgumentParser) -> None:
     )
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.checking.study import Study
     from ufls_planner.design.robust import design_robust
     from ufls_planner.records.interval import Interval
     from ufls_planner.report.design_report import design_facts, design_summary, error_text
 
     grid = grid_from(options)
-    chosen = design_options_from(options, grid)
-    inputs = study_inputs(options, grid, notes)
-    notes.show()
+    design_options = design_options_from(options, grid)
+    inputs = study_inputs(options, grid, log)
+    log.show()
     design = design_robust(
         grid,
         inputs.outages,
-        options=chosen,
+        options=design_options,
         criteria=inputs.criteria,
         outage_model=options.outage_model,
         points=inputs.points,
@@ -54,26 +55,27 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         solver=options.solver,
         jobs=options.jobs,
         scheduler=options.scheduler,
-        store=pieces_folder(options),
+        store=resume_folder(options),
         progress=True,
     )
-    notes.messages += design.notes
+    log.add(*design.notes)
     if design.passed and not design.with_errors.passed:
-        notes.messages.append(f"The setting passes as it stands, but NOT with {error_text(chosen)}.")
-    settings_files = _settings_files(design.settings, grid, notes)
+        log.add(f"The setting passes as it stands, but NOT with {error_text(design_options)}.")
+    settings_files = _settings_files(design.settings, grid, log)
     checks = {point.time: check for point, check in zip(inputs.points, design.points, strict=True)}
     study = Study(grid, design.settings, checks or {"": design.check})
     if inputs.points and not design.check.passed:  # a design answers for the grid's own load too
         inputs = replace(inputs, points=(*inputs.points, Interval("the grid's own load", 1.0, {})))
-        study = inputs.checked(design.settings)
-    outcome = study_outcome(inputs, study, notes, title="design", facts=design_facts(design), reserve=True)
-    summary = {**design_summary(design), **outcome.summary}
-    untried = ["settings.dyr holds LDS3BL records. That export has not been run in PSS/E."]
-    lines = [*outcome.lines, *untried * ("settings.dyr" in settings_files)]
-    return replace(outcome, summary=summary, lines=lines, files={**settings_files, **outcome.files})
+        study = inputs.run_check(design.settings)
+    result = study_result(inputs, study, log, title="design", facts=design_facts(design), with_largest_loss=True)
+    summary = {**design_summary(design), **result.summary}
+    lines = list(result.lines)
+    if "settings.dyr" in settings_files:
+        lines.append("settings.dyr holds LDS3BL records. That export has not been run in PSS/E.")
+    return replace(result, summary=summary, lines=lines, files={**settings_files, **result.files})
 
 
-def _settings_files(settings: Settings, grid: Grid, notes: Notes) -> dict[str, str]:
+def _settings_files(settings: Settings, grid: Grid, log: WarningLog) -> dict[str, str]:
     """Return settings.csv, and settings.dyr if the grid has the loads of a PSS/E case."""
     from ufls_core.errors import InputError
     from ufls_planner.formats.psse.dyr_relays import settings_dyr
@@ -84,5 +86,5 @@ def _settings_files(settings: Settings, grid: Grid, notes: Notes) -> dict[str, s
         try:
             files["settings.dyr"] = settings_dyr(settings, grid)
         except InputError as error:  # the design stands without it
-            notes.messages.append(f"settings.dyr is not written: {error}")
+            log.add(f"settings.dyr is not written: {error}")
     return files

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
     from ufls_planner.records.design_options import DesignOptions
 
-PIECES_FOLDER = ".pieces"
+RESUME_FOLDER = ".pieces"
 # flag, field of DesignOptions, metavar, help
 NUMBER_FLAGS = (
     ("--stage-cap", "stage_cap_pct", "PCT", "the largest stage, in percent of gross load (default: 7.5)"),
@@ -50,7 +50,7 @@ def add_design(parser: ArgumentParser) -> None:
         "--fixed-thresholds",
         dest="fixed_thresholds_hz",
         metavar="HZ,HZ",
-        type=lambda text: tuple(map(_number, text.replace(",", " ").split())),
+        type=_numbers,
         help="keep these thresholds, one a stage, and choose the amounts and locations",
     )
     group.add_argument(
@@ -84,32 +84,34 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
     from ufls_planner.formats.options_file import read_design_options
     from ufls_planner.records.design_options import DesignOptions
 
-    whole = getattr(options, "whole_grid", grid)  # of which `grid` may be one area
-    base = read_design_options(options.options_file.path) if options.options_file else DesignOptions()
-    flags = {field.name: value for field in fields(base) if (value := getattr(options, field.name, None)) is not None}
-    if "fixed_thresholds_hz" in flags:
-        flags.setdefault("stages", None)
+    whole_grid = getattr(options, "whole_grid", grid)  # of which `grid` may be one area
+    from_file = read_design_options(options.options_file.path) if options.options_file else DesignOptions()
+    names = [field.name for field in fields(DesignOptions)]
+    from_flags = {name: getattr(options, name) for name in names if getattr(options, name, None) is not None}
+    if "fixed_thresholds_hz" in from_flags:
+        from_flags.setdefault("stages", None)
     if options.feeders_file:
         from ufls_planner.formats.feeders_file import read_feeders
 
-        flags["feeders"] = read_feeders(options.feeders_file.path, whole)
-    in_part = [text for text in options.protect if text not in whole.bus_index and "=" in text]
+        from_flags["feeders"] = read_feeders(options.feeders_file.path, whole_grid)
+    protected_in_part = [text for text in options.protect if text not in whole_grid.bus_index and "=" in text]
+    protected_whole = [text for text in options.protect if text not in protected_in_part]
     chosen = replace(
-        base,
-        **flags,
-        protected_buses=(*base.protected_buses, *(text for text in options.protect if text not in in_part)),
-        protected_mw={**base.protected_mw, **_by_bus("--protect", in_part)},
-        bus_cost={**base.bus_cost, **_by_bus("--cost", options.cost)},
+        from_file,
+        **from_flags,
+        protected_buses=(*from_file.protected_buses, *protected_whole),
+        protected_mw={**from_file.protected_mw, **_by_bus("--protect", protected_in_part)},
+        bus_cost={**from_file.bus_cost, **_by_bus("--cost", options.cost)},
     )
-    chosen = options_within(chosen, grid, whole)
+    chosen = options_within(chosen, grid, whole_grid)
     chosen.require_fits(grid)
     options.seed = chosen.seed
     return chosen
 
 
-def pieces_folder(options: Namespace) -> Path:
-    """Return where finished pieces wait for a run that resumes."""
-    return Path(options.out) / PIECES_FOLDER
+def resume_folder(options: Namespace) -> Path:
+    """Return where finished searches are stored, so that an interrupted run can resume."""
+    return Path(options.out) / RESUME_FOLDER
 
 
 def _by_bus(flag: str, texts: list[str]) -> dict[str, float]:
@@ -123,6 +125,10 @@ def _by_bus(flag: str, texts: list[str]) -> dict[str, float]:
         except ValueError:
             raise InputError(f"{flag}: {text!r} is not a bus and a number; write it as BUS=2.5") from None
     return values
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(_number(word) for word in text.replace(",", " ").split())
 
 
 def _number(text: str) -> float:

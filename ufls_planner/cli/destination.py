@@ -7,13 +7,15 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ufls_core.errors import InputError
-from ufls_planner.cli.common_flags import InputPath
-from ufls_planner.cli.terminal import Notes
+from ufls_planner.cli.common_flags import InputPath, input_paths
+from ufls_planner.cli.terminal import WarningLog
 from ufls_planner.output.folder_writer import write_folder
 from ufls_planner.output.ledger import LEDGER_NAME, Ledger
+from ufls_planner.wording import first_few
 
 GRID_FILE_STEMS = ("grid", "buses", "branches", "generators")
 REPORT = "report.html"
+LISTED_FILES = 5
 # A reader takes these for the scheme of the report that lies beside them.
 SCHEME_FILES = ("settings.csv", "settings.dyr", "schedule.csv")
 
@@ -32,19 +34,20 @@ def require_writable(options: Namespace) -> None:
 
 
 def write_files(
-    options: Namespace, files: Mapping[str, str | bytes], notes: Notes | None = None, *, stale: Sequence[str] = ()
+    options: Namespace, files: Mapping[str, str | bytes], log: WarningLog, *, stale: Sequence[str] = ()
 ) -> list[str]:
-    """Write the command's files, and return a line that says so. What is kept or left behind goes into `notes`.
+    """Write the command's files, and return a line that says so. What is kept or left behind goes into `log`.
 
     If any file would be lost, all that are replaced go to the backup with it, so that a grid or a design stays whole.
     The `stale` files are moved there, and so is any that this command wrote last time and does not write now.
     """
     if not files or options.out is None:
         return []
-    folder, command, ledger = options.out, options.command, Ledger(options.out)
+    folder = options.out
+    command = options.command
+    ledger = Ledger(folder)
     _require_spares_inputs(options, [*files, *stale])
-    unwritten = (name for name in ledger.names_of(command) if name not in files and Path(name).name == name)
-    moved = sorted({*stale, *(name for name in unwritten if not _is_input(options, folder / name))})
+    moved = sorted({*stale, *_no_longer_written(options, ledger, files)})
     lost = [name for name, content in files.items() if ledger.would_lose(name, content, command)]
     schemes = [name for name in SCHEME_FILES if name not in (*files, *moved) and (folder / name).is_file()]
     copied = [name for name in files if (folder / name).is_file()] if lost else []
@@ -54,24 +57,29 @@ def write_files(
 
     everything = {**files, LEDGER_NAME: ledger.text_after(command, files, moved)}
     backup = write_folder(folder, everything, back_up=copied, set_aside=moved)
-    messages = notes.messages if notes else []
     if lost:
-        messages.append(
-            f"{folder}: replaced {_listed(lost)}, which had been edited or did not come from `ufls {command}`; "
-            f"the old files are kept in {backup}"
+        log.add(
+            f"{folder}: replaced {first_few(lost, LISTED_FILES)}, which had been edited or did not come from "
+            f"`ufls {command}`; the old files are kept in {backup}"
         )
     if moved:
-        messages.append(f"{folder}: moved {_listed(moved)}, which this run does not write, to {backup}")
+        log.add(f"{folder}: moved {first_few(moved, LISTED_FILES)}, which this run does not write, to {backup}")
     if others:
-        messages.append(
-            f"{folder}: {REPORT} is now this run's, and does not describe the {_listed(others)} in that folder; "
+        log.add(
+            f"{folder}: {REPORT} is now this run's, and does not describe the {', '.join(others)} in that folder; "
             "give each scheme a folder of its own"
         )
-    return [f"Wrote {', '.join(files) if len(files) <= 5 else f'{len(files)} files'} in {folder}"]
+    written = ", ".join(files) if len(files) <= LISTED_FILES else f"{len(files)} files"
+    return [f"Wrote {written} in {folder}"]
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if names[5:] else "")
+def _no_longer_written(options: Namespace, ledger: Ledger, files: Collection[str]) -> list[str]:
+    """Return the files that this command wrote last time and does not write now, but for inputs and subfolders."""
+    return [
+        name
+        for name in ledger.names_of(options.command)
+        if name not in files and Path(name).name == name and not _is_input(options, options.out / name)
+    ]
 
 
 def _other_schemes(options: Namespace, ledger: Ledger, names: Collection[str]) -> list[str]:
@@ -104,7 +112,8 @@ def _is_input(options: Namespace, path: Path) -> bool:
 
 
 def _inputs(options: Namespace) -> Iterator[Path]:
-    for path in (value.path for value in vars(options).values() if isinstance(value, InputPath)):
+    for _, source in input_paths(options):
+        path = source.path
         yield path
         if path.is_dir():  # its tables may be links to files elsewhere
             yield from (file for file in path.iterdir() if file.stem.lower() in GRID_FILE_STEMS and file.is_file())

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from ufls_core.errors import InputError
 from ufls_planner.cli.common_flags import add_area, add_grid, add_out, grid_from
 from ufls_planner.cli.destination import write_files
-from ufls_planner.cli.terminal import Notes, Outcome, aligned
+from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -14,7 +14,7 @@ def configure(parser: ArgumentParser) -> None:
     add_out(parser, ("grid.toml", "buses.csv", "branches.csv", "generators.csv"), flag="--export")
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.formats.folder.grid_folder import grid_files, stale_tables
     from ufls_planner.report.grid_facts import grid_facts, grid_summary
 
@@ -24,11 +24,11 @@ def run(options: Namespace, notes: Notes) -> Outcome:
 
         try:
             require_stable(grid)
-        except InputError as error:  # only a warning here: an export is how a case file's reactances get mended
-            notes.messages.append(str(error))
-    outcome = Outcome(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))])
+        except InputError as error:  # only a warning here: an export is how a case file's reactances get corrected
+            log.add(str(error))
+    result = CommandResult(grid_summary(grid), [grid.name, *aligned(grid_facts(grid))])
     if options.out is None:
-        return outcome
+        return result
     files = grid_files(grid)
-    write_files(options, files, notes, stale=stale_tables(options.out, files))
-    return Outcome(outcome.summary, [*outcome.lines, f"Wrote a grid folder in {options.out}"])
+    write_files(options, files, log, stale=stale_tables(options.out, files))
+    return CommandResult(result.summary, [*result.lines, f"Wrote a grid folder in {options.out}"])

@@ -3,23 +3,22 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
-from ufls_planner.cli.terminal import Notes, Outcome
+from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 
 def configure(parser: ArgumentParser) -> None:
     """The command has no options of its own."""
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.records.presets import PRESETS
 
     lines = []
     for name, preset in PRESETS.items():
         lines += [f"{name} ({preset.nominal_hz:g} Hz)", f"  Source: {preset.source}"]
-        lines += [
-            f"  {s.threshold_hz:6.2f} Hz  {s.load_pct:4.1f} % of load  after {s.pickup_s:g} s + {s.breaker_s:g} s"
-            for s in preset.stages
-        ]
+        for stage in preset.stages:
+            delay = f"{stage.pickup_s:g} s + {stage.breaker_s:g} s"
+            lines.append(f"  {stage.threshold_hz:6.2f} Hz  {stage.load_pct:4.1f} % of load  after {delay}")
         lines.append("")
     lines.append("Each stage sheds its share of every bus's gross load. The times are relay pickup + breaker.")
-    return Outcome({"presets": {name: asdict(preset) for name, preset in PRESETS.items()}}, lines)
+    return CommandResult({"presets": {name: asdict(preset) for name, preset in PRESETS.items()}}, lines)

@@ -4,34 +4,38 @@ import hashlib
 from argparse import Namespace
 from pathlib import Path
 
-from ufls_planner.cli.common_flags import InputPath
+from ufls_planner.cli.common_flags import InputPath, input_paths
 from ufls_planner.formats.folder.files import TABLE_SUFFIXES
 from ufls_planner.formats.folder.grid_folder import TABLE_NAMES
 from ufls_planner.formats.sources import BUILT_IN_FOLDERS
 from ufls_planner.records.presets import PRESETS
-from ufls_planner.report.wording import RunRecord, Table
+from ufls_planner.report.elements import RunRecord, TextTable
 
+# By an option's name in `options`: what the report calls it, and the values that stand for no file.
 ROLES = {"against": "Other scheme", "profiles": "Operating points"}
+BUILT_IN_NAMES = {"settings": ("none", *PRESETS), "against": ("none", *PRESETS)}
 
 
 def run_record(options: Namespace) -> RunRecord:
     """Return the record of this run. Call it as soon as the inputs are read, since a run may take long."""
     rows = []
-    for name, source in vars(options).items():
-        if not isinstance(source, InputPath):
-            continue
+    for name, source in input_paths(options):
         role = ROLES.get(name, name.removesuffix("_file").capitalize())
-        if name in ("settings", "against") and source.lower() in ("none", *PRESETS):
+        if source.lower() in BUILT_IN_NAMES.get(name, ()):
             rows.append([role, source, "built into this version"])
-            continue
-        built_in = name == "grid" and source.lower() in BUILT_IN_FOLDERS
-        path = BUILT_IN_FOLDERS[source.lower()] if built_in else source.path
-        if path.is_dir():
-            shown = [(f"{source}: {f.name}" if built_in else str(Path(source, f.name)), f) for f in _tables(path)]
         else:
-            shown = [(source, path)]
-        rows += [[role, label, _checksum(file)] for label, file in shown]
-    return RunRecord(options.command_line, Table(("Input", "Name", "Checksum (SHA-256)"), rows, (0, 1, 2)))
+            rows += [[role, label, _checksum(file)] for label, file in _files_read(name, source).items()]
+    table = TextTable(("Input", "Name", "Checksum (SHA-256)"), rows, text_columns=(0, 1, 2))
+    return RunRecord(options.command_line, table)
+
+
+def _files_read(name: str, source: InputPath) -> dict[str, Path]:
+    """Return the files behind one option, each by the label that the report shows."""
+    if name == "grid" and source.lower() in BUILT_IN_FOLDERS:
+        return {f"{source}: {file.name}": file for file in _tables(BUILT_IN_FOLDERS[source.lower()])}
+    if source.path.is_dir():
+        return {str(Path(source, file.name)): file for file in _tables(source.path)}
+    return {source: source.path}
 
 
 def _tables(folder: Path) -> list[Path]:

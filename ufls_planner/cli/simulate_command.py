@@ -11,7 +11,7 @@ from ufls_planner.cli.common_flags import (
     grid_from,
     settings_from,
 )
-from ufls_planner.cli.terminal import Notes, Outcome, aligned
+from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def configure(parser: ArgumentParser) -> None:
     add_out(parser, ("frequency.csv", "trips.csv", "frequency.png"))
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.records.ties import tie_unit
     from ufls_planner.report.simulation_report import simulation_facts, simulation_files, simulation_summary
     from ufls_planner.simulator.closed_loop import simulate
@@ -32,10 +32,11 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     grid = grid_from(options)
     settings = settings_from(options, options.settings, grid)
     result = simulate(grid, settings, options.outage, horizon_s=options.horizon, outage_model=options.outage_model)
-    if (ties := tie_unit(grid)) and ties.name not in result.outage:
-        notes.messages.append(
+    ties = tie_unit(grid)
+    if ties and ties.name not in result.outage:
+        log.add(
             f"the outage leaves the ties in, at a constant {ties.p_mw:,.1f} MW; "
             f"to separate the area, give --outage {ties.name}+{options.outage}"
         )
     files = simulation_files(result) if options.out else {}
-    return Outcome(simulation_summary(result), [grid.name, *aligned(simulation_facts(result))], files)
+    return CommandResult(simulation_summary(result), [grid.name, *aligned(simulation_facts(result))], files)

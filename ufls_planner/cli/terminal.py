@@ -16,7 +16,7 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CommandResult:
     """`summary` is printed with --json, and `lines` without. `files` go to the output folder, all or none."""
 
     summary: Mapping[str, object]
@@ -25,7 +25,7 @@ class Outcome:
     passed: bool = True
 
 
-class Notes:
+class WarningLog:
     """Collects each `UflsWarning` once. They are held back, so that bad input ends with a single message."""
 
     def __init__(self) -> None:
@@ -41,14 +41,19 @@ class Notes:
         def collect(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
             if not issubclass(category, UflsWarning):
                 show_other(message, category, *where, **more)
-            elif str(message) not in self.messages:
-                self.messages.append(str(message))
+            else:
+                self.add(str(message))
 
         warnings.showwarning = collect
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._catcher.__exit__(*error)
+
+    def add(self, *messages: str) -> None:
+        for message in messages:
+            if message not in self.messages:
+                self.messages.append(message)
 
     def show(self) -> None:
         """Print the new ones. A long command calls this as soon as its inputs are accepted."""

@@ -14,7 +14,7 @@ from ufls_planner.cli.common_flags import (
     outages_from,
     settings_from,
 )
-from ufls_planner.cli.terminal import Notes, Outcome
+from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -37,7 +37,7 @@ def configure(parser: ArgumentParser) -> None:
     add_out(parser, ("verify.png", "verify.csv", "traces.csv", "changes.csv"))
 
 
-def run(options: Namespace, notes: Notes) -> Outcome:
+def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_core.records.outage import as_outage
     from ufls_planner.nonlinear.backend import require_andes
     from ufls_planner.nonlinear.verification import require_files, verify
@@ -51,12 +51,13 @@ def run(options: Namespace, notes: Notes) -> Outcome:
     grid = grid_from(options)
     settings = settings_from(options, options.settings, grid)
     outages = outages_from(options, grid) if options.outage is None else [options.outage]
-    if options.outage and (ties := tie_unit(grid)) and ties.name not in as_outage(grid, options.outage):
-        notes.messages.append(
-            f"the outage leaves the ties in; to open them, give --outage {ties.name}+{options.outage}"
-        )
+    ties = tie_unit(grid)
+    if options.outage and ties and ties.name not in as_outage(grid, options.outage):
+        log.add(f"the outage leaves the ties in; to open them, give --outage {ties.name}+{options.outage}")
     result = verify(
-        *(grid, settings, outages),
+        grid,
+        settings,
+        outages,
         case=case,
         dynamics=dynamics,
         worst=options.worst,
@@ -67,4 +68,4 @@ def run(options: Namespace, notes: Notes) -> Outcome:
         progress=True,
     )
     files = verify_files(result) if options.out else {}
-    return Outcome(verify_summary(result), verify_lines(result), files, result.passed)
+    return CommandResult(verify_summary(result), verify_lines(result), files, result.passed)

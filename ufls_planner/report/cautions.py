@@ -1,12 +1,12 @@
 """What in a grid or scheme could make a verdict mislead. The terminal and the report both say it."""
 
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Generator, Grid
 from ufls_planner.checking.check import Check
 from ufls_planner.checking.study import Study
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.grid_facts import damping_share, headroom_mw, islands
 from ufls_planner.report.verdict import pooled
-from ufls_planner.report.wording import counted, shortened
+from ufls_planner.wording import counted, first_few
 
 # Load usually falls by 1 to 2 % for each 1 % of frequency; well above that, damping does the relays' work.
 HIGH_DAMPING_SHARE = 3.0
@@ -15,12 +15,15 @@ FILLER_LIMIT_FACTOR = 2.0
 
 
 def cautions(study: Study) -> list[str]:
-    every, found = pooled(study), _grid_cautions(study.grid)
+    """Return a sentence for each doubt about the grid, the scheme and the outage model."""
+    every = pooled(study)
+    found = _grid_cautions(study.grid)
     point = most_back_feeding(study)
     if harm_mw := back_feeding_mw(study.checks[point]):
         where = f" at {point}" if point else ""
         found.append(f"Relays on feeders that send power back cost the grid {harm_mw:,.1f} MW{where} if they all trip.")
-    if (ties := tie_unit(study.grid)) and ties.p_mw < 0:
+    ties = tie_unit(study.grid)
+    if ties and ties.p_mw < 0:
         found.append(_export_caution(every, -ties.p_mw))
     if every.outage_model == "paper":
         found.append("Lost units keep their inertia, damping and governors here. A real outage is more severe.")
@@ -40,21 +43,19 @@ def most_back_feeding(study: Study) -> str:
 def _grid_cautions(grid: Grid) -> list[str]:
     found = []
     if damping_share(grid) > HIGH_DAMPING_SHARE:
-        found.append(
+        text = (
             f"Damping is {damping_share(grid):.1f} % of load for each 1 % of frequency, where 1 to 2 is usual. "
             "That flatters both the dip and the overshoot."
-            + " The grid ieee39_textbook has usual values."
-            * (grid.name == "ieee39")
         )
+        if grid.name == "ieee39":
+            text += " The grid ieee39_textbook has usual values."
+        found.append(text)
     if headroom_mw(grid) is None:
         found.append("At least one governor has no output limit (p_max_mw), which flatters the recovery.")
-    if fillers := [
-        unit.name
-        for unit in grid.machines
-        if unit.droop_pu is not None and (unit.p_max_mw or 0.0) > FILLER_LIMIT_FACTOR * max(unit.mva, unit.p_mw)
-    ]:
+    fillers = [unit.name for unit in grid.machines if _has_filler_limit(unit)]
+    if fillers:
         found.append(
-            f"The output limit (p_max_mw) is far above the rating of {shortened(fillers, 5, ', ')}, "
+            f"The output limit (p_max_mw) is far above the rating of {first_few(fillers, 4)}, "
             "which flatters the recovery."
         )
     if islands(grid) > 1:
@@ -65,11 +66,18 @@ def _grid_cautions(grid: Grid) -> list[str]:
     return found
 
 
+def _has_filler_limit(unit: Generator) -> bool:
+    if unit.droop_pu is None or unit.p_max_mw is None:
+        return False
+    return unit.p_max_mw > FILLER_LIMIT_FACTOR * max(unit.mva, unit.p_mw)
+
+
 def _export_caution(check: Check, export_mw: float) -> str:
     text = f"The island exports {export_mw:,.1f} MW, so its frequency rises unless it also loses that much generation."
-    if not (surplus := [result for result in check.failures if result.lost_mw < 0]):
+    surplus = [result for result in check.failures if result.lost_mw < 0]
+    if not surplus:
         return text
     return (
         f"{text} Such a surplus is behind {len(surplus):,} of {counted(len(check.failures), 'failure')}. "
-        "No under-frequency relay can mend it: that takes faster governors, or tripping generation."
+        "No under-frequency relay can fix it: that takes faster governors, or tripping generation."
     )

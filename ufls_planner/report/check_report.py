@@ -1,13 +1,14 @@
 """The JSON summary, outages.csv and report.html of a check."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study, compare_checks
-from ufls_planner.formats.tables.reader import csv_text
+from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.report.elements import Fact, Finding, RunRecord
+from ufls_planner.report.side_by_side import comparison_finding
 from ufls_planner.report.verdict import (
     MARGINS,
     binding_limit,
@@ -16,14 +17,20 @@ from ufls_planner.report.verdict import (
     closest_point,
     least_margin_hz,
     pooled,
+    simulated_results,
     tripped_units,
-    was_simulated,
     worst_by_limit,
 )
-from ufls_planner.report.wording import Fact, RunRecord
 
 NUMBER_COLUMNS = (
-    *("lost_mw", "imbalance_pct", "nadir_hz", "peak_hz", "df_ss_hz", "shed_mw", "net_shed_mw", "tls_pct"),
+    "lost_mw",
+    "imbalance_pct",
+    "nadir_hz",
+    "peak_hz",
+    "df_ss_hz",
+    "shed_mw",
+    "net_shed_mw",
+    "tls_pct",
     *MARGINS.values(),
     "margin_hz",
 )
@@ -33,7 +40,8 @@ AGAINST_COLUMNS = ("passed", "margin_hz", "nadir_hz", "peak_hz", "shed_mw", "fai
 def check_summary(check: Check | Study) -> dict[str, object]:
     """Return the JSON keys of `ufls check`: the worst over all outages and points, or None if none was simulated."""
     study = as_study(check)
-    summary, ties = _summary(pooled(study)), tie_unit(study.grid)
+    summary = _summary(pooled(study))
+    ties = tie_unit(study.grid)
     summary["ties_mw"] = ties and ties.p_mw
     if study.has_points:
         summary["worst_point"] = closest_point(study)
@@ -45,7 +53,8 @@ def check_summary(check: Check | Study) -> dict[str, object]:
 
 
 def _summary(check: Check) -> dict[str, object]:
-    simulated, worst = list(filter(was_simulated, check.results)), worst_by_limit(check)
+    simulated = simulated_results(check)
+    worst = worst_by_limit(check)
     closest = min(simulated, key=closeness, default=None)
 
     def labels(results: Iterable[OutageResult]) -> list[str]:
@@ -82,13 +91,28 @@ def check_files(
     facts: Iterable[Fact] | Mapping[str, str] = (),
     against: Check | Study | None = None,
     record: RunRecord | None = None,
+    findings: Sequence[Finding] | None = None,
 ) -> dict[str, str]:
-    """Return outages.csv and report.html. `facts` (label, value) stand under the verdict, and `notes` follow them."""
+    """Return the text of outages.csv and report.html, by file name.
+
+    Args:
+        check: The result of `check` or `check_points`.
+        title: The page's heading, before the grid's name.
+        notes: Warnings to repeat in the report.
+        facts: Labels and values to stand under the verdict.
+        against: Another scheme's result on the same outages, to show side by side.
+        record: The command and the inputs that made the result.
+        findings: The further parts of the page. By default, the comparison with `against` alone.
+    """
     # Only a report needs matplotlib, which is slow to import.
     from ufls_planner.report.check_page import check_page
 
-    pairs = list(facts.items() if isinstance(facts, Mapping) else facts)
-    page = check_page(as_study(check), title, list(notes), pairs, as_study(against) if against else None, record)
+    study = as_study(check)
+    if findings is None:
+        findings = [comparison_finding(study, as_study(against))] if against else []
+    if isinstance(facts, Mapping):
+        facts = facts.items()
+    page = check_page(study, title, list(notes), list(facts), findings, record)
     return {"outages.csv": outages_csv(check, against), "report.html": page}
 
 
@@ -96,25 +120,24 @@ def outages_csv(check: Check | Study, against: Check | Study | None = None) -> s
     """Return a row for each outage at each operating point. `number` is how the report refers to it."""
     study = as_study(check)
     rows = []
-    for number, pair in enumerate(compare_checks(study, against or study), start=1):
-        row = _cells(pair.result, number) | ({"point": pair.point} if study.has_points else {})
+    for position, pair in enumerate(compare_checks(study, against or study), start=1):
+        row = _cells(pair.result, position)
+        if study.has_points:
+            row["point"] = pair.point
         if against:
-            other = _cells(pair.against, number)
+            other = _cells(pair.against, position)
             row |= {f"against_{column}": other[column] for column in AGAINST_COLUMNS}
         rows.append(row)
-    return csv_text(list(rows[0]), [row.values() for row in rows])
+    return results_csv(list(rows[0]), [row.values() for row in rows])
 
 
-def _cells(result: OutageResult, number: int) -> dict[str, object]:
-    def rounded(value: float | None) -> float | None:
-        return None if value is None or math.isnan(value) else round(value, 6) + 0.0
-
+def _cells(result: OutageResult, position: int) -> dict[str, object]:
     return {
         "outage": outage_label(result.outage),
-        "passed": str(result.passed).lower(),
-        **{column: rounded(getattr(result, column)) for column in NUMBER_COLUMNS},
+        "passed": bool(result.passed),
+        **{column: getattr(result, column) for column in NUMBER_COLUMNS},
         "fails_on": " and ".join(broken_limits(result)),
-        "number": number,
+        "number": position,
         "tripped_units": outage_label(result.tripped_units),
-        "collapsed_at_s": rounded(result.collapsed_at_s),
+        "collapsed_at_s": result.collapsed_at_s,
     }

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
-from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.formats.folder.grid_folder import grid_files
 from ufls_planner.formats.settings_file import settings_csv
-from ufls_planner.formats.tables.reader import csv_text
+from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.plots.day_ahead_plots import PANELS, panel_figure
 from ufls_planner.report.day_ahead_report import GENERATION, file_stems, schedule_facts, schedule_rows, schedule_verdict
+from ufls_planner.report.design_report import outage_list
+from ufls_planner.report.elements import Fact, TextTable, number
 from ufls_planner.report.grid_facts import grid_facts
-from ufls_planner.report.page import FIGURE_SIZE_IN, Table, render_page
+from ufls_planner.report.page import FIGURE_SIZE_IN, render_page
 from ufls_planner.report.scheme_tables import stage_table
-from ufls_planner.report.wording import Fact, number, shortened
 from ufls_planner.schedule.day_ahead import Schedule, Step, least_margin_hz
 
 PANEL_SIZE_IN = (FIGURE_SIZE_IN[0], 2.6)
@@ -24,19 +24,13 @@ def schedule_files(
     """Return schedule.csv, report.html, and each interval's settings file and grid folder."""
     rows = schedule_rows(schedule)
     files = {
-        "schedule.csv": csv_text(list(rows[0]), [map(_cell, row.values()) for row in rows]),
+        "schedule.csv": results_csv(list(rows[0]), [row.values() for row in rows]),
         "report.html": day_ahead_page(schedule, static_name, list(notes), list(facts)),
     }
     for step, row in zip(schedule.steps, rows, strict=True):
         files[str(row["settings_file"])] = settings_csv(step.settings)
         files |= {f"{row['grid_folder']}/{name}": text for name, text in grid_files(step.grid).items()}
     return files
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return round(value, 6) if isinstance(value, float) else value
 
 
 def day_ahead_page(schedule: Schedule, static_name: str, notes: Sequence[str], facts: Sequence[Fact]) -> str:
@@ -46,7 +40,7 @@ def day_ahead_page(schedule: Schedule, static_name: str, notes: Sequence[str], f
     return render_page(
         "day_ahead.html",
         title=f"UFLS day-ahead schedule: {schedule.grid.name}",
-        passed=schedule.passed,
+        verdict_style="pass" if schedule.passed else "fail",
         check=steps[0].design.check,
         verdict=schedule_verdict(schedule),
         facts=[*schedule_facts(schedule, static_name), *facts],
@@ -64,30 +58,30 @@ def day_ahead_page(schedule: Schedule, static_name: str, notes: Sequence[str], f
     )
 
 
-def _interval_table(steps: Sequence[Step]) -> Table:
-    def judged(check: Check) -> list[str]:
-        result = "pass" if check.passed else f"{len(check.failures):,} fail"
-        return [result, number(least_margin_hz(check), "+.3f"), number(mean_shed_mw(check))]
+def _interval_table(steps: Sequence[Step]) -> TextTable:
+    def result(check: Check) -> str:
+        return "pass" if check.passed else f"{len(check.failures):,} fail"
 
     rows = [
-        [
-            step.interval.time,
-            *map(number, (step.grid.load_mw, step.grid.der_mw)),
-            *judged(step.design.check),
-            f"{step.changes.relays:,}",
-            *judged(step.static),
-        ]
+        {
+            "Start": step.interval.time,
+            "Load, MW": number(step.grid.load_mw),
+            "DER, MW": number(step.grid.der_mw),
+            "Result": result(step.design.check),
+            "Margin, Hz": number(least_margin_hz(step.design.check), "+.3f"),
+            "Mean shed, MW": number(mean_shed_mw(step.design.check)),
+            "Relays changed": f"{step.changes.relays:,}",
+            "Static: result": result(step.static),
+            "Static: margin, Hz": number(least_margin_hz(step.static), "+.3f"),
+            "Static: mean shed, MW": number(mean_shed_mw(step.static)),
+        }
         for step in steps
     ]
-    header = ("Start", "Load, MW", "DER, MW", "Result", "Margin, Hz", "Mean shed, MW", "Relays changed")
-    static_header = ("Static: result", "Static: margin, Hz", "Static: mean shed, MW")
-    failing = [index for index, step in enumerate(steps) if not step.design.passed]
-    return Table((*header, *static_header), rows, flagged_rows=failing)
+    return TextTable.from_rows(rows, ("Start",), [not step.design.passed for step in steps])
 
 
 def _trouble(step: Step) -> str:
     parts = [f"In the way is {each.limit}: {each.evidence}." for each in step.design.obstacles]
     if failures := step.design.check.failures:
-        labels = [outage_label(result.outage)[:40] for result in failures]
-        parts.insert(0, f"Failing outages: {shortened(labels, 6, ', ')}.")
+        parts.insert(0, f"Failing outages: {outage_list(result.outage for result in failures)}.")
     return " ".join(parts)

@@ -6,30 +6,32 @@ from statistics import fmean
 
 from ufls_core.records.grid import Grid
 from ufls_planner.checking.check import mean_shed_mw
-from ufls_planner.report.design_report import error_text, option_facts
-from ufls_planner.report.verdict import never_lost
-from ufls_planner.report.wording import Fact, counted, shortened
+from ufls_planner.report.design_report import error_text, option_facts, saving_text
+from ufls_planner.report.elements import Fact
+from ufls_planner.report.verdict import NOT_EXHAUSTIVE, all_outages_meet, never_lost
 from ufls_planner.schedule.day_ahead import Schedule, Step, least_margin_hz
+from ufls_planner.wording import counted, first_few
 
-SETTINGS_FOLDER, GRIDS_FOLDER = "settings", "grids"
+SETTINGS_FOLDER = "settings"
+GRIDS_FOLDER = "grids"
 GENERATION = {
     "fixed": "every unit stays on with its own rating and inertia, and keeps its share of the net load",
     "scaled": "every unit's output, rating, inertia and headroom are scaled with the net load",
 }
-LISTED_TIMES = 6
+LISTED_TIMES = 5
 
 
 def schedule_verdict(schedule: Schedule) -> str:
     """Return one line that starts with PASS or FAIL."""
-    steps, check = schedule.steps, schedule.steps[0].design.check
+    steps = schedule.steps
+    check = steps[0].design.check
     if schedule.passed:
-        outages = "the one outage meets" if len(check.results) == 1 else f"all {len(check.results):,} outages meet"
         where = "the one interval" if len(steps) == 1 else f"all {len(steps):,} intervals"
-        line = f"PASS: {outages} the criteria in {where}"
+        line = f"PASS: {all_outages_meet(len(check.results))} in {where}"
     else:
         failed = sum(not step.design.passed for step in steps)
         line = f"FAIL: outages break the criteria in {failed:,} of {counted(len(steps), 'interval')}"
-    return line + ("" if check.exhaustive else " (not exhaustive: other outages were not tried)")
+    return line if check.exhaustive else f"{line} {NOT_EXHAUSTIVE}"
 
 
 def schedule_rows(schedule: Schedule) -> list[dict[str, object]]:
@@ -63,15 +65,16 @@ def schedule_rows(schedule: Schedule) -> list[dict[str, object]]:
 
 
 def file_stems(schedule: Schedule) -> list[str]:
-    """Name each interval's files. A number keeps the order, and parts times that differ only in a mark."""
+    """Name each interval's files. A number keeps the order, and separates times that differ only in a mark."""
     digits = max(2, len(str(len(schedule.steps))))
     times = (re.sub(r"[^A-Za-z0-9+-]+", "_", step.interval.time.replace(":", ""))[:40] for step in schedule.steps)
-    return [f"{number:0{digits}d}_{time}" for number, time in enumerate(times, start=1)]
+    return [f"{position:0{digits}d}_{time}" for position, time in enumerate(times, start=1)]
 
 
 def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
     """Return the JSON keys of `ufls day-ahead`."""
-    steps, check = schedule.steps, schedule.steps[0].design.check
+    steps = schedule.steps
+    check = steps[0].design.check
     return {
         "passed": schedule.passed,
         "intervals": len(steps),
@@ -100,7 +103,8 @@ def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
 
 def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
     """Say what is in the way, the load shed, the changes, the static scheme and the options."""
-    steps, first = schedule.steps, schedule.steps[0].design
+    steps = schedule.steps
+    first = steps[0].design
     span = " to ".join(dict.fromkeys((steps[0].interval.time, steps[-1].interval.time)))
     facts = [
         ("Intervals", f"{len(steps):,} ({span})"),
@@ -132,7 +136,8 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
 
 def schedule_notes(schedule: Schedule) -> list[str]:
     """Say what could make the verdict mislead."""
-    steps, notes = schedule.steps, list(schedule.notes)
+    steps = schedule.steps
+    notes = list(schedule.notes)
     if empty := [step for step in steps if step.design.passed and not step.settings.relays]:
         note = f"The setting is empty at {_times(empty)}: the outages tried need no shedding, and no relay guards "
         note += "against a larger one."
@@ -143,7 +148,7 @@ def schedule_notes(schedule: Schedule) -> list[str]:
     if strained := [step for step in steps if _over_limit(step.grid) - overloaded]:
         units = sorted(set().union(*(_over_limit(step.grid) for step in strained)) - overloaded)
         notes.append(
-            f"At {_times(strained)}, following the net load puts units above p_max_mw ({shortened(units, 6, ', ')}). "
+            f"At {_times(strained)}, following the net load puts units above p_max_mw ({first_few(units, 5)}). "
             "They keep that output, with no headroom."
         )
     if fragile := [step for step in steps if step.design.passed and not step.design.with_errors.passed]:
@@ -155,11 +160,12 @@ def schedule_notes(schedule: Schedule) -> list[str]:
 
 
 def _least_possible_mw(steps: Sequence[Step]) -> float:
-    return fmean([step.design.least_possible_shed_mw for step in steps], [step.interval.duration_h for step in steps])
+    durations_h = [step.interval.duration_h for step in steps]
+    return fmean([step.design.least_possible_shed_mw for step in steps], weights=durations_h)
 
 
 def _times(steps: Sequence[Step]) -> str:
-    return shortened([step.interval.time for step in steps], LISTED_TIMES, ", ")
+    return first_few([step.interval.time for step in steps], LISTED_TIMES)
 
 
 def _over_limit(grid: Grid) -> set[str]:
@@ -167,20 +173,22 @@ def _over_limit(grid: Grid) -> set[str]:
 
 
 def _changes_text(steps: Sequence[Step]) -> str:
-    if not (changed := sum(step.changes.relays > 0 for step in steps)):
+    changed = sum(step.changes.relays > 0 for step in steps)
+    if not changed:
         return "none"
-    count, relays = sum(step.changes.relays for step in steps), max(len(step.settings.relays) for step in steps)
+    handovers = len(steps) - 1
+    mean_changes = sum(step.changes.relays for step in steps) / handovers
+    relays = max(len(step.settings.relays) for step in steps)
     return (
-        f"at {changed:,} of {counted(len(steps) - 1, 'handover')}; {count / (len(steps) - 1):.1f} of {relays:,} relays "
+        f"at {changed:,} of {counted(handovers, 'handover')}; {mean_changes:.1f} of {relays:,} relays "
         "are armed or blocked at a handover, on average. Thresholds and timers stay all day"
     )
 
 
 def _comparison(schedule: Schedule) -> str:
-    failed, count = sum(not step.static.passed for step in schedule.steps), len(schedule.steps)
-    verdict = f"fails in {failed:,} of {counted(count, 'interval')}" if failed else "passes all day"
+    failed = sum(not step.static.passed for step in schedule.steps)
+    verdict = f"fails in {failed:,} of {counted(len(schedule.steps), 'interval')}" if failed else "passes all day"
     text = f"{verdict}, and sheds {schedule.static_mean_shed_mw:,.1f} MW on average"
-    if not (schedule.passed and schedule.static_mean_shed_mw):
-        return text
-    saving_pct = 100 * (1 - schedule.mean_shed_mw / schedule.static_mean_shed_mw)
-    return f"{text}; the schedule sheds {abs(saving_pct):.1f} % {'less' if saving_pct >= 0 else 'more'}"
+    if schedule.passed and schedule.static_mean_shed_mw:
+        text += f"; the schedule sheds {saving_text(schedule.mean_shed_mw, schedule.static_mean_shed_mw)}"
+    return text

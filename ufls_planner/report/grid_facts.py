@@ -1,12 +1,14 @@
 """A grid in a few figures."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.outage import imbalance_pct
 from ufls_planner.checking.areas import area_names
 from ufls_planner.records.ties import tie_unit
-from ufls_planner.report.wording import Fact, counted, shortened
+from ufls_planner.report.elements import Fact
+from ufls_planner.wording import counted, first_few
 
 
 def grid_summary(grid: Grid) -> dict[str, object]:
@@ -38,52 +40,88 @@ def grid_summary(grid: Grid) -> dict[str, object]:
 
 
 def grid_facts(grid: Grid) -> list[Fact]:
-    network = [counted(len(grid.buses), "bus", "buses"), counted(len(grid.branches), "branch", "branches")]
-    network += [counted(islands(grid), "island")] if islands(grid) > 1 else []
+    """Return the lines of `ufls info`."""
     ties = tie_unit(grid)
     units = [unit for unit in grid.generators if unit is not ties]
-    output_mw, inverters = sum(unit.p_mw for unit in units), sum(not unit.h_s for unit in units)
-    of_them = f" ({counted(inverters, 'inverter')})" if inverters else ""
     largest = sorted(units, key=lambda unit: -unit.p_mw)
-    feeding = counted(len(back_feeding_buses(grid)), "back-feeding bus", "back-feeding buses")
-    legacy = f"; {grid.legacy_der_pct:g} % of it trips as in IEEE 1547-2003" if grid.legacy_der_pct else ""
-    headroom = headroom_mw(grid)
-    room = "no limit on their joint output" if headroom is None else f"{headroom:,.1f} MW of headroom"
-    governors = sum(unit.droop_pu is not None for unit in grid.machines)
-    load = f"{grid.load_mw:,.1f} MW"
-    if negative_mw := sum(min(bus.load_mw, 0.0) for bus in grid.buses):
-        load = f"{load}: {negative_mw:,.1f} MW of negative load and {grid.load_mw - negative_mw:,.1f} MW"
     return [
-        ("Network", f"{', '.join(network)}, {grid.nominal_hz:g} Hz"),
-        ("Gross load", f"{load}, of which {grid.sheddable_mw.sum():,.1f} MW can be shed"),
-        ("DER", f"{grid.der_mw:,.1f} MW, {feeding}{legacy}" if grid.der_mw else "none"),
-        ("Generation", f"{output_mw:,.1f} MW from {counted(len(units), 'unit')}{of_them}"),
+        ("Network", _network_text(grid)),
+        ("Gross load", _load_text(grid)),
+        ("DER", _der_text(grid)),
+        ("Generation", _generation_text(units)),
         *tie_facts(grid),
         *_area_facts(grid),
-        ("Largest units", shortened([f"{unit.name} ({unit.p_mw:,.0f} MW)" for unit in largest], 5, ", ")),
+        ("Largest units", first_few([f"{unit.name} ({unit.p_mw:,.0f} MW)" for unit in largest], 4)),
         ("Inertia", f"{grid.inertia_mws:,.0f} MW s"),
-        ("Governors", f"{governors:,}, with {room}" if governors else "none"),
+        ("Governors", _governor_text(grid)),
         ("Damping", f"{damping_share(grid):.1f} % of load for each 1 % of frequency"),
     ]
 
 
+def _network_text(grid: Grid) -> str:
+    parts = [counted(len(grid.buses), "bus"), counted(len(grid.branches), "branch")]
+    if islands(grid) > 1:
+        parts.append(counted(islands(grid), "island"))
+    parts.append(f"{grid.nominal_hz:g} Hz")
+    return ", ".join(parts)
+
+
+def _load_text(grid: Grid) -> str:
+    text = f"{grid.load_mw:,.1f} MW"
+    negative_mw = sum(min(bus.load_mw, 0.0) for bus in grid.buses)
+    if negative_mw:
+        text += f": {negative_mw:,.1f} MW of negative load and {grid.load_mw - negative_mw:,.1f} MW"
+    return f"{text}, of which {grid.sheddable_mw.sum():,.1f} MW can be shed"
+
+
+def _der_text(grid: Grid) -> str:
+    if not grid.der_mw:
+        return "none"
+    text = f"{grid.der_mw:,.1f} MW, {counted(len(back_feeding_buses(grid)), 'back-feeding bus')}"
+    if grid.legacy_der_pct:
+        text += f"; {grid.legacy_der_pct:g} % of it trips as in IEEE 1547-2003"
+    return text
+
+
+def _generation_text(units: Sequence[Generator]) -> str:
+    text = f"{sum(unit.p_mw for unit in units):,.1f} MW from {counted(len(units), 'unit')}"
+    inverters = sum(not unit.h_s for unit in units)
+    if inverters:
+        text += f" ({counted(inverters, 'inverter')})"
+    return text
+
+
+def _governor_text(grid: Grid) -> str:
+    governors = sum(unit.droop_pu is not None for unit in grid.machines)
+    if not governors:
+        return "none"
+    room_mw = headroom_mw(grid)
+    room = "no limit on their joint output" if room_mw is None else f"{room_mw:,.1f} MW of headroom"
+    return f"{governors:,}, with {room}"
+
+
 def tie_facts(grid: Grid) -> list[Fact]:
-    if not (ties := tie_unit(grid)):
+    ties = tie_unit(grid)
+    if ties is None:
         return []
-    share = f" ({abs(imbalance_pct(grid, (ties.name,))):.1f} % of net load)" if grid.net_load_mw > 0 else ""
-    flow = f"{'import' if ties.p_mw >= 0 else 'export'} {abs(ties.p_mw):,.1f} MW{share}"
+    direction = "import" if ties.p_mw >= 0 else "export"
+    flow = f"{direction} {abs(ties.p_mw):,.1f} MW"
+    if grid.net_load_mw > 0:
+        flow += f" ({abs(imbalance_pct(grid, (ties.name,))):.1f} % of net load)"
     return [("Ties", f"{flow}, and are lost in every outage of a check")]
 
 
 def area_balances(grid: Grid) -> list[dict[str, Any]]:
     """Return each area's gross load, DER and generation."""
-    ties, keys = tie_unit(grid), ("load_mw", "der_mw", "generation_mw")
-    totals = {area: dict.fromkeys(keys, 0.0) for area in (*area_names(grid.buses), None)}
+    ties = tie_unit(grid)
+    totals = {area: {"load_mw": 0.0, "der_mw": 0.0, "generation_mw": 0.0} for area in (*area_names(grid.buses), None)}
     for bus in grid.buses:
         totals[bus.area]["load_mw"] += bus.load_mw
         totals[bus.area]["der_mw"] += bus.der_mw
-    for unit in (unit for unit in grid.generators if unit is not ties):
-        totals[grid.buses[grid.bus_index[unit.bus]].area]["generation_mw"] += unit.p_mw
+    for unit in grid.generators:
+        if unit is not ties:
+            bus = grid.buses[grid.bus_index[unit.bus]]
+            totals[bus.area]["generation_mw"] += unit.p_mw
     return [{"area": area, **amounts} for area, amounts in totals.items() if area is not None]
 
 
@@ -91,8 +129,9 @@ def _area_facts(grid: Grid) -> list[Fact]:
     names = []
     for area in area_balances(grid):
         import_mw = area["load_mw"] - area["der_mw"] - area["generation_mw"]
-        names.append(f"{area['area']} ({'imports' if import_mw >= 0 else 'exports'} {abs(import_mw):,.0f} MW)")
-    return [("Areas", shortened(names, 20, ", "))] if names[1:] else []
+        direction = "imports" if import_mw >= 0 else "exports"
+        names.append(f"{area['area']} ({direction} {abs(import_mw):,.0f} MW)")
+    return [("Areas", first_few(names, 19))] if len(names) > 1 else []
 
 
 def islands(grid: Grid) -> int:

@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 
 from ufls_planner.checking.check import Check
 from ufls_planner.plots.style import figure_bytes
-from ufls_planner.report.wording import Table as Table
 
 # A figure of this size is legible on a phone, and two fit across a sheet of paper.
 FIGURE_SIZE_IN = (3.9, 3.2)
 
 
 def render_page(template: str, *, check: Check, notes: Sequence[str], **context: object) -> str:
-    """Fill a template that extends `page.html`. It needs `title`, and `parts.html` has its pieces.
+    """Fill a template that extends `page.html`. It needs `title`, and may use the macros of `parts.html`.
 
     What was assumed about the grid joins the notes, unless one of them says it already.
     """

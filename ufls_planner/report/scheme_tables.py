@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.checking.areas import area_names
-from ufls_planner.report.wording import Table, number, shortened
+from ufls_planner.report.elements import TextTable, number
+from ufls_planner.wording import first_few
 
 STAGES_ACROSS_A_PAGE = 7
 
@@ -22,33 +23,44 @@ def stages_of(settings: Settings) -> dict[str, list[Relay]]:
             groups[-round(relay.threshold_hz, 4), round(_delay_s(relay), 4)].append(relay)
     ordered = [groups[key] for key in sorted(groups)]
     labels = [label for relays in ordered for label in {relay.stage for relay in relays}]
-    if not len(set(labels)) == len(labels) == len(ordered):
+    has_a_label_each = len(set(labels)) == len(labels) == len(ordered)
+    if not has_a_label_each:
         return {str(position): relays for position, relays in enumerate(ordered, start=1)}
     stages = dict(zip(labels, ordered, strict=True))
-    return {label: stages[label] for label in sorted(labels, key=int)} if all(map(str.isdecimal, labels)) else stages
+    if all(label.isdecimal() for label in labels):
+        return {label: stages[label] for label in sorted(labels, key=int)}
+    return stages
 
 
-def stage_table(grid: Grid, settings: Settings) -> Table:
+def stage_table(grid: Grid, settings: Settings) -> TextTable:
     """Return each stage's armed load, the DER that goes with it, and its net relief. One with none is flagged."""
     stages = stages_of(settings)
-    rows = [[stage, *_tuning(relays[0]), *_amounts(grid, relays)] for stage, relays in stages.items()]
+    rows = [
+        {
+            "Stage": stage,
+            "Threshold, Hz": _short(relays[0].threshold_hz),
+            "Delay, s": _short(_delay_s(relays[0])),
+            **_amounts(grid, relays),
+        }
+        for stage, relays in stages.items()
+    ]
     if len(stages) > 1:
-        rows.append(["All stages", "", "", *_amounts(grid, [relay for relays in stages.values() for relay in relays])])
-    header = ("Stage", "Threshold, Hz", "Delay, s", "Armed load, MW", "% of load", "DER, MW", "Net relief, MW")
-    flagged = [row for row, relays in enumerate(stages.values()) if net_relief_mw(grid, relays) <= 0]
-    return Table((*header, "Relays"), rows, flagged_rows=flagged)
+        rows.append({"Stage": "All stages", "Threshold, Hz": "", "Delay, s": "", **_amounts(grid, _joined(stages))})
+    gives_no_relief = [net_relief_mw(grid, relays) <= 0 for relays in stages.values()]
+    return TextTable.from_rows(rows, ("Stage",), gives_no_relief)
 
 
-def area_tables(grid: Grid, settings: Settings) -> list[Table]:
+def area_tables(grid: Grid, settings: Settings) -> list[TextTable]:
     """Return the load that each stage arms in each area, in as many tables as fit the stages across a page."""
-    stages, areas = stages_of(settings), area_names(grid.buses)
+    stages = stages_of(settings)
+    areas = area_names(grid.buses)
     if not (stages and areas):
         return []
     load_mw: dict[str | None, float] = defaultdict(float)
     for bus in grid.buses:
         load_mw[bus.area] += bus.load_mw
     columns = {f"Stage {stage}": _by_area(grid, relays) for stage, relays in stages.items()}
-    columns["All stages"] = _by_area(grid, [relay for relays in stages.values() for relay in relays])
+    columns["All stages"] = _by_area(grid, _joined(stages))
     listed: list[str | None] = [*areas, None] if load_mw[None] else [*areas]
 
     def armed(column: str, area: str | None) -> str:
@@ -56,23 +68,22 @@ def area_tables(grid: Grid, settings: Settings) -> list[Table]:
         return f"{number(mw)} ({100 * mw / load_mw[area]:.1f} %)" if mw and load_mw[area] > 0 else number(mw)
 
     names = list(columns)
-    return [
-        Table(
-            ("Area", "Load, MW", *shown),
-            [[area or "none", number(load_mw[area]), *(armed(column, area) for column in shown)] for area in listed],
-        )
-        for shown in (names[k : k + STAGES_ACROSS_A_PAGE] for k in range(0, len(names), STAGES_ACROSS_A_PAGE))
-    ]
+    tables = []
+    for start in range(0, len(names), STAGES_ACROSS_A_PAGE):
+        shown = names[start : start + STAGES_ACROSS_A_PAGE]
+        rows = [[area or "none", number(load_mw[area]), *(armed(column, area) for column in shown)] for area in listed]
+        tables.append(TextTable(("Area", "Load, MW", *shown), rows))
+    return tables
 
 
-def relay_table(grid: Grid, settings: Settings) -> Table:
+def relay_table(grid: Grid, settings: Settings) -> TextTable:
     """Return every relay, stage by stage. A column that would be empty is left out."""
     listed = [(stage, relay) for stage, relays in stages_of(settings).items() for relay in relays]
     relays = [relay for _, relay in listed]
     renumbered = any(stage != relay.stage for stage, relay in listed)
     texts = {
         "Stage": [stage for stage, _ in listed],
-        "Label in the file": [relay.stage * renumbered for relay in relays],
+        "Label in the file": [relay.stage for relay in relays] if renumbered else [],
         "Area": [grid.buses[grid.bus_index[relay.bus]].area or "" for relay in relays],
         "Bus": [relay.bus for relay in relays],
         "Feeder": [relay.feeder or "" for relay in relays],
@@ -86,46 +97,62 @@ def relay_table(grid: Grid, settings: Settings) -> Table:
         "DER, MW": [number(mw, ",.2f") for mw in der_mw] if any(der_mw) else [],
     }
     columns = {name: cells for name, cells in (texts | numbers).items() if any(cells)}
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), range(len(columns.keys() & texts)))
+    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+    return TextTable.from_rows(rows, texts)
 
 
-def back_feeding_table(grid: Grid, settings: Settings) -> Table:
+def back_feeding_table(grid: Grid, settings: Settings) -> TextTable:
     """Return the buses where a trip takes more DER than load, the most harmful first."""
-    harmful = defaultdict(list)
+    harmful: dict[str, list[Relay]] = defaultdict(list)
+    stages_at: dict[str, list[str]] = defaultdict(list)
     for stage, relays in stages_of(settings).items():
         for relay in relays:
             if relay.relief_mw(grid) < 0:
-                harmful[relay.bus].append((stage, relay))
+                harmful[relay.bus].append(relay)
+                stages_at[relay.bus].append(stage)
     rows = []
-    for bus, listed in sorted(harmful.items(), key=lambda item: sum(relay.relief_mw(grid) for _, relay in item[1])):
-        armed, _, der, relief, _ = _amounts(grid, [relay for _, relay in listed])
-        rows.append([bus, armed, der, relief, shortened(list(dict.fromkeys(stage for stage, _ in listed)), 10, ", ")])
-    return Table(("Bus", "Armed load, MW", "DER, MW", "Net relief, MW", "Stages"), rows, text_columns=(0, 4))
+    for bus in sorted(harmful, key=lambda bus: net_relief_mw(grid, harmful[bus])):
+        amounts = _amounts(grid, harmful[bus])
+        shown = {name: amounts[name] for name in ("Armed load, MW", "DER, MW", "Net relief, MW")}
+        rows.append({"Bus": bus, **shown, "Stages": first_few(dict.fromkeys(stages_at[bus]), 9)})
+    return TextTable.from_rows(rows, ("Bus", "Stages"))
+
+
+def armed_mw(relays: Iterable[Relay]) -> float:
+    return sum(relay.shed_mw for relay in relays)
 
 
 def net_relief_mw(grid: Grid, relays: Iterable[Relay]) -> float:
     return sum(relay.relief_mw(grid) for relay in relays)
 
 
-def _amounts(grid: Grid, relays: Sequence[Relay]) -> list[str]:
-    gross_mw, net_mw = sum(relay.shed_mw for relay in relays), net_relief_mw(grid, relays)
-    return [*map(number, (gross_mw, 100 * gross_mw / grid.load_mw, abs(gross_mw - net_mw), net_mw)), f"{len(relays):,}"]
+def _joined(stages: dict[str, list[Relay]]) -> list[Relay]:
+    return [relay for relays in stages.values() for relay in relays]
+
+
+def _amounts(grid: Grid, relays: Sequence[Relay]) -> dict[str, str]:
+    gross_mw = armed_mw(relays)
+    net_mw = net_relief_mw(grid, relays)
+    return {
+        "Armed load, MW": number(gross_mw),
+        "% of load": number(100 * gross_mw / grid.load_mw),
+        "DER, MW": number(abs(gross_mw - net_mw)),
+        "Net relief, MW": number(net_mw),
+        "Relays": f"{len(relays):,}",
+    }
 
 
 def _by_area(grid: Grid, relays: Iterable[Relay]) -> dict[str | None, float]:
-    armed_mw: dict[str | None, float] = defaultdict(float)
+    area_mw: dict[str | None, float] = defaultdict(float)
     for relay in relays:
-        armed_mw[grid.buses[grid.bus_index[relay.bus]].area] += relay.shed_mw
-    return armed_mw
+        area_mw[grid.buses[grid.bus_index[relay.bus]].area] += relay.shed_mw
+    return area_mw
 
 
 def _delay_s(relay: Relay) -> float:
     return relay.pickup_s + relay.breaker_s
 
 
-def _tuning(relay: Relay) -> list[str]:
-    return [_short(relay.threshold_hz), _short(_delay_s(relay))]
-
-
 def _short(value: float) -> str:
+    """Format with two decimals, or three if the third is not 0."""
     return f"{value:.3f}".removesuffix("0")

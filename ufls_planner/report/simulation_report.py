@@ -7,12 +7,14 @@ import numpy as np
 from ufls_core.physics.simulation import Simulation, Trip
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw, outage_label
-from ufls_planner.formats.tables.reader import csv_text
-from ufls_planner.report.wording import Fact, counted, shortened
+from ufls_planner.formats.tables.writer import csv_text, results_csv
+from ufls_planner.report.elements import Fact, units_text
+from ufls_planner.wording import counted, first_few
 
 FIXED_COLUMNS = ("time_s", "coi_hz")
 CELL = np.dtype([("whole", "S4"), ("milli", "S3"), ("micro", "S3")])
-WHOLE_PARTS, THREE_DIGITS = np.array([b",%02d." % n for n in range(100)]), np.array([b"%03d" % n for n in range(1000)])
+WHOLE_PARTS = np.array([b",%02d." % n for n in range(100)])
+THREE_DIGITS = np.array([b"%03d" % n for n in range(1000)])
 
 
 def simulation_summary(result: Simulation) -> dict[str, object]:
@@ -34,31 +36,35 @@ def simulation_summary(result: Simulation) -> dict[str, object]:
 def simulation_facts(result: Simulation) -> list[Fact]:
     sample = result.bus_hz.min(axis=1).argmin()
     bus = result.grid.buses[result.bus_hz[sample].argmin()].name
-    stages = list(dict.fromkeys(trip.stage for trip in result.trips))
-    trips = f"{counted(len(result.trips), 'relay')}, in {'stage' if len(stages) == 1 else 'stages'} "
+    nadir_label = "Nadir" if result.collapsed_at_s is None else "Lowest so far"
     end = f"{result.coi_hz[-1]:.3f} Hz at the centre of inertia, buses up to {result.df_ss_hz:.3f} Hz from nominal"
     return [
-        ("Outage", f"{shortened(result.outage, 12)}, {lost_mw(result.grid, result.outage):,.1f} MW"),
-        *_mishaps(result),
-        (
-            "Nadir" if result.collapsed_at_s is None else "Lowest so far",
-            f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s",
-        ),
+        ("Outage", f"{units_text(result.outage, 11)}, {lost_mw(result.grid, result.outage):,.1f} MW"),
+        *_event_facts(result),
+        (nadir_label, f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s"),
         ("Peak", f"{result.peak_hz:.3f} Hz"),
         (f"At {result.time_s[-1]:g} s", end),
         ("Load shed", f"{result.shed_mw:,.1f} MW ({result.tls_pct:.2f} %), net of DER {result.net_shed_mw:,.1f} MW"),
-        ("Trips", trips + shortened(stages, 12, ", ") if stages else "none"),
+        ("Trips", _trips_text(result)),
     ]
 
 
-def _mishaps(result: Simulation) -> list[Fact]:
+def _trips_text(result: Simulation) -> str:
+    stages = list(dict.fromkeys(trip.stage for trip in result.trips))
+    if not stages:
+        return "none"
+    word = "stage" if len(stages) == 1 else "stages"
+    return f"{counted(len(result.trips), 'relay')}, in {word} {first_few(stages, 11)}"
+
+
+def _event_facts(result: Simulation) -> list[Fact]:
     facts = []
     if result.collapsed_at_s is not None:
         facts.append(
             ("COLLAPSE", f"the grid has collapsed after {result.collapsed_at_s:.2f} s, and the run stops there")
         )
     if units := [f"{name} at {time_s:.2f} s" for time_s, name in result.unit_trips]:
-        facts.append(("Units tripped", f"{shortened(units, 12, ', ')}, by their own frequency relays"))
+        facts.append(("Units tripped", f"{first_few(units, 11)}, by their own frequency relays"))
     if result.der_tripped_mw:
         facts.append(("DER tripped", f"{result.der_tripped_mw:,.1f} MW of legacy DER"))
     return facts
@@ -99,13 +105,10 @@ def _cells(values_hz: Floats) -> bytes:
     micro_hz = np.rint(values_hz * 1e6).astype(np.int32)
     cells = np.empty(len(values_hz), dtype=CELL)
     cells["whole"] = WHOLE_PARTS[micro_hz // 1_000_000]
-    cells["milli"], cells["micro"] = THREE_DIGITS[micro_hz // 1000 % 1000], THREE_DIGITS[micro_hz % 1000]
+    cells["milli"] = THREE_DIGITS[micro_hz // 1000 % 1000]
+    cells["micro"] = THREE_DIGITS[micro_hz % 1000]
     return cells.tobytes()
 
 
 def trips_csv(result: Simulation) -> str:
-    rows = [
-        [cell if isinstance(cell, str) else float(np.round(cell, 6)) + 0.0 for cell in astuple(trip)]
-        for trip in result.trips
-    ]
-    return csv_text([column.name for column in fields(Trip)], rows)
+    return results_csv([column.name for column in fields(Trip)], [astuple(trip) for trip in result.trips])

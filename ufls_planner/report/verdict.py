@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
 
@@ -9,28 +10,42 @@ from ufls_core.records.outage import imbalance_pct, island_of, outage_label
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study
 from ufls_planner.records.ties import tie_unit
-from ufls_planner.report.wording import Fact, counted, number, shortened
+from ufls_planner.report.elements import Fact, Finding, number, units_text
+from ufls_planner.wording import counted, first_few
 
 MARGINS = {"lower curve": "lower_margin_hz", "upper curve": "upper_margin_hz", "settling band": "settling_margin_hz"}
-NO_MACHINE, COLLAPSE, UNIT_TRIP = "no machine left", "collapse", "unit trip"
+# The other ways to fail.
+NO_MACHINE = "no machine left"
+COLLAPSE = "collapse"
+UNIT_TRIP = "unit trip"
+NOT_EXHAUSTIVE = "(not exhaustive: other outages were not tried)"
 
 
 def was_simulated(result: OutageResult) -> bool:
     return not math.isnan(result.margin_hz)
 
 
+def simulated_results(check: Check) -> list[OutageResult]:
+    return [result for result in check.results if was_simulated(result)]
+
+
 def broken_limits(result: OutageResult) -> list[str]:
+    """Return each reason for which an outage fails."""
     if not was_simulated(result):
         return [NO_MACHINE]
-    events = [COLLAPSE] * (result.collapsed_at_s is not None) + [UNIT_TRIP] * bool(result.tripped_units)
-    return [limit for limit, margin in MARGINS.items() if getattr(result, margin) < 0] + events
+    broken = [limit for limit, margin in MARGINS.items() if getattr(result, margin) < 0]
+    if result.collapsed_at_s is not None:
+        broken.append(COLLAPSE)
+    if result.tripped_units:
+        broken.append(UNIT_TRIP)
+    return broken
 
 
 def result_text(result: OutageResult) -> str:
     """Return `pass`, or `fail` and why, with the units that trip and the time of a collapse."""
     if result.passed:
         return "pass"
-    causes = {UNIT_TRIP: f"trips {shortened(result.tripped_units, 4, ', ')}"}
+    causes = {UNIT_TRIP: f"trips {first_few(result.tripped_units, 3)}"}
     if result.collapsed_at_s is not None:
         causes[COLLAPSE] = f"collapse at {result.collapsed_at_s:.1f} s"
     return "fail: " + ", ".join(causes.get(limit, limit) for limit in broken_limits(result))
@@ -54,7 +69,7 @@ def pooled(study: Study) -> Check:
 
 def worst_by_limit(check: Check) -> dict[str, OutageResult]:
     """Return the outage with the least margin to each limit. Empty if none could be simulated."""
-    simulated = list(filter(was_simulated, check.results))
+    simulated = simulated_results(check)
     return {limit: min(simulated, key=attrgetter(margin)) for limit, margin in MARGINS.items() if simulated}
 
 
@@ -65,89 +80,173 @@ def binding_limit(check: Check) -> str | None:
 
 
 def least_margin_hz(check: Check) -> float:
-    return min((result.margin_hz for result in check.results if was_simulated(result)), default=math.nan)
+    return min((result.margin_hz for result in simulated_results(check)), default=math.nan)
 
 
 def verdict(check: Check | Study) -> str:
     """Return one line that starts with PASS or FAIL."""
-    study = as_study(check)
+    return headline(as_study(check), ())
+
+
+def headline(study: Study, findings: Sequence[Finding]) -> str:
+    """Return the first line of the terminal and of the report: the verdict, and each result behind it."""
+    clauses = [result_clause(study), *(finding.clause for finding in findings if finding.clause)]
+    return f"{_verdict_word(all_passed(study, findings))}: {'; '.join(clauses)}"
+
+
+def all_passed(study: Study, findings: Sequence[Finding]) -> bool:
+    return study.passed and all(finding.passed for finding in findings)
+
+
+def result_clause(study: Study) -> str:
+    """Say how many outages or operating points break the criteria, and whether the outages are a sample."""
     every = pooled(study)
-    sample = "" if every.exhaustive else " (not exhaustive: other outages were not tried)"
-    if not study.has_points:
-        return _counts(every) + sample
+    clause = _points_clause(study) if study.has_points else _outages_clause(every)
+    if not all(check.exhaustive for check in study.checks.values()):
+        clause += f" {NOT_EXHAUSTIVE}"
+    return clause
+
+
+def _verdict_word(passed: bool) -> str:
+    return "PASS" if passed else "FAIL"
+
+
+def _points_clause(study: Study) -> str:
     points = counted(len(study.checks), "operating point")
-    if failing := [point for point, each in study.checks.items() if not each.passed]:
-        return f"FAIL: the criteria are broken at {len(failing):,} of {points}: {shortened(failing, 5, ', ')}{sample}"
-    return f"PASS: every outage meets the criteria at {'all ' * (len(study.checks) > 1)}{points}{sample}"
+    failing = [point for point, each in study.checks.items() if not each.passed]
+    if failing:
+        return f"the criteria are broken at {len(failing):,} of {points}: {first_few(failing, 4)}"
+    if len(study.checks) > 1:
+        points = f"all {points}"
+    return f"every outage meets the criteria at {points}"
 
 
-def _counts(check: Check) -> str:
-    count, failed = len(check.results), len(check.failures)
+def _outages_clause(check: Check) -> str:
+    count = len(check.results)
+    failed = len(check.failures)
     if not failed:
-        return f"PASS: {'the one outage meets' if count == 1 else f'all {count:,} outages meet'} the criteria"
-    return f"FAIL: {failed:,} of {counted(count, 'outage')} {'breaks' if failed == 1 else 'break'} the criteria"
+        return all_outages_meet(count)
+    verb = "breaks" if failed == 1 else "break"
+    return f"{failed:,} of {counted(count, 'outage')} {verb} the criteria"
+
+
+def all_outages_meet(count: int) -> str:
+    return "the one outage meets the criteria" if count == 1 else f"all {count:,} outages meet the criteria"
 
 
 def point_facts(study: Study) -> list[Fact]:
     """Return a verdict for each operating point."""
-    return [
-        (
-            f"At {point}",
-            f"{_counts(each)}; least margin {number(least_margin_hz(each), '+.3f')} Hz; "
-            f"sheds {number(mean_shed_mw(each))} MW on average",
-        )
-        for point, each in study.checks.items()
-        if point
-    ]
+    if not study.has_points:
+        return []
+    facts = []
+    for point, check in study.checks.items():
+        parts = [
+            f"{_verdict_word(check.passed)}: {_outages_clause(check)}",
+            f"least margin {number(least_margin_hz(check), '+.3f')} Hz",
+            f"sheds {number(mean_shed_mw(check))} MW on average",
+        ]
+        facts.append((f"At {point}", "; ".join(parts)))
+    return facts
 
 
 def never_lost(check: Check) -> list[Fact]:
     """Return a line on the units that are too large for any outage tried, of which a pass says nothing."""
-    grid, ties = check.grid, tie_unit(check.grid)
+    grid = check.grid
+    ties = tie_unit(grid)
+    largest_mw = _largest_loss_by_island(check)
+    units = [unit for unit in grid.generators if unit is not ties and unit.p_mw > largest_mw[island_of(grid, unit)]]
+    if not units:
+        return []
+    units.sort(key=lambda unit: -unit.p_mw)
+    names = [unit.name for unit in units]
+    for index, name in enumerate(names[:5]):  # no more are shown, and an imbalance takes a pass over the grid
+        names[index] = f"{name} ({imbalance_pct(grid, (name,)):.1f} %)"
+    reason = "with the ties, larger" if ties else "larger"
+    return [("Never lost", f"{first_few(names, 4)}: {reason} than any outage tried")]
+
+
+def _largest_loss_by_island(check: Check) -> dict[int, float]:
+    """Return the most MW that any outage takes from each island, the ties aside."""
+    grid = check.grid
+    ties = tie_unit(grid)
     largest_mw: dict[int, float] = defaultdict(float)
     for result in check.results:
         lost_mw: dict[int, float] = defaultdict(float)
-        for unit in (grid.generator_by_name[name] for name in result.outage):
-            lost_mw[island_of(grid, unit)] += 0.0 if unit is ties else unit.p_mw
-        largest_mw |= {island: max(mw, largest_mw[island]) for island, mw in lost_mw.items()}
-    units = [g for g in grid.generators if g is not ties and g.p_mw > largest_mw[island_of(grid, g)]]
-    units.sort(key=lambda unit: -unit.p_mw)
-    names = [f"{g.name} ({imbalance_pct(grid, (g.name,)):.1f} %)" if k < 5 else "" for k, g in enumerate(units)]
-    reason = "with the ties, larger" if ties else "larger"
-    return [("Never lost", f"{shortened(names, 5, ', ')}: {reason} than any outage tried")] if units else []
+        for name in result.outage:
+            unit = grid.generator_by_name[name]
+            if unit is not ties:
+                lost_mw[island_of(grid, unit)] += unit.p_mw
+        for island, mw in lost_mw.items():
+            largest_mw[island] = max(mw, largest_mw[island])
+    return largest_mw
 
 
 def verdict_facts(check: Check | Study) -> list[Fact]:
     """Return the criteria, the limit that binds, the least margin to each limit, and the load shed."""
     study = as_study(check)
-    every, closest = pooled(study), study.checks[closest_point(study)]
-    sizes_pct = [result.imbalance_pct for result in every.results]
-    failures = sorted(every.failures, key=attrgetter("imbalance_pct"))
-    tried = f"{len(closest.results):,}{' at each point' * study.has_points}"
-    low, high = f"{min(sizes_pct):.1f}", f"{max(sizes_pct):.1f}"
-    tried += f", {f'of {low}' if low == high else f'from {low} to {high}'} % of net load"
-    facts = [("Criteria", every.criteria.name), ("Outages tried", tried), *never_lost(closest)]
-    broken, worst = [limit for result in failures for limit in broken_limits(result)], worst_by_limit(every)
-    if binding := binding_limit(every):
-        others = "; the failures have other causes, below" * (least_margin_hz(every) >= 0 and not every.passed)
-        name = f"the {binding}" if worst[binding].collapsed_at_s is None else "none holds: the grid collapses"
-        facts.append(("Tightest limit", f"{name}, in {place(study, worst[binding])}{others}"))
+    every = pooled(study)
+    facts = [
+        ("Criteria", every.criteria.name),
+        ("Outages tried", _outages_tried(study)),
+        *never_lost(study.checks[closest_point(study)]),
+        *_limit_facts(study),
+        *_event_facts(study),
+    ]
+    shed_pct = [result.tls_pct for result in simulated_results(every)]
+    if shed_pct:
+        mean = f"{sum(shed_pct) / len(shed_pct):.1f} % ({mean_shed_mw(every):,.1f} MW) on average"
+        facts.append(("Load shed", f"{mean}, {max(shed_pct):.1f} % at most"))
+    return facts
+
+
+def _outages_tried(study: Study) -> str:
+    counts = {len(check.results) for check in study.checks.values()}
+    count = f"{min(counts):,}" if len(counts) == 1 else f"{min(counts):,} to {max(counts):,}"
+    if study.has_points:
+        count += " at each point"
+    sizes_pct = [result.imbalance_pct for result in pooled(study).results]
+    low = f"{min(sizes_pct):.1f}"
+    high = f"{max(sizes_pct):.1f}"
+    sizes = f"of {low}" if low == high else f"from {low} to {high}"
+    return f"{count}, {sizes} % of net load"
+
+
+def _limit_facts(study: Study) -> list[Fact]:
+    """Return the limit that binds, and the least margin to each."""
+    every = pooled(study)
+    binding = binding_limit(every)
+    if binding is None:
+        return []
+    worst = worst_by_limit(every)
+    name = f"the {binding}" if worst[binding].collapsed_at_s is None else "none holds: the grid collapses"
+    tightest = f"{name}, in {place(study, worst[binding])}"
+    if least_margin_hz(every) >= 0 and not every.passed:
+        tightest += "; the failures have other causes, below"
+    facts = [("Tightest limit", tightest)]
     for limit, result in worst.items():
-        count = f"; broken by {counted(broken.count(limit), 'outage')}" if limit in broken else ""
-        margin = f"margin {getattr(result, MARGINS[limit]):+.3f} Hz"
-        facts.append((limit.capitalize(), f"{margin} ({place(study, result)}, {result.imbalance_pct:.1f} %){count}"))
+        text = (
+            f"margin {getattr(result, MARGINS[limit]):+.3f} Hz ({place(study, result)}, {result.imbalance_pct:.1f} %)"
+        )
+        if breaking := sum(limit in broken_limits(failure) for failure in every.failures):
+            text += f"; broken by {counted(breaking, 'outage')}"
+        facts.append((limit.capitalize(), text))
+    return facts
+
+
+def _event_facts(study: Study) -> list[Fact]:
+    """Return the failures that no margin measures: units that trip, collapses, and islands with no machine left."""
+    every = pooled(study)
+    failures = sorted(every.failures, key=attrgetter("imbalance_pct"))
+    facts = []
     if tripping := [result for result in failures if result.tripped_units]:
-        units = shortened(tripped_units(every), 8, ", ")
+        units = first_few(tripped_units(every), 7)
         where = f"in {counted(len(tripping), 'outage')}; the smallest is {place(study, tripping[0])}"
         facts.append(("Units that trip", f"{units}, on their own frequency protection, {where}"))
     if collapsing := [result for result in failures if result.collapsed_at_s is not None]:
         smallest = f"the smallest is {place(study, collapsing[0])}, after {collapsing[0].collapsed_at_s:.1f} s"
         facts.append(("Collapse", f"in {counted(len(collapsing), 'outage')}, whose figures stop there; {smallest}"))
-    if NO_MACHINE in broken:
-        facts.append((NO_MACHINE.capitalize(), f"in {counted(broken.count(NO_MACHINE), 'outage')}, counted as failed"))
-    if shed_pct := [result.tls_pct for result in every.results if was_simulated(result)]:
-        mean = f"{sum(shed_pct) / len(shed_pct):.1f} % ({mean_shed_mw(every):,.1f} MW) on average"
-        facts.append(("Load shed", f"{mean}, {max(shed_pct):.1f} % at most"))
+    if dead := [result for result in failures if not was_simulated(result)]:
+        facts.append((NO_MACHINE.capitalize(), f"in {counted(len(dead), 'outage')}, counted as failed"))
     return facts
 
 
@@ -161,12 +260,20 @@ def point_of(study: Study, result: OutageResult) -> str:
 
 def outage_name(study: Study, result: OutageResult) -> str:
     """Return the units lost. A list that is cut short gets its number in outages.csv, since many start alike."""
-    if (name := shortened(result.outage)) == outage_label(result.outage):
+    name = units_text(result.outage)
+    if name == outage_label(result.outage):
         return name
-    return f"{name} [no. {next(k for k, other in enumerate(pooled(study).results, start=1) if other is result)}]"
+    position = next(k for k, other in enumerate(pooled(study).results, start=1) if other is result)
+    return f"{name} [no. {position}]"
 
 
 def place(study: Study, result: OutageResult) -> str:
     """Return the outage's name, and its operating point if it has one."""
+    name = f"outage {outage_name(study, result)}"
     point = point_of(study, result)
-    return f"outage {outage_name(study, result)}" + f" at {point}" * bool(point)
+    return f"{name} at {point}" if point else name
+
+
+def with_point(cell: str, point: str) -> str:
+    """Return a table's cell, followed by its operating point if it has one."""
+    return f"{cell}, {point}" if point else cell

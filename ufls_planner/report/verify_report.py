@@ -9,10 +9,22 @@ import numpy as np
 
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.outage import outage_label
-from ufls_planner.formats.tables.reader import csv_text
+from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.nonlinear.verification import Verification, VerifiedOutage
-from ufls_planner.report.wording import counted, shortened
+from ufls_planner.report.elements import units_text
+from ufls_planner.wording import counted
 
+TRACE_COLUMNS = (
+    "outage",
+    "model",
+    "time_s",
+    "lowest_hz",
+    "coi_hz",
+    "highest_hz",
+    "shed_mw",
+    "lowest_voltage_pu",
+    "volts_per_hertz_pu",
+)
 LOADS = {
     "constant_power": "constant power",
     "current": "constant current in MW, impedance in Mvar",
@@ -35,7 +47,8 @@ def verify_summary(verification: Verification) -> dict[str, object]:
 
 
 def _row(result: VerifiedOutage) -> dict[str, Any]:
-    andes, linear = result.andes, result.linear
+    andes = result.andes
+    linear = result.linear
     has_run = andes is not None and len(andes.time_s) > 1
     return {
         "outage": outage_label(result.outage),
@@ -64,16 +77,22 @@ def _row(result: VerifiedOutage) -> dict[str, Any]:
 def verify_lines(verification: Verification) -> list[str]:
     """Return the verdict, each outage in both models, and what ANDES replaced or left out."""
     linear_check = verification.linear_check
-    lines = [_verdict(verification), f"  Grid      {linear_check.grid.name}"]
-    lines += [f"  Criteria  {linear_check.criteria.name}", f"  Loads     {LOADS[verification.loads]}"]
+    lines = [
+        _verdict(verification),
+        f"  Grid      {linear_check.grid.name}",
+        f"  Criteria  {linear_check.criteria.name}",
+        f"  Loads     {LOADS[verification.loads]}",
+    ]
     if len(linear_check.results) > len(verification.results):
-        tried, failed = counted(len(linear_check.results), "outage"), len(linear_check.failures)
+        tried = counted(len(linear_check.results), "outage")
+        failed = len(linear_check.failures)
         lines.append(f"  Outages   the worst of a linear check of {tried}, of which {failed or 'none'} failed")
     for result in verification.results:
         verdict = "passes" if result.passed else "does not pass"
-        lines += ["", f"Outage {shortened(result.outage, 8)}, {result.linear_result.lost_mw:,.1f} MW: {verdict}"]
+        lines += ["", f"Outage {units_text(result.outage, 7)}, {result.linear_result.lost_mw:,.1f} MW: {verdict}"]
         lines += [f"  - {problem}" for problem in result.problems]
-        if (andes := result.andes) and len(andes.time_s) > 1:
+        andes = result.andes
+        if andes and len(andes.time_s) > 1:
             lines.append(f"  ANDES    {_figures(andes)}")
             voltages = f"lowest {andes.lowest_voltage_pu:.3f} pu"
             lines.append(f"  Voltage  {voltages}, volts per hertz up to {result.volts_per_hertz_pu.max():.3f} pu")
@@ -85,13 +104,14 @@ def verify_lines(verification: Verification) -> list[str]:
 
 
 def _verdict(verification: Verification) -> str:
-    results, count = verification.results, len(verification.results)
+    results = verification.results
+    count = len(results)
     if results[0].andes is None:
         return f"NOT VERIFIED: {results[0].problems[0]}"
     if failed := [result for result in results if not result.passed]:
         stopped = [result.andes.collapse for result in failed if result.andes and result.andes.collapse]
         kinds = {"did not converge": stopped.count("network"), "collapsed": len(stopped) - stopped.count("network")}
-        how = "".join(f"; {number} {kind}" for kind, number in kinds.items() if number)
+        how = "".join(f"; {runs} {kind}" for kind, runs in kinds.items() if runs)
         return f"FAIL: {len(failed)} of {counted(count, 'outage')} run in ANDES did not pass{how}"
     meet = "the one outage run in ANDES meets" if count == 1 else f"all {count} outages run in ANDES meet"
     if others := len(verification.unverified_failures):
@@ -101,8 +121,11 @@ def _verdict(verification: Verification) -> str:
 
 def _figures(run: Simulation) -> str:
     figures = f"nadir {run.nadir_hz:.3f} Hz, peak {run.peak_hz:.3f} Hz, {run.shed_mw:,.1f} MW shed"
-    figures += f", {run.der_tripped_mw:,.1f} MW of DER tripped" * bool(run.der_tripped_mw)
-    return figures if run.collapsed_at_s is None else f"{figures}, before it stopped at {run.collapsed_at_s:.2f} s"
+    if run.der_tripped_mw:
+        figures += f", {run.der_tripped_mw:,.1f} MW of DER tripped"
+    if run.collapsed_at_s is not None:
+        figures += f", before it stopped at {run.collapsed_at_s:.2f} s"
+    return figures
 
 
 def verify_files(verification: Verification) -> dict[str, str | bytes]:
@@ -112,13 +135,13 @@ def verify_files(verification: Verification) -> dict[str, str | bytes]:
     from ufls_planner.plots.verify_plots import verify_figure
 
     rows = [_row(result) for result in verification.results]
-    traces = ("outage", "model", "time_s", "lowest_hz", "coi_hz", "highest_hz", "shed_mw", "lowest_voltage_pu")
-    changes = [[c.model, c.what, _cell(c.output_mw), " ".join(c.units)] for c in verification.changes]
+    cells = [["; ".join(value) if isinstance(value, list) else value for value in row.values()] for row in rows]
+    changes = [[each.model, each.what, each.output_mw, " ".join(each.units)] for each in verification.changes]
     return {
         "verify.png": figure_bytes(verify_figure(verification), dpi=200),
-        "verify.csv": csv_text(list(rows[0]), [[_cell(value) for value in row.values()] for row in rows]),
-        "traces.csv": csv_text([*traces, "volts_per_hertz_pu"], list(_trace_rows(verification))),
-        "changes.csv": csv_text(["model", "change", "output_mw", "units"], changes),
+        "verify.csv": results_csv(list(rows[0]), cells),
+        "traces.csv": results_csv(TRACE_COLUMNS, _trace_rows(verification)),
+        "changes.csv": results_csv(["model", "change", "output_mw", "units"], changes),
     }
 
 
@@ -133,13 +156,7 @@ def _trace_rows(verification: Verification) -> Iterator[list[Any]]:
             columns = [run.time_s, run.bus_hz.min(axis=1), run.coi_hz, run.bus_hz.max(axis=1), shed_mw]
             if result.andes and run is result.andes:
                 columns += [result.andes.voltage_pu.min(axis=1), result.volts_per_hertz_pu]
-            for values in np.round(columns, 6).T.tolist():
-                yield [outage_label(result.outage), model, *values, *[""] * (7 - len(values))]
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return round(value, 6) if math.isfinite(value) else ""
-    return "; ".join(value) if isinstance(value, list) else value or ""
+            else:
+                columns += [np.full(len(run.time_s), math.nan)] * 2  # the linear model has no voltages
+            for values in np.transpose(columns).tolist():
+                yield [outage_label(result.outage), model, *values]

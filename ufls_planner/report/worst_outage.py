@@ -1,23 +1,52 @@
 """The outage that comes closest to a limit, simulated again and told in a planner's words."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from ufls_core.physics.relays import RelayBank
-from ufls_planner.checking.check import OutageResult
+from ufls_core.records.grid import Floats
+from ufls_planner.checking.check import Check, OutageResult
 from ufls_planner.checking.study import Study
-from ufls_planner.report.verdict import outage_name, point_of, pooled, tripped_units
-from ufls_planner.report.wording import shortened
+from ufls_planner.records.criteria import Criteria
+from ufls_planner.report.verdict import binding_limit, outage_name, point_of, pooled, tripped_units, worst_by_limit
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S, Runs
+from ufls_planner.wording import first_few
 
 # Every bus's trace is kept only to name the worst bus, which is not worth more memory than this.
 MOST_BUS_SAMPLES = 20e6
 
 
-def trace_of(study: Study, result: OutageResult) -> Runs:
-    """Simulate one outage of a study again, since a check keeps no traces."""
-    check = study.checks[point_of(study, result)]
-    grid, horizon_s = check.grid, check.criteria.horizon_s
+@dataclass(frozen=True)
+class WorstOutage:
+    """An outage with the least margin to one or more limits. `number` is its row in outages.csv."""
+
+    number: int
+    point: str
+    limits: tuple[str, ...]
+    result: OutageResult
+    trace: Runs
+
+
+def simulate_worst(study: Study) -> list[WorstOutage]:
+    """Simulate the worst outage for each limit again, since a check keeps no traces."""
+    every = pooled(study)
+    by_limit = worst_by_limit(every)
+    worst = []
+    for position, result in enumerate(every.results, start=1):
+        # By identity, since two points may give equal results.
+        limits = tuple(limit for limit, other in by_limit.items() if other is result)
+        if limits:
+            point = point_of(study, result)
+            worst.append(WorstOutage(position, point, limits, result, _simulate(study.checks[point], result)))
+    return worst
+
+
+def _simulate(check: Check, result: OutageResult) -> Runs:
+    grid = check.grid
+    horizon_s = check.criteria.horizon_s
     return simulate_outages(
         grid,
         RelayBank.from_settings(grid, [check.settings]),
@@ -28,35 +57,63 @@ def trace_of(study: Study, result: OutageResult) -> Runs:
     )
 
 
-def what_binds(study: Study, limit: str, result: OutageResult, trace: Runs) -> str:
+def what_binds(study: Study, worst: Sequence[WorstOutage]) -> str:
     """Say which limit binds: in which outage, at which bus and time, and at what frequency."""
-    point, size = point_of(study, result), "an imbalance" if result.lost_mw >= 0 else "a surplus"
-    event = (
-        f"{f'At {point}, losing' if point else 'Losing'} {outage_name(study, result)} "
-        f"({abs(result.lost_mw):,.1f} MW, {size} of {abs(result.imbalance_pct):.1f} %)"
-    )
-    units = tripped_units(pooled(study))
-    trips = f"The scheme does not keep {shortened(units, 5, ', ')} from tripping on frequency. " * bool(units)
+    every = pooled(study)
+    limit = binding_limit(every)
+    if limit is None:
+        return ""
+    outage = next(outage for outage in worst if limit in outage.limits)
+    result = outage.result
+    sentences = []
+    if units := tripped_units(every):
+        sentences.append(f"The scheme does not keep {first_few(units, 4)} from tripping on frequency.")
+    event = _event_text(study, outage)
     if result.collapsed_at_s is not None:
-        return f"{trips}{event} collapses the grid after {result.collapsed_at_s:.1f} s."
-    lead = "The limit that is broken furthest" if result.margin_hz < 0 else "The limit that comes closest"
-    return f"{trips}{lead} is the {limit}. {event} {_closest_moment(study, point, limit, trace)}."
+        sentences.append(f"{event} collapses the grid after {result.collapsed_at_s:.1f} s.")
+    else:
+        how = "is broken furthest" if result.margin_hz < 0 else "comes closest"
+        sentences.append(f"The limit that {how} is the {limit}.")
+        sentences.append(f"{event} {_closest_moment(study.checks[outage.point], limit, outage.trace)}.")
+    return " ".join(sentences)
 
 
-def _closest_moment(study: Study, point: str, limit: str, trace: Runs) -> str:
-    criteria, time_s = study.checks[point].criteria, trace.time_s
-    floor_hz, ceiling_hz = np.full_like(time_s, -np.inf), np.full_like(time_s, np.inf)
+def _event_text(study: Study, outage: WorstOutage) -> str:
+    result = outage.result
+    losing = f"At {outage.point}, losing" if outage.point else "Losing"
+    kind = "an imbalance" if result.lost_mw >= 0 else "a surplus"
+    size = f"{abs(result.lost_mw):,.1f} MW, {kind} of {abs(result.imbalance_pct):.1f} %"
+    return f"{losing} {outage_name(study, result)} ({size})"
+
+
+def _closest_moment(check: Check, limit: str, trace: Runs) -> str:
+    floor_hz, ceiling_hz = _bounds_hz(check.criteria, limit, trace.time_s)
+    above_floor_hz = trace.lowest_hz[0] - floor_hz
+    below_ceiling_hz = ceiling_hz - trace.highest_hz[0]
+    if above_floor_hz.min() <= below_ceiling_hz.min():
+        sample = above_floor_hz.argmin()
+        frequency_hz = trace.lowest_hz[0, sample]
+        demand = f"above {floor_hz[sample]:.3f} Hz"
+    else:
+        sample = below_ceiling_hz.argmin()
+        frequency_hz = trace.highest_hz[0, sample]
+        demand = f"below {ceiling_hz[sample]:.3f} Hz"
+    where = "frequency"
+    if trace.bus_hz is not None and np.ptp(trace.bus_hz[sample]) > 1e-3:
+        bus = check.grid.buses[int(np.abs(trace.bus_hz[sample] - frequency_hz).argmin())]
+        where = f"bus {bus.name}"
+    return f"leaves {where} at {frequency_hz:.3f} Hz after {trace.time_s[sample]:.1f} s, when it must be {demand}"
+
+
+def _bounds_hz(criteria: Criteria, limit: str, time_s: Floats) -> tuple[Floats, Floats]:
+    """Return the floor and the ceiling that one limit sets at each time, infinite where it sets none."""
+    floor_hz = np.full_like(time_s, -np.inf)
+    ceiling_hz = np.full_like(time_s, np.inf)
     if limit == "lower curve":
         floor_hz = criteria.lower_hz(time_s)
     elif limit == "upper curve":
         ceiling_hz = criteria.upper_hz(time_s)
     else:
-        floor_hz[-1], ceiling_hz[-1] = criteria.settle_low_hz, criteria.settle_high_hz
-    margins_hz = np.array([trace.lowest_hz[0] - floor_hz, ceiling_hz - trace.highest_hz[0]])
-    is_high, at = divmod(int(margins_hz.argmin()), len(time_s))
-    hz, limit_hz = (trace.highest_hz[0, at], ceiling_hz[at]) if is_high else (trace.lowest_hz[0, at], floor_hz[at])
-    where = "frequency"
-    if trace.bus_hz is not None and np.ptp(trace.bus_hz[at]) > 1e-3:
-        where = f"bus {study.grid.buses[int(np.abs(trace.bus_hz[at] - hz).argmin())].name}"
-    side = "below" if is_high else "above"
-    return f"leaves {where} at {hz:.3f} Hz after {time_s[at]:.1f} s, when it must be {side} {limit_hz:.3f} Hz"
+        floor_hz[-1] = criteria.settle_low_hz
+        ceiling_hz[-1] = criteria.settle_high_hz
+    return floor_hz, ceiling_hz

@@ -11,7 +11,7 @@ from ufls_core import InputError, load_grid, load_settings, write_grid
 from ufls_core.records.equipment import Load
 from ufls_planner.cli import build_parser
 from ufls_planner.cli.destination import write_files
-from ufls_planner.cli.terminal import Notes
+from ufls_planner.cli.terminal import WarningLog
 from ufls_planner.formats.settings_file import settings_csv
 from ufls_planner.output.folder_writer import write_folder
 from ufls_planner.output.ledger import LEDGER_NAME
@@ -29,7 +29,7 @@ def out(tmp_path, monkeypatch):
 
 def design(files, *more):
     """Write `files` as `ufls design` does, without its search, and return the warnings."""
-    notes = Notes()
+    notes = WarningLog()
     write_files(build_parser().parse_args(["design", "wscc9", "--out", "out", *more]), files, notes)
     return "\n".join(notes.messages)
 

@@ -92,7 +92,7 @@ def test_an_exporting_area_s_failure_is_explained(tmp_path):
     run = ufls("check", "whole", "--area", 1, "--settings", "all.csv", "--criteria", "tight.toml", "--out", "out")
     assert run.status == 1
     assert "exports 70.0 MW" in run.err
-    assert "No under-frequency relay can mend it" in run.err
+    assert "No under-frequency relay can fix it" in run.err
     assert "Losing ties (70.0 MW, a surplus of 17.5 %)" in page_text(tmp_path / "out" / "report.html")
 
 

@@ -117,7 +117,7 @@ def test_feeders_are_grouped_by_threshold_and_delay_and_summed_by_area():
         ["9", "20.0", "1.0 (5.0 %)", "0.0", "1.0 (5.0 %)"],
         ["10", "200.0", "30.0 (15.0 %)", "5.0 (2.5 %)", "35.0 (17.5 %)"],
     ]
-    assert relay_table(grid, feeders).rows[0] == ("fast", "10", TOWN, "b", "59.50", "0.20", "0.10", "10.00", "4.00")
+    assert relay_table(grid, feeders).rows[0] == ["fast", "10", TOWN, "b", "59.50", "0.20", "0.10", "10.00", "4.00"]
 
 
 def test_back_feeding_relays():

@@ -1,0 +1,102 @@
+"""What `check` and `design` hand back: the verdict, the JSON keys, the terminal's lines and the files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ufls_planner.cli.common_flags import InputPath
+from ufls_planner.cli.study_flags import StudyInputs
+from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
+from ufls_planner.report.elements import Fact, Finding
+
+if TYPE_CHECKING:
+    from ufls_planner.checking.study import Study
+
+COMMITMENT_TEXT = {
+    "fixed": "every unit stays on, with its full inertia, which flatters light load (see --commitment)",
+    "scaled": "so are its rating and inertia, as when units stop at light load",
+}
+
+
+def study_result(
+    inputs: StudyInputs,
+    study: Study,
+    log: WarningLog,
+    *,
+    title: str,
+    facts: Sequence[Fact],
+    findings: Sequence[Finding] = (),
+    with_largest_loss: bool = False,
+) -> CommandResult:
+    """Return the account of a study. `findings` are the command's own; those of the shared flags are added here.
+
+    `with_largest_loss` also finds the largest loss that the other scheme withstands, as a design does for its own.
+    """
+    from ufls_planner.report.cautions import cautions
+    from ufls_planner.report.check_report import check_files, check_summary
+    from ufls_planner.report.verdict import all_passed, headline, point_facts, verdict_facts
+
+    findings = list(findings)
+    against = None
+    if inputs.against is not None:
+        against = inputs.run_check(inputs.against)
+        findings.append(_comparison(inputs, study, against, with_largest_loss))
+
+    log.add(*cautions(study))
+    facts = [*facts, *_input_facts(inputs)]
+    passed = all_passed(study, findings)
+    summary = check_summary(study)
+    shown = [("Grid", study.grid.name), *facts, *point_facts(study), *verdict_facts(study)]
+    files: dict[str, str | bytes] = {}
+    for finding in findings:
+        summary.update(finding.summary)
+        shown += finding.facts
+        files.update(finding.files)
+    summary["passed"] = passed
+    if inputs.options.out:
+        report_files = check_files(
+            study,
+            title=f"Under-frequency load shedding (UFLS) {title}",
+            notes=log.messages,
+            facts=facts,
+            against=against,
+            record=inputs.record,
+            findings=findings,
+        )
+        files.update(report_files)
+    return CommandResult(summary, [headline(study, findings), *aligned(shown)], files, passed)
+
+
+def scheme_name(source: InputPath) -> str:
+    """Return a file's name, or a preset's name and source."""
+    from ufls_planner.records.presets import PRESETS
+
+    preset = PRESETS.get(source.lower())
+    return f"{source}: {preset.source}" if preset else source.path.name
+
+
+def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_loss: bool) -> Finding:
+    from ufls_planner.checking.reserve import largest_imbalance_pct
+    from ufls_planner.report.check_report import check_summary
+    from ufls_planner.report.side_by_side import comparison_finding
+
+    options = inputs.options
+    name = scheme_name(options.against)
+    summary = {"settings": str(options.against), **check_summary(against)}
+    if with_largest_loss:
+        largest_pct = min(largest_imbalance_pct(each, jobs=options.jobs) for each in against.checks.values())
+        summary["largest_imbalance_pct"] = largest_pct
+        name += f"; it withstands a loss of {largest_pct:.1f} %"
+    return comparison_finding(study, against, name, summary)
+
+
+def _input_facts(inputs: StudyInputs) -> list[Fact]:
+    from ufls_planner.report.grid_facts import tie_facts
+
+    options = inputs.options
+    facts = [("Imbalance limit", f"{options.max_imbalance:g} % of net load"), *tie_facts(inputs.grid)]
+    if options.profiles:
+        dispatch = f"each unit's output is scaled with the net load; {COMMITMENT_TEXT[options.commitment]}"
+        facts.append(("Operating points", f"{options.profiles.path.name}: {dispatch}"))
+    return facts

@@ -1,0 +1,74 @@
+"""What the terminal's lines and the pages are made of."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from ufls_planner.wording import first_few
+
+Fact = tuple[str, str]  # a label and its value
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Formatted cells. Columns in `text_columns` align left, and the rest are numbers. Flagged rows stand out."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+    flagged_rows: Sequence[int] = ()
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, str]], text: Iterable[str], flags: Iterable[bool] = ()) -> Self:
+        """Build it from rows of cells by heading. `text` names the text columns, and `flags` has one for each row."""
+        header = list(rows[0]) if rows else []
+        return cls(
+            header=header,
+            rows=[list(row.values()) for row in rows],
+            text_columns=[header.index(name) for name in text if name in header],
+            flagged_rows=[index for index, is_flagged in enumerate(flags) if is_flagged],
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one option, such as `--against`, adds to the account of a check or a design.
+
+    Attributes:
+        summary: Its JSON keys.
+        facts: Its lines in the terminal.
+        files: Its files for the output folder.
+        clause: Its words in the first line, after the check's own result and a semicolon.
+        passed: False turns the verdict into FAIL, and the exit status into 1.
+        is_warning: It found a failure that does not decide the verdict. The report then does not show green.
+        template: Its file in `templates/`. That may define the macros `first_page`, `body` and `appendix`.
+        page_values: Builds the one argument of those macros. It is called only if a report is written.
+    """
+
+    summary: Mapping[str, object] = field(default_factory=dict)
+    facts: Sequence[Fact] = ()
+    files: Mapping[str, str | bytes] = field(default_factory=dict)
+    clause: str = ""
+    passed: bool = True
+    is_warning: bool = False
+    template: str = ""
+    page_values: Callable[[], Mapping[str, object]] = dict
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """The command that made a report, and its inputs with their checksums."""
+
+    command: str
+    inputs: TextTable
+
+
+def number(value: float, spec: str = ",.1f") -> str:
+    """Format a value, with a dash for one that could not be simulated."""
+    return format(value + 0.0, spec) if math.isfinite(value) else "-"
+
+
+def units_text(outage: Sequence[str], most: int = 3) -> str:
+    """Return "A+B", or "A+B+C and 4 more"."""
+    return first_few(outage, most, "+")
