@@ -1,0 +1,112 @@
+"""A programme's rules from a TOML file, or by the name of a built-in one (docs/formats/rules.md)."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ufls_core.errors import InputError
+from ufls_core.records.require import require_choice, require_number
+from ufls_planner.formats.spelling import trimmed
+from ufls_planner.formats.tables.reader import located
+from ufls_planner.formats.toml_file import known_keys, read_toml
+from ufls_planner.records.rules import BAND_KEYS, GRID_ENTITIES, ArmedRule, Band, Rules, StageRule
+
+BUILT_IN_RULES = {path.stem: path for path in sorted((Path(__file__).parents[1] / "data" / "rules").glob("*.toml"))}
+TEXT_KEYS = ("name", "source", "load", "for_each", "based_on")
+KEYS = (*TEXT_KEYS, "nominal_hz", "smallest_entity_mw", "entity_load_mw", "stage", "armed", *BAND_KEYS)
+
+
+def load_rules(source: str | Path, for_each: str | None = None) -> Rules:
+    """Read a programme's rules, by name or from a file. `for_each` overrides the file's."""
+    path = BUILT_IN_RULES.get(source.lower(), Path(source)) if isinstance(source, str) else source
+    if not path.exists():
+        raise InputError(f"{source}: there is no such rules file; give a file, or one of {', '.join(BUILT_IN_RULES)}")
+    values = read_toml(path, optional=KEYS)
+    with located(path):
+        rules = _rules(values, path.stem)
+    return rules if for_each is None else replace(rules, for_each=_entity_kind(for_each))
+
+
+def _rules(values: dict[str, Any], default_name: str) -> Rules:
+    fields = {key: _field(key, value) for key, value in values.items()}
+    if "stage" in fields:
+        fields["stages"] = fields.pop("stage")
+    if "based_on" not in fields:
+        if "nominal_hz" not in fields:
+            raise InputError("the key nominal_hz is missing; add it above the first line in square brackets")
+        return Rules(**{"name": default_name, **fields})
+    base_name = fields.pop("based_on").lower()
+    require_choice("based_on", base_name, BUILT_IN_RULES)
+    base = load_rules(base_name)
+    # Changed rules must not pass for the published ones.
+    return replace(base, **{"name": default_name, "source": f"Changed from {base.source}", **fields})
+
+
+def _field(key: str, value: object) -> Any:
+    if key in BAND_KEYS:
+        return _band(key, value)
+    if key == "stage":
+        return tuple(_stage(f"stage {number}", row) for number, row in _numbered(key, value))
+    if key == "armed":
+        return tuple(_armed(f"armed {number}", row) for number, row in _numbered(key, value))
+    if key == "entity_load_mw":
+        if not isinstance(value, dict):
+            raise InputError(f'{key}: give a table [{key}] with lines such as "North" = 1250')
+        return {trimmed(name): load_mw for name, load_mw in value.items()}
+    if key not in TEXT_KEYS:
+        return value
+    if not isinstance(value, str) or not trimmed(value):
+        raise InputError(f"{key}: {value!r} is not a name; give text in quotes")
+    if key == "for_each":
+        return _entity_kind(value)
+    return trimmed(value).lower() if key == "load" else trimmed(value)
+
+
+def _entity_kind(text: str) -> str:
+    text = trimmed(text)
+    return text.lower() if text.lower() in GRID_ENTITIES else text
+
+
+def _numbered(key: str, rows: object) -> list[tuple[int, object]]:
+    if not isinstance(rows, list):
+        raise InputError(f"{key}: start each one with the line [[{key}]], in double brackets")
+    return list(enumerate(rows, start=1))
+
+
+def _stage(where: str, row: object) -> StageRule:
+    values = _row(where, row, ("threshold_hz", "total_s"), ("load_pct", "cumulative_pct"))
+    threshold_hz = values.pop("threshold_hz")
+    if not isinstance(values["total_s"], list | dict):
+        values["total_s"] = [values["total_s"]] * 2
+    return StageRule(threshold_hz, **{key: _band(f"{where}, {key}", value) for key, value in values.items()})
+
+
+def _armed(where: str, row: object) -> ArmedRule:
+    values = _row(where, row, ("threshold_hz", "load_pct"))
+    return ArmedRule(values["threshold_hz"], _band(f"{where}, load_pct", values["load_pct"]))
+
+
+def _row(where: str, row: object, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Any]:
+    # TOML gives a line that is added at the end of a file to the last table.
+    if isinstance(row, dict) and (misplaced := [key for key in row if key in KEYS and key not in required]):
+        raise InputError(
+            f"{where}: {misplaced[0]} belongs to the whole file; move it above the first line in square brackets"
+        )
+    return known_keys(where, row, required, optional)
+
+
+def _band(key: str, value: object) -> Band:
+    """Read `[low, high]`, or a table with `min`, `max` or both. A lone number could be either end."""
+    if isinstance(value, list) and len(value) == 2:
+        ends = {"min": value[0], "max": value[1]}
+    elif isinstance(value, dict) and value:
+        ends = known_keys(key, value, optional=("min", "max"))
+    else:
+        raise InputError(f"{key}: {value!r} is not a band; write [low, high], {{ min = low }} or {{ max = high }}")
+    for end in ends.values():
+        require_number(key, end)
+    band = Band(ends.get("min", Band.low), ends.get("max", Band.high))
+    # Shares of 0.065 to 0.075 would be met by no real scheme, but a least share of 0.3 by every one.
+    if key.endswith("_pct") and 0 < max(band.ends) < 1:
+        raise InputError(f"{key}: {max(band.ends):g} looks like a fraction; give a percentage, such as 30")
+    return band
