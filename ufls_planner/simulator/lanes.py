@@ -1,7 +1,14 @@
 """A numba type for `LANES` floats that move together, one for each run, in the processor's vector registers.
 
 With it the time loop is written as for one run. Each operation rounds as it would on single floats, so a run's
-result depends neither on its neighbours nor on the processor.
+result depends neither on its neighbours nor on the processor. Compiled code may use:
+
+- `rows(array)`, a view of an array whose last axis is the lanes. `view[k]` reads or writes row k, and `view.value`
+  the first row. `rows_from(view, k)` is the view from row k on.
+- `+ - * /`, `min` and `max`, between such rows or with plain numbers.
+- `<` and `<=`, which give a whole number with one bit for each lane.
+
+This file teaches numba those operations, by saying which LLVM instructions stand for each.
 """
 
 import operator
@@ -10,54 +17,113 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr,
+    lower_setattr,
+    models,
+    register_model,
+    type_callable,
+)
 
-from ufls_planner.simulator.threads import LANES
+from ufls_planner.simulator.lane_memory import LANES
 
+# Nothing in a loop allocates, and without numba's runtime no array is reference counted.
+COMPILE_OPTIONS = {"error_model": "numpy", "_nrt": False}
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+INDEX = ir.IntType(64)
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     """One value of each run."""
 
 
-class _Rows(types.Type):
+class LaneRows(types.Type):
     """The rows of a (rows, LANES) array, from some row on."""
 
 
-LANES_TYPE, ROWS_TYPE = _Lanes("Lanes"), _Rows("Rows")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
-register_model(_Rows)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR.as_pointer()))
+LANES_TYPE = Lanes("Lanes")
+ROWS_TYPE = LaneRows("Rows")
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+register_model(LaneRows)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR.as_pointer()))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """Put a number in every lane."""
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, VECTOR(ir.Undefined), ir.VectorType(ir.IntType(32), LANES)(None))
+def teach(function: Any, operands: Sequence[Any], result: Any, emit: Callable[..., Any]) -> None:
+    """Let compiled code call `function` on these kinds of operand.
 
+    `emit` writes the instructions. It gets an LLVM builder and the operands, with each number put in every lane.
+    """
 
-def _teach(function: Any, operands: Sequence[Any], result: Any, emit: Callable[..., Any]) -> None:
-    """Let `function` take these kinds of operand. `emit` gets a builder, and numbers spread over the lanes."""
-
-    def typed(*kinds: Any) -> Any:
-        return result if len(kinds) == len(operands) and all(map(isinstance, kinds, operands)) else None
+    def result_type(*kinds: Any) -> Any:
+        return result if all(map(isinstance, kinds, operands)) else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = zip(values, signature.args, operands, strict=True)
-        return emit(builder, *(_spread(context, builder, v, k) if o is types.Number else v for v, k, o in each))
+        arguments = [
+            _in_every_lane(context, builder, value, kind) if operand is types.Number else value
+            for value, kind, operand in zip(values, signature.args, operands, strict=True)
+        ]
+        return emit(builder, *arguments)
 
-    typers = {1: lambda a: typed(a), 2: lambda a, b: typed(a, b), 3: lambda a, b, c: typed(a, b, c)}
+    # numba reads the number of operands from the signature.
+    typers = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b), 3: lambda a, b, c: result_type(a, b, c)}
     type_callable(function)(lambda _: typers[len(operands)])
     lower_builtin(function, *operands)(generate)
 
 
-def _bits(builder: Any, truths: Any) -> Any:
-    return builder.zext(builder.bitcast(truths, ir.IntType(LANES)), ir.IntType(64))
+def _in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    number = context.cast(builder, value, kind, types.float64)
+    in_first_lane = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    all_from_first = ir.VectorType(ir.IntType(32), LANES)(None)
+    return builder.shuffle_vector(in_first_lane, VECTOR(ir.Undefined), all_from_first)
+
+
+# Arithmetic and comparisons.
+
+
+def _choice(comparison: str) -> Callable[..., Any]:
+    """Return the instructions that take, in each lane, the left value if the comparison holds, or else the right."""
+    return lambda builder, left, right: builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+
+def _bits(comparison: str) -> Callable[..., Any]:
+    """Return the instructions that set one bit for each lane in which the comparison holds."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        truths = builder.fcmp_ordered(comparison, left, right)
+        return builder.zext(builder.bitcast(truths, ir.IntType(LANES)), INDEX)
+
+    return emit
+
+
+_ARITHMETIC: dict[Any, Callable[..., Any]] = {
+    operator.add: ir.IRBuilder.fadd,
+    operator.iadd: ir.IRBuilder.fadd,
+    operator.sub: ir.IRBuilder.fsub,
+    operator.isub: ir.IRBuilder.fsub,
+    operator.mul: ir.IRBuilder.fmul,
+    operator.truediv: ir.IRBuilder.fdiv,
+    min: _choice("<"),
+    max: _choice(">"),
+}
+for _pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+    for _function, _emit in _ARITHMETIC.items():
+        teach(_function, _pair, LANES_TYPE, _emit)
+    teach(operator.lt, _pair, types.int64, _bits("<"))
+    teach(operator.le, _pair, types.int64, _bits("<="))
+teach(operator.neg, [Lanes], LANES_TYPE, ir.IRBuilder.fneg)
+
+
+# Reading and writing rows.
 
 
 def _row(builder: Any, view: Any, index: Any) -> Any:
-    return builder.gep(view, [builder.zext(index, ir.IntType(64))])
+    return builder.gep(view, [builder.zext(index, INDEX)])
+
+
+def _load(builder: Any, view: Any, index: Any) -> Any:
+    return builder.load(_row(builder, view, index), align=8)
 
 
 def _store(builder: Any, view: Any, index: Any, value: Any) -> Any:
@@ -65,24 +131,30 @@ def _store(builder: Any, view: Any, index: Any, value: Any) -> Any:
     return ir.IntType(8).as_pointer()(None)  # numba's None
 
 
-_BINARY: dict[Any, Callable[..., Any]] = {
-    **dict.fromkeys((operator.add, operator.iadd), ir.IRBuilder.fadd),
-    **dict.fromkeys((operator.sub, operator.isub), ir.IRBuilder.fsub),
-    operator.mul: ir.IRBuilder.fmul,
-    operator.truediv: ir.IRBuilder.fdiv,
-    min: lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b),
-    max: lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
-    # A comparison gives a whole number with a bit for each lane.
-    operator.lt: lambda builder, a, b: _bits(builder, builder.fcmp_ordered("<", a, b)),
-    operator.le: lambda builder, a, b: _bits(builder, builder.fcmp_ordered("<=", a, b)),
-}
-for _function, _emit in _BINARY.items():
-    for _pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
-        _teach(_function, _pair, types.int64 if _function in (operator.lt, operator.le) else LANES_TYPE, _emit)
-_teach(operator.neg, [_Lanes], LANES_TYPE, ir.IRBuilder.fneg)
-_teach(operator.getitem, [_Rows, types.Integer], LANES_TYPE, lambda b, view, i: b.load(_row(b, view, i), align=8))
-for _kind in (_Lanes, types.Number):
-    _teach(operator.setitem, [_Rows, types.Integer, _kind], types.none, _store)
+teach(operator.getitem, [LaneRows, types.Integer], LANES_TYPE, _load)
+teach(operator.setitem, [LaneRows, types.Integer, Lanes], types.none, _store)
+teach(operator.setitem, [LaneRows, types.Integer, types.Number], types.none, _store)
+
+
+@infer_getattr
+class _FirstRow(AttributeTemplate):
+    """`view.value`, which lets a view stand for a governor's `BlockState`."""
+
+    key = LaneRows
+
+    def resolve_value(self, view: Any) -> Any:
+        return LANES_TYPE
+
+
+@lower_getattr(LaneRows, "value")
+def _read_first_row(context: Any, builder: Any, kind: Any, view: Any) -> Any:
+    return _load(builder, view, INDEX(0))
+
+
+@lower_setattr(LaneRows, "value")
+def _write_first_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    view, value = values
+    return _store(builder, view, INDEX(0), value)
 
 
 @intrinsic
@@ -90,7 +162,8 @@ def rows(_: Any, array: Any) -> Any:
     """View a contiguous array whose last axis is the lanes. Indexing the view reads or writes a whole row."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, VECTOR.as_pointer())
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.bitcast(data, VECTOR.as_pointer())
 
     return ROWS_TYPE(array), generate
 
@@ -98,7 +171,14 @@ def rows(_: Any, array: Any) -> Any:
 @intrinsic
 def rows_from(_: Any, view: Any, index: Any) -> Any:
     """View the rows from `index` on."""
-    return ROWS_TYPE(view, types.int64), lambda _, builder, __, values: _row(builder, *values)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _row(builder, *values)
+
+    return ROWS_TYPE(view, types.int64), generate
+
+
+# Names for positions. Neither reader costs anything once it is compiled.
 
 
 def record_reader(record: Any) -> Any:
@@ -107,7 +187,18 @@ def record_reader(record: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        fields = [builder.load(builder.gep(data, [ir.IntType(64)(index)])) for index in range(kind.count)]
+        fields = [builder.load(builder.gep(data, [INDEX(index)])) for index in range(kind.count)]
         return context.make_tuple(builder, kind, fields)
 
     return intrinsic(lambda _, array: (kind(array), generate))
+
+
+def state_reader(record: Any) -> Any:
+    """Make a compiled function that gives the first rows of a view the names of the named tuple `record`."""
+    kind = types.NamedUniTuple(ROWS_TYPE, len(record._fields), record)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        fields = [_row(builder, values[0], INDEX(index)) for index in range(kind.count)]
+        return context.make_tuple(builder, kind, fields)
+
+    return intrinsic(lambda _, view: (kind(view), generate))

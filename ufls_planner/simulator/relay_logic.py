@@ -1,93 +1,160 @@
-"""Frequency relays in the time loop: those that shed load, and those that trip a unit or legacy DER."""
+"""Frequency relays in a time loop: those that shed load, and those that trip a unit or legacy DER.
+
+A loop calls `reset_relays` for each group of runs, and `watch` at the start of each step. Most steps change no relay,
+so `watch` only tests each node's frequency against a band, and visits the relays of the few runs that left it.
+"""
 
 import math
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S
+from ufls_core.records.grid import Floats
+from ufls_planner.simulator.lane_memory import LANES
 from ufls_planner.simulator.lanes import rows
-from ufls_planner.simulator.loop_state import Common, Relays, State, Traces
-from ufls_planner.simulator.sparse_grid import SHEDS_LOAD, TRIPS_DER
-from ufls_planner.simulator.threads import LANES
+from ufls_planner.simulator.own_relays import SHEDS_LOAD, TRIPS_DER
+from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 
-POWER_ARRIVES, UNIT_TRIPS = 1, 2
-TRIPPING = 0.5  # in `State.online`: the unit's breaker opens in this step
+# The bits that `watch` returns.
+POWER_ARRIVES = 1
+UNIT_TRIPS = 2
+TRIPPING = 0.5  # in `RelayState.online`: the unit's breaker opens in this step
 
 
-def watch(common: Common, relays: Relays, state: State, out: Traces, first_run: int, step: int) -> int:
+def fill(values: Floats, number: float) -> None:
+    """Set every row and lane of an array to one number."""
+    view = rows(values)
+    for row in range(len(values)):
+        view[row] = number
+
+
+def reset_relays(state: RelayState, load_pu: Floats) -> None:
+    """Put a group of runs at nominal frequency, with all its load and units connected and no timer running."""
+    fill(state.frequency, 0.0)
+    fill(state.frequency_before, 0.0)
+    fill(state.arriving, 0.0)
+    fill(state.arriving_next, 0.0)
+    fill(state.der_shed, 0.0)
+    fill(state.der_tripped, 0.0)
+    fill(state.online, 1.0)
+    fill(state.due_s, 0.0)  # the first step visits every relay, and sets the bands
+    fill(state.past_since_s, math.inf)
+    for node in range(len(load_pu)):
+        rows(state.connected)[node] = load_pu[node]
+
+
+def stop_relays(state: RelayState, lane: int) -> None:
+    """Let no relay of one run act again."""
+    for place in range(len(state.due_s)):
+        state.band_low[place, lane] = -math.inf
+        state.band_high[place, lane] = math.inf
+        state.due_s[place, lane] = math.inf
+
+
+def any_timer_runs(state: RelayState) -> bool:
+    """Tell whether a relay or a breaker of any run in the group is counting down."""
+    lanes = 0
+    for place in range(len(state.due_s)):
+        lanes |= rows(state.due_s)[place] < math.inf
+    return lanes != 0
+
+
+def watch(relays: RelayArrays, state: RelayState, first_run: int, step: int) -> int:
     """Run the timers up to this step's start, and open the breakers that are due in it. Return what happened."""
-    frequency, low, high, due_s = rows(state.frequency), rows(state.band_low), rows(state.band_high), rows(state.due_s)
-    time_s, reading = step * common.step_s, common.stride == 0 or step % common.stride == 0
+    frequency = rows(state.frequency)
+    band_low = rows(state.band_low)
+    band_high = rows(state.band_high)
+    due_s = rows(state.due_s)
+    time_s = step * relays.step_s
+    is_reading = relays.steps_per_reading == 0 or step % relays.steps_per_reading == 0
     happened = 0
     for place in range(len(relays.watched)):
-        now = frequency[relays.watched[place]]
-        lanes = due_s[place] <= time_s + TIME_TOLERANCE_S
-        if reading:
-            lanes |= (now < low[place]) | (high[place] <= now)
-        if lanes:
+        lanes_to_visit = due_s[place] <= time_s + TIME_TOLERANCE_S
+        if is_reading:
+            now = frequency[relays.watched[place]]
+            lanes_to_visit |= (now < band_low[place]) | (band_high[place] <= now)
+        if lanes_to_visit:
             for lane in range(LANES):
-                if lanes >> lane & 1:
-                    happened |= visit(common, relays, state, out, place, first_run + lane, time_s, reading)
+                if lanes_to_visit >> lane & 1:
+                    happened |= _visit(relays, state, place, first_run + lane, time_s, is_reading)
     return happened
 
 
-def visit(
-    common: Common, relays: Relays, state: State, out: Traces, place: int, run: int, time_s: float, reading: bool
-) -> int:
+def _visit(relays: RelayArrays, state: RelayState, place: int, run: int, time_s: float, is_reading: bool) -> int:
     """Update the relays of one node in one run, and work out when they next need a visit.
 
     A relay fires once its bus has been past the threshold, without a break, for the pickup time.
     """
-    node, lane = relays.watched[place], run % LANES
-    now, before = state.frequency[node, lane], state.frequency_before[node, lane]
-    low, high, due_s, happened = -math.inf, math.inf, math.inf, 0
+    node = relays.watched[place]
+    lane = run % LANES
+    now = state.frequency[node, lane]
+    before = state.frequency_before[node, lane]
+    band_low = -math.inf
+    band_high = math.inf
+    due_s = math.inf
+    happened = 0
     for entry in range(relays.start[place], relays.start[place + 1]):
         relay = relays.order[entry]
-        if out.opens_at_s[run, relay] == math.inf:
-            threshold, since_s = relays.threshold_pu[run, relay], state.since_s[entry, lane]
-            was_past, until_s = since_s < math.inf, time_s
-            is_past = (now < threshold) == (threshold < 0) if reading else was_past
+
+        if relays.opens_at_s[run, relay] == math.inf:  # it has not fired
+            threshold = relays.threshold_pu[run, relay]
+            past_since_s = state.past_since_s[entry, lane]
+            past_until_s = time_s
+            was_past = past_since_s < math.inf
+            is_past = (now < threshold) == (threshold < 0) if is_reading else was_past
             if is_past != was_past:
-                late = (now - threshold) / (now - before) if common.stride == 0 else 0.0 if is_past else math.inf
+                if relays.steps_per_reading == 0:  # place the crossing inside the last step
+                    crossed_s = time_s - relays.step_s * ((now - threshold) / (now - before))
+                else:  # a sample that is not past the threshold does not count at all
+                    crossed_s = time_s if is_past else -math.inf
                 if is_past:
-                    since_s = time_s - common.step_s * late
+                    past_since_s = crossed_s
                 else:
-                    until_s = time_s - common.step_s * late
-            fires_at_s = since_s + relays.pickup_s[run, relay]
-            if until_s < fires_at_s - TIME_TOLERANCE_S:
-                state.since_s[entry, lane] = since_s if is_past else math.inf
-                due_s = min(due_s, fires_at_s) if is_past else due_s
-                low, high = (low, min(high, threshold)) if now < threshold else (max(low, threshold), high)
+                    past_until_s = crossed_s
+            fires_at_s = past_since_s + relays.pickup_s[run, relay]
+            if past_until_s < fires_at_s - TIME_TOLERANCE_S:
+                state.past_since_s[entry, lane] = past_since_s if is_past else math.inf
+                if is_past:
+                    due_s = min(due_s, fires_at_s)
+                if now < threshold:
+                    band_high = min(band_high, threshold)
+                else:
+                    band_low = max(band_low, threshold)
                 continue
-            out.opens_at_s[run, relay] = fires_at_s + relays.breaker_s[run, relay]
-        if math.isnan(out.gained_pu[run, relay]):
-            early_s = time_s + common.step_s - out.opens_at_s[run, relay]
-            if early_s >= -TIME_TOLERANCE_S:
-                happened |= open_breaker(common, relays, state, out, node, run, relay, early_s / common.step_s)
+            relays.opens_at_s[run, relay] = fires_at_s + relays.breaker_s[run, relay]
+
+        if math.isnan(relays.gained_pu[run, relay]):  # it has fired, and its breaker is still closed
+            open_for_s = time_s + relays.step_s - relays.opens_at_s[run, relay]
+            if open_for_s >= -TIME_TOLERANCE_S:
+                happened |= _open_breaker(relays, state, node, run, relay, open_for_s / relays.step_s)
             else:
-                due_s = min(due_s, out.opens_at_s[run, relay] - common.step_s)
-    if reading:
-        state.band_low[place, lane], state.band_high[place, lane] = low, high
+                due_s = min(due_s, relays.opens_at_s[run, relay] - relays.step_s)
+
+    if is_reading:
+        state.band_low[place, lane] = band_low
+        state.band_high[place, lane] = band_high
     state.due_s[place, lane] = due_s
     return happened
 
 
-def open_breaker(
-    common: Common, relays: Relays, state: State, out: Traces, node: int, run: int, relay: int, share: float
-) -> int:
+def _open_breaker(relays: RelayArrays, state: RelayState, node: int, run: int, relay: int, share: float) -> int:
     """Take a relay's load, DER or unit off the grid. `share` of this step lies after the opening."""
-    action, lane, der = relays.action[relay], run % LANES, relays.der_pu[run, relay]
+    action = relays.action[relay]
+    lane = run % LANES
+    der = relays.der_pu[run, relay]
     if action == SHEDS_LOAD:
-        gained = relays.load_pu[run, relay] - der * (1 - common.legacy_share * state.der_tripped[node, lane])
-        state.connected[node, lane] -= relays.load_pu[run, relay]
+        load = relays.load_pu[run, relay]
+        gained = load - der * (1 - relays.legacy_share * state.der_tripped[node, lane])
+        state.connected[node, lane] -= load
         state.der_shed[node, lane] += der
     elif action == TRIPS_DER:
-        gained = -common.legacy_share * max(der - state.der_shed[node, lane], 0.0) * (1 - state.der_tripped[node, lane])
+        der_left = max(der - state.der_shed[node, lane], 0.0)
+        gained = -relays.legacy_share * der_left * (1 - state.der_tripped[node, lane])
         state.der_tripped[node, lane] = 1.0
     else:
-        out.gained_pu[run, relay] = 0.0
+        relays.gained_pu[run, relay] = 0.0
         if state.online[action, lane]:
             state.online[action, lane] = TRIPPING
         return UNIT_TRIPS
-    out.gained_pu[run, relay] = gained
+    relays.gained_pu[run, relay] = gained
     state.arriving[node, lane] += gained * share
     state.arriving_next[node, lane] += gained * (1 - share)
     return POWER_ARRIVES

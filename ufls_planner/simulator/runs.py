@@ -6,21 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, in_whole_steps
+from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank
+from ufls_core.physics.simulation import COLLAPSE_PU as COLLAPSE_PU
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import Outage, OutageModel
-from ufls_planner.simulator import loop_state
-from ufls_planner.simulator.sparse_grid import SHEDS_LOAD, TRIPS_DER, SparseGrid
-from ufls_planner.simulator.threads import LANES
+from ufls_planner.simulator.lane_memory import LANES, by_run, run_of_each_lane
+from ufls_planner.simulator.loop_state import Common, Events, Traces, new_factors, new_machine_state
+from ufls_planner.simulator.relay_arrays import RelayArrays, new_relay_state, openings, relay_arrays
+from ufls_planner.simulator.sparse_grid import SparseGrid
 
 STEP_S = 0.01
-# No plant stays on this far from nominal, and the model means nothing there.
-COLLAPSE_PU = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Results whose first axis is the runs. A run that collapses keeps its last frequencies from then on."""
+    """The results of several runs, whichever simulator made them. The first axis is the runs.
+
+    Checks and designs read these. `Simulation` is the public record of one such run, with its relays by name.
+    A run that collapses keeps its last frequencies from then on.
+    """
 
     time_s: Floats  # (samples,)
     lowest_hz: Floats  # (runs, samples): over the buses
@@ -37,6 +41,22 @@ class Runs:
     bus_hz: Floats | None = None  # (samples, buses) of the first run, on request
 
 
+@dataclass(frozen=True, eq=False)
+class PreparedRuns:
+    """Runs that are ready for a time loop, which fills in `relays` and `traces`."""
+
+    grid: SparseGrid
+    bank: RelayBank
+    count: int
+    time_s: Floats  # of every step
+    steps_per_sample: int
+    sample_s: float | None
+    common: Common
+    events: Events
+    relays: RelayArrays
+    traces: Traces
+
+
 def run_trials(
     grid: SparseGrid,
     bank: RelayBank,
@@ -51,132 +71,179 @@ def run_trials(
     traces: bool = False,
     shed_only: bool = False,
 ) -> Runs:
-    """Simulate one run for each outage. The arrays of `bank` broadcast to (runs, relays).
+    """Simulate one run for each outage.
 
-    `factors` (runs, 3) multiply inertia, governor response and damping. With `sample_s`, the relays count samples
-    that far apart, as in eq. 17, and only those samples are returned. Each outage must leave every island a machine.
-    With `shed_only`, the runs stop once they recover: that estimates the load shed quickly, and gives no verdict.
+    Args:
+        grid: The grid's arrays.
+        bank: The relays. Its arrays broadcast to (runs, relays).
+        outages: Each must leave every island a machine.
+        horizon_s: How long each run lasts.
+        step_s: The time between samples. The loop takes shorter steps if the grid needs them.
+        outage_model: Whether a lost machine is removed, or keeps its inertia and governor as in the paper.
+        factors: (runs, 3). The columns multiply inertia, governor response and damping.
+        sample_s: If given, the relays count samples that far apart, as in eq. 17, and only those are returned.
+        deviations: Also return `bus_deviation_hz`.
+        traces: Also return `bus_hz`.
+        shed_only: Stop the runs once they recover. That estimates the load shed quickly, and gives no verdict.
     """
     # Only a run needs numba, which is slow to import.
-    from ufls_planner.simulator.compiled import run_compiled
+    from ufls_planner.simulator.time_loop import run_compiled
 
-    stride = math.ceil((sample_s or step_s) / grid.step_s(step_s) - TIME_TOLERANCE_S)  # steps to a sample
-    samples = max(1, round(horizon_s / sample_s) if sample_s else math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
-    steps, horizon_s = samples * stride, samples * sample_s if sample_s else horizon_s
-    time_s = np.linspace(0, horizon_s, steps + 1)
+    prepared = prepare_runs(
+        grid,
+        bank,
+        outages,
+        horizon_s=horizon_s,
+        step_s=step_s,
+        outage_model=outage_model,
+        factors=factors,
+        sample_s=sample_s,
+        deviations=deviations,
+        traces=traces,
+        shed_only=shed_only,
+    )
+    run_compiled(
+        prepared.common,
+        grid.nodes,
+        grid.units,
+        grid.governors,
+        prepared.relays,
+        prepared.events,
+        new_factors(grid),
+        new_machine_state(grid),
+        new_relay_state(grid, prepared.relays),
+        prepared.traces,
+    )
+    return collect_runs(prepared)
 
-    count, groups, nodes = len(outages), -(-len(outages) // LANES), len(grid.nodes.diagonal)
-    padded = np.minimum(np.arange(groups * LANES), count - 1)  # spare lanes repeat the last run
-    lost = np.zeros((count, len(grid.unit_index)))
+
+def prepare_runs(
+    grid: SparseGrid,
+    bank: RelayBank,
+    outages: Sequence[Outage],
+    *,
+    horizon_s: float,
+    step_s: float = STEP_S,
+    outage_model: OutageModel = "removed",
+    factors: Floats | None = None,
+    sample_s: float | None = None,
+    deviations: bool = False,
+    traces: bool = False,
+    shed_only: bool = False,
+) -> PreparedRuns:
+    """Lay out what a time loop reads, and make room for what it writes. The arguments are those of `run_trials`."""
+    steps_per_sample = math.ceil((sample_s or step_s) / grid.step_s(step_s) - TIME_TOLERANCE_S)
+    if sample_s:
+        samples = max(1, round(horizon_s / sample_s))
+        horizon_s = samples * sample_s
+    else:
+        samples = max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
+    time_s = np.linspace(0, horizon_s, samples * steps_per_sample + 1)
+
+    lost = np.zeros((len(outages), len(grid.unit_index)))
     for run, outage in enumerate(outages):
         lost[run, [grid.unit_index[name] for name in outage]] = 1
-    factors = np.ones((count, 3)) if factors is None else factors
-    events = loop_state.Events(lost[padded], factors[padded], _hardest_hit(grid, lost)[padded])
-    columns, idle = _relay_columns(grid, bank, lost, sample_s)
-    relays = loop_state.Relays(*_by_node(grid, bank), *(column[padded] for column in columns))
-    out = loop_state.Traces(
-        lowest=np.zeros((groups, steps + 1, LANES)),
-        highest=np.zeros((groups, steps + 1, LANES)),
-        centre=np.zeros((groups, steps + 1, LANES)),
-        largest=np.zeros((groups, nodes * deviations, LANES)),
-        final=np.zeros((groups, nodes, LANES)),
-        first_run=np.zeros(((steps + 1) * traces, len(grid.node_of_bus))),
-        # An idle relay starts as one that has acted already.
-        opens_at_s=np.where(idle, -1.0, np.inf)[padded],
-        gained_pu=np.where(idle, 0.0, np.nan)[padded],
-        collapsed_at_s=np.full(len(padded), np.inf),
+    common = Common(
+        step_s=float(time_s[1]),
+        omega_base_rad_s=2 * np.pi * grid.nominal_hz,
+        load_damping=grid.load_damping,
+        damper_s=grid.damper_s,
+        collapse_pu=COLLAPSE_PU,
+        keeps_rotor=outage_model == "paper",
+        stops_early=shed_only,
     )
-    common = loop_state.Common(
-        *(float(time_s[1]), 2 * np.pi * grid.nominal_hz, grid.load_damping, grid.legacy_share, grid.damper_s),
-        *(COLLAPSE_PU, stride if sample_s else 0, outage_model == "paper", shed_only),
+    events = _events(grid, lost, np.ones((len(outages), 3)) if factors is None else factors)
+    return PreparedRuns(
+        grid=grid,
+        bank=bank,
+        count=len(outages),
+        time_s=time_s,
+        steps_per_sample=steps_per_sample,
+        sample_s=sample_s,
+        common=common,
+        events=events,
+        relays=relay_arrays(grid, bank, lost, step_s=common.step_s, sample_s=sample_s),
+        traces=_empty_traces(grid, len(events.lost), len(time_s), deviations=deviations, of_buses=traces),
     )
-    state = loop_state.new_state(grid.nodes, grid.units, relays)
-    run_compiled(common, grid.nodes, grid.units, relays, events, state, out)
 
-    def by_run_hz(values: Floats) -> Floats:
-        return values.swapaxes(1, 2).reshape(len(padded), -1)[:count] * grid.nominal_hz
 
-    collapsed_at_s = out.collapsed_at_s[:count]
-    lowest_hz, highest_hz, coi_hz = (by_run_hz(values) + grid.nominal_hz for values in out[:3])
-    final_hz = by_run_hz(out.final)[:, grid.node_of_bus]
+def collect_runs(prepared: PreparedRuns) -> Runs:
+    """Turn what a time loop wrote into results in Hz and MW."""
+    grid = prepared.grid
+    traces = prepared.traces
+    time_s = prepared.time_s
+
+    def deviation_hz(values: Floats) -> Floats:
+        return by_run(values, prepared.count) * grid.nominal_hz
+
+    lowest_hz = deviation_hz(traces.lowest) + grid.nominal_hz
+    highest_hz = deviation_hz(traces.highest) + grid.nominal_hz
+    coi_hz = deviation_hz(traces.centre) + grid.nominal_hz
+    final_hz = deviation_hz(traces.final)[:, grid.node_of_bus]
+    collapsed_at_s = traces.collapsed_at_s[: prepared.count]
     for run in np.flatnonzero(np.isfinite(collapsed_at_s)).tolist():
         last = round(collapsed_at_s[run] / time_s[1])
         for trace_hz in (lowest_hz[run], highest_hz[run], coi_hz[run]):
-            last -= not np.isfinite(trace_hz[last])
+            if not np.isfinite(trace_hz[last]):
+                last -= 1
             trace_hz[last:] = trace_hz[last]
         final_hz[run] = coi_hz[run, -1] - grid.nominal_hz
 
-    # Eq. 14 averages the injections at both ends of a step, so on the paper's clock an opening acts half a step early.
-    opens_at_s = out.opens_at_s[:count] + (sample_s or 0) / 2
-    opened = ~np.isnan(out.gained_pu[:count]) & ~idle & (opens_at_s <= horizon_s + TIME_TOLERANCE_S)
-    opens_at_s, gained_mw = np.where(opened, opens_at_s, np.inf), np.where(opened, out.gained_pu[:count], 0.0)
-    gained_mw *= grid.base_mva
-    own, bus_hz = len(bank.bus), out.first_run[::stride]
-    for block in np.array_split(bus_hz, 16) if traces else ():  # in place, since it may fill gigabytes
-        block[:] = (1 + block[:, grid.node_of_bus]) * grid.nominal_hz
+    opened = openings(
+        grid, prepared.bank, prepared.relays, runs=prepared.count, horizon_s=time_s[-1], sample_s=prepared.sample_s
+    )
+    samples = slice(None, None, prepared.steps_per_sample)
     return Runs(
-        time_s=time_s[::stride],
-        lowest_hz=lowest_hz[:, ::stride],
-        highest_hz=highest_hz[:, ::stride],
-        coi_hz=coi_hz[:, ::stride],
-        opens_at_s=opens_at_s[:, :own],
-        relief_mw=gained_mw[:, :own],
-        shed_mw=(opened[:, :own] * bank.shed_mw).sum(axis=1),
-        der_tripped_mw=0.0 - gained_mw[:, own:].sum(axis=1),
-        unit_trips=_unit_trips(grid, opens_at_s[:, own:]),
+        time_s=time_s[samples],
+        lowest_hz=lowest_hz[:, samples],
+        highest_hz=highest_hz[:, samples],
+        coi_hz=coi_hz[:, samples],
         collapsed_at_s=collapsed_at_s,
         bus_final_hz=final_hz,
-        bus_deviation_hz=by_run_hz(out.largest)[:, grid.node_of_bus] if deviations else None,
-        bus_hz=bus_hz if traces else None,
+        bus_deviation_hz=deviation_hz(traces.largest)[:, grid.node_of_bus] if traces.largest.size else None,
+        bus_hz=_as_bus_hz(grid, traces.first_run[samples]) if traces.first_run.size else None,
+        **opened._asdict(),
+    )
+
+
+def _events(grid: SparseGrid, lost: Floats, factors: Floats) -> Events:
+    lane_runs = run_of_each_lane(len(lost))
+    inertia, response, damping = factors.T
+    return Events(
+        lost=lost[lane_runs],
+        inertia_factor=inertia[lane_runs],
+        response_factor=response[lane_runs],
+        damping_factor=damping[lane_runs],
+        island=_hardest_hit(grid, lost)[lane_runs],
     )
 
 
 def _hardest_hit(grid: SparseGrid, lost: Floats) -> Indices:
     """Return the island that loses the most power for its inertia, in each run."""
-    island = grid.nodes.island[grid.units.node]
-    labels = np.unique(island)
-    members = island[:, None] == labels
-    inertia_s = grid.units.inertia_s @ members[: len(grid.units.inertia_s)]
-    return np.asarray(labels[((lost * np.abs(grid.units.output_pu)) @ members / inertia_s).argmax(axis=1)])
+    island_of_unit = grid.nodes.island[grid.units.node]
+    islands = np.unique(island_of_unit)
+    is_member = island_of_unit[:, None] == islands
+    inertia_s = grid.units.inertia_s @ is_member[: len(grid.units.inertia_s)]
+    lost_pu = (lost * np.abs(grid.units.output_pu)) @ is_member
+    return np.asarray(islands[(lost_pu / inertia_s).argmax(axis=1)])
 
 
-def _by_node(grid: SparseGrid, bank: RelayBank) -> tuple[Indices, Indices, Indices, Indices]:
-    """Group the scheme's relays and the grid's own by the node that they watch."""
-    node = np.r_[grid.node_of_bus[bank.bus], grid.own_relays.node]
-    watched, counts = np.unique(node, return_counts=True)
-    action = np.r_[np.full(len(bank.bus), SHEDS_LOAD), grid.own_relays.action]
-    return watched, np.r_[0, counts.cumsum()], np.argsort(node, kind="stable"), action
+def _empty_traces(grid: SparseGrid, lanes: int, samples: int, *, deviations: bool, of_buses: bool) -> Traces:
+    groups = lanes // LANES
+    nodes = len(grid.nodes.diagonal)
+    return Traces(
+        lowest=np.zeros((groups, samples, LANES)),
+        highest=np.zeros((groups, samples, LANES)),
+        centre=np.zeros((groups, samples, LANES)),
+        largest=np.zeros((groups, nodes if deviations else 0, LANES)),
+        final=np.zeros((groups, nodes, LANES)),
+        first_run=np.zeros((samples if of_buses else 0, len(grid.node_of_bus))),
+        collapsed_at_s=np.full(lanes, np.inf),
+    )
 
 
-def _relay_columns(
-    grid: SparseGrid, bank: RelayBank, lost: Floats, sample_s: float | None
-) -> tuple[list[Floats], np.ndarray]:
-    """Return the (runs, relays) arrays of `Relays`, and which relays have nothing to disconnect."""
-    own, runs = grid.own_relays, len(lost)
-
-    def joined(scheme: np.ndarray, grids: np.ndarray) -> Floats:
-        return np.hstack(
-            [np.broadcast_to(scheme, (runs, len(bank.bus))), np.broadcast_to(grids, (runs, len(own.node)))]
-        )
-
-    pickup_s, breaker_s = joined(bank.pickup_s, own.pickup_s), joined(bank.breaker_s, own.breaker_s)
-    if sample_s:
-        pickup_s, breaker_s = in_whole_steps(pickup_s, breaker_s, sample_s)
-        pickup_s, breaker_s = pickup_s - sample_s, breaker_s + sample_s / 2
-    columns = [
-        joined(bank.threshold_hz, own.threshold_hz) / grid.nominal_hz - 1,
-        pickup_s,
-        breaker_s,
-        joined(bank.shed_mw, np.zeros(1)) / grid.base_mva,
-        joined(bank.shed_mw - bank.relief_mw, own.der_mw) / grid.base_mva,
-    ]
-    return columns, joined(bank.shed_mw <= 0, (own.action != TRIPS_DER) & (lost[:, own.action.clip(0)] > 0))
-
-
-def _unit_trips(grid: SparseGrid, opens_at_s: Floats) -> tuple[tuple[tuple[float, str], ...], ...]:
-    names, action = list(grid.unit_index), grid.own_relays.action
-    first_s: list[dict[str, float]] = [{} for _ in opens_at_s]
-    for run, relay in zip(*np.nonzero(np.isfinite(opens_at_s) & (action >= 0)), strict=True):
-        name = names[action[relay]]
-        first_s[run][name] = min(first_s[run].get(name, math.inf), float(opens_at_s[run, relay]))
-    return tuple(tuple(sorted((time_s, name) for name, time_s in each.items())) for each in first_s)
+def _as_bus_hz(grid: SparseGrid, node_pu: Floats) -> Floats:
+    """Convert the nodes' deviations to the buses' frequencies in place, since they may fill gigabytes."""
+    for block in np.array_split(node_pu, 16):
+        block[:] = (1 + block[:, grid.node_of_bus]) * grid.nominal_hz
+    return node_pu

@@ -5,218 +5,266 @@ with its speed less its bus's frequency, and jumps when a breaker opens (eq. 11)
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+import sys
 
-from numba.extending import register_jitable
+from ufls_planner.simulator import sparse_solve
+from ufls_planner.simulator.compiled import CompiledLoop
+from ufls_planner.simulator.governors.dispatch import govern
+from ufls_planner.simulator.governors.models import STATE_COUNT
+from ufls_planner.simulator.lane_memory import LANES
+from ufls_planner.simulator.lanes import rows, rows_from
+from ufls_planner.simulator.loop_state import Common, Events, Factors, MachineState, Traces
+from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
+from ufls_planner.simulator.relay_logic import (
+    TRIPPING,
+    UNIT_TRIPS,
+    any_timer_runs,
+    fill,
+    reset_relays,
+    stop_relays,
+    watch,
+)
+from ufls_planner.simulator.sparse_grid import Governors, Units
+from ufls_planner.simulator.sparse_network import Nodes
+from ufls_planner.simulator.sparse_solve import factorise, solve
 
-from ufls_planner.simulator.blocks import deadband
-from ufls_planner.simulator.governors import MODELS, STATES
-from ufls_planner.simulator.lanes import record_reader, rows, rows_from
-from ufls_planner.simulator.loop_state import Common, Events, Relays, State, Traces
-from ufls_planner.simulator.relay_logic import TRIPPING, UNIT_TRIPS, watch
-from ufls_planner.simulator.sparse_grid import Nodes, Units
-from ufls_planner.simulator.sparse_solve import clear, factorise, solve
-from ufls_planner.simulator.threads import LANES
-from ufls_planner.simulator.turbines import CONSTANTS
-
-# A reactance of these multiples of step^2 omega / M is added to a machine's. The first cancels the leapfrog's error
-# in the frequency of swings (Numerov's method). The second is a floor that keeps the stiffest swing stable.
-ADDED, LEAST = 1 / 12, 0.3
-
-
-def _governors() -> Any:
-    """Chain the rows of `MODELS` into one function of a model's number."""
-
-    def link(number: int, step: Callable[..., Any], record: Any, rest: Any) -> Any:
-        read = record_reader(record)
-
-        def govern(model: int, x: Any, constants: Any, slip: Any, electric: Any, step_s: float) -> Any:
-            if model != number:
-                return rest(model, x, constants, slip, electric, step_s)
-            c = read(constants)
-            return step(x, c, deadband(slip, c.dbL, c.dbH), slip, electric, step_s)
-
-        return register_jitable(forceinline=True, error_model="numpy", _nrt=False)(govern)
-
-    chain = register_jitable(lambda model, x, constants, slip, electric, step_s: 0.0 * slip)
-    for number, (name, model) in reversed(list(enumerate(MODELS.items()))):
-        chain = link(number, model.step, CONSTANTS[name], chain)
-    return chain
-
-
-govern = _governors()
+# Two reactances for a machine, as multiples of step^2 omega / M.
+ADDED_REACTANCE = 1 / 12  # cancels the leapfrog's error in the frequency of swings (Numerov's method)
+LEAST_REACTANCE = 0.3  # a floor that keeps the stiffest swing stable
 
 
 def run_groups(
-    common: Common, nodes: Nodes, units: Units, relays: Relays, events: Events, state: State, out: Traces
+    common: Common,
+    nodes: Nodes,
+    units: Units,
+    governors: Governors,
+    relays: RelayArrays,
+    events: Events,
+    factors: Factors,
+    machines: MachineState,
+    buses: RelayState,
+    out: Traces,
 ) -> None:
     """Simulate every run from t = 0 to the last sample."""
-    for group in range(len(out.lowest)):
-        begin(common, nodes, units, events, state, group * LANES)
-        arriving = 1
-        for step in range(out.lowest.shape[1] - 1):
-            happened = watch(common, relays, state, out, group * LANES, step)
+    groups, samples, _ = out.lowest.shape
+    for group in range(groups):
+        first_run = group * LANES
+        reset_relays(buses, nodes.load_pu)
+        begin(common, nodes, units, events, machines, buses, first_run)
+        factorise(nodes, units.node, machines.admittance, factors)
+        is_power_left = True  # in `arriving`: at first, that of the lost units
+        for step in range(samples - 1):
+            happened = watch(relays, buses, first_run, step)
             if happened & UNIT_TRIPS:
-                trip_units(nodes, units, state, out, group, step * common.step_s)
+                trip_units(nodes, units, machines, buses, out, first_run, step * common.step_s)
+                factorise(nodes, units.node, machines.admittance, factors)
             if happened or step == 0:
-                share_damping(common, nodes, units, state)
-            if happened or arriving:
-                inject(nodes, units, state)
-            arriving = happened
-            advance(common, nodes, units, state)
-            record(common, units, state, out, group, step + 1)
-            if common.stops_early and is_recovering(common, state, out, group, step + 1):
+                share_damping(common, nodes, units, factors, machines, buses)
+            if happened or is_power_left:
+                inject(nodes, units, factors, machines, buses)
+            is_power_left = happened != 0
+            advance(common, units, governors, machines, buses)
+            solve(nodes, factors, buses.frequency)
+            record(common, machines, buses, out, group, step + 1)
+            if common.stops_early and is_recovering(common, buses, out, group, step + 1):
                 break
 
 
-def begin(common: Common, nodes: Nodes, units: Units, events: Events, state: State, first_run: int) -> None:
-    """Put a group of runs in the steady state, and lose their units."""
-    for values in (
-        *(state.frequency, state.frequency_before, state.arriving, state.arriving_next, state.der_shed),
-        *(state.der_tripped, state.due_s, state.speed, state.electric, state.mechanical, state.step_loss),
-        state.governor,
-    ):
-        clear(values)
-    for entry in range(len(state.since_s)):
-        rows(state.since_s)[entry] = math.inf
-    for node in range(len(nodes.diagonal)):
-        rows(state.connected)[node] = nodes.load_pu[node]
+def begin(
+    common: Common,
+    nodes: Nodes,
+    units: Units,
+    events: Events,
+    machines: MachineState,
+    buses: RelayState,
+    first_run: int,
+) -> None:
+    """Put the machines of a group of runs in the steady state, and lose the units of each run's outage."""
+    fill(machines.speed, 0.0)
+    fill(machines.electric, 0.0)
+    fill(machines.mechanical, 0.0)
+    fill(machines.governor, 0.0)
     for lane in range(LANES):
         run = first_run + lane
-        state.response[0, lane], state.damping_factor[0, lane] = events.factors[run, 1], events.factors[run, 2]
+        machines.response_factor[0, lane] = events.response_factor[run]
+        machines.damping_factor[0, lane] = events.damping_factor[run]
         for unit in range(len(units.node)):
-            is_machine, lost = unit < len(units.inertia_s), events.lost[run, unit]
+            is_machine = unit < len(units.inertia_s)
+            lost = events.lost[run, unit]
             online = 1.0 if is_machine and common.keeps_rotor else 1 - lost
-            state.online[unit, lane] = online
-            state.arriving[units.node[unit], lane] -= (1 - online) * units.output_pu[unit]
+            buses.online[unit, lane] = online
+            buses.arriving[units.node[unit], lane] -= (1 - online) * units.output_pu[unit]
             if is_machine:
-                inertia_s = units.inertia_s[unit] * events.factors[run, 0]
-                unit_pu = common.step_s**2 * common.omega_base_rad_s / inertia_s
-                least_pu = LEAST * unit_pu * (1 + 2 * common.damper_s / common.step_s) - units.network_pu[unit]
-                state.admittance[unit, lane] = online / max(units.reactance_pu[unit] + ADDED * unit_pu, least_pu)
-                state.inverse_inertia[unit, lane] = online / inertia_s
-                state.step_loss[unit, lane] = lost * units.output_pu[unit]
-                state.weight[unit, lane] = online * inertia_s * (nodes.island[units.node[unit]] == events.island[run])
-    factorise(nodes, units, state)
+                inertia_s = units.inertia_s[unit] * events.inertia_factor[run]
+                is_recorded = nodes.island[units.node[unit]] == events.island[run]
+                machines.admittance[unit, lane] = online / stepped_reactance(common, units, unit, inertia_s)
+                machines.inverse_inertia[unit, lane] = online / inertia_s
+                machines.step_loss[unit, lane] = lost * units.output_pu[unit]
+                machines.weight[unit, lane] = online * inertia_s if is_recorded else 0.0
 
 
-def trip_units(nodes: Nodes, units: Units, state: State, out: Traces, group: int, time_s: float) -> None:
+def stepped_reactance(common: Common, units: Units, machine: int, inertia_s: float) -> float:
+    """Return a machine's x'd, with what the leapfrog needs to be accurate and stable at this step."""
+    scale_pu = common.step_s**2 * common.omega_base_rad_s / inertia_s
+    accurate_pu = units.reactance_pu[machine] + ADDED_REACTANCE * scale_pu
+    stable_pu = LEAST_REACTANCE * scale_pu * (1 + 2 * common.damper_s / common.step_s) - units.network_pu[machine]
+    return float(max(accurate_pu, stable_pu))
+
+
+def trip_units(
+    nodes: Nodes, units: Units, machines: MachineState, buses: RelayState, out: Traces, first_run: int, time_s: float
+) -> None:
     """Take out the units whose relays have opened. An island that loses its last machine collapses."""
-    machines = len(units.inertia_s)
     for unit in range(len(units.node)):
         for lane in range(LANES):
-            if state.online[unit, lane] != TRIPPING:
+            if buses.online[unit, lane] != TRIPPING:
                 continue
-            state.online[unit, lane], given_pu = 0.0, units.output_pu[unit]
-            if unit < machines:
-                left = 0.0
-                for other in range(machines):
-                    if nodes.island[units.node[other]] == nodes.island[units.node[unit]]:
-                        left += state.online[other, lane]
-                if not left:
-                    collapse(state, out, group * LANES + lane, time_s)
+            buses.online[unit, lane] = 0.0
+            output_pu = units.output_pu[unit]
+            if unit < len(units.inertia_s):
+                if not has_machine(nodes, units, buses, nodes.island[units.node[unit]], lane):
+                    collapse(machines, buses, out, first_run + lane, time_s)
                     continue
-                given_pu += state.electric[unit, lane]
-                state.admittance[unit, lane] = state.inverse_inertia[unit, lane] = state.weight[unit, lane] = 0.0
-                state.speed[unit, lane] = state.electric[unit, lane] = 0.0
-            state.arriving[units.node[unit], lane] -= given_pu
-    factorise(nodes, units, state)
+                output_pu += machines.electric[unit, lane]
+                machines.admittance[unit, lane] = 0.0
+                machines.inverse_inertia[unit, lane] = 0.0
+                machines.weight[unit, lane] = 0.0
+                machines.speed[unit, lane] = 0.0
+                machines.electric[unit, lane] = 0.0
+            buses.arriving[units.node[unit], lane] -= output_pu
 
 
-def share_damping(common: Common, nodes: Nodes, units: Units, state: State) -> None:
+def has_machine(nodes: Nodes, units: Units, buses: RelayState, island: int, lane: int) -> bool:
+    """Tell whether an island still has a machine online."""
+    online = 0.0
+    for machine in range(len(units.inertia_s)):
+        if nodes.island[units.node[machine]] == island:
+            online += buses.online[machine, lane]
+    return online > 0
+
+
+def share_damping(
+    common: Common, nodes: Nodes, units: Units, factors: Factors, machines: MachineState, buses: RelayState
+) -> None:
     """Give each machine its own damping, and that of the connected load in the shares in which it feeds that load."""
-    damping, share, factor = rows(state.damping), rows(state.frequency_before), rows(state.damping_factor)[0]
+    scratch = buses.frequency_before  # the relays have read it, and `advance` writes it again
+    load_angle = rows(scratch)
     if common.load_damping:
         for node in range(len(nodes.diagonal)):
-            share[node] = max(rows(state.connected)[node], 0.0)
-        solve(nodes, state, state.frequency_before)  # free until the next step
+            load_angle[node] = max(rows(buses.connected)[node], 0.0)
+        solve(nodes, factors, scratch)
+    factor = rows(machines.damping_factor).value
     for machine in range(len(units.inertia_s)):
-        load = rows(state.admittance)[machine] * share[units.node[machine]]
-        damping[machine] = factor * (units.damping_pu[machine] + common.load_damping * load)
+        load_pu = rows(machines.admittance)[machine] * load_angle[units.node[machine]]
+        rows(machines.damping)[machine] = factor * (units.damping_pu[machine] + common.load_damping * load_pu)
 
 
-def inject(nodes: Nodes, units: Units, state: State) -> None:
+def inject(nodes: Nodes, units: Units, factors: Factors, machines: MachineState, buses: RelayState) -> None:
     """Let the machines take up the power that arrives at the buses (eq. 11)."""
-    angle, later, electric = rows(state.arriving), rows(state.arriving_next), rows(state.electric)
-    solve(nodes, state, state.arriving)
+    solve(nodes, factors, buses.arriving)
+    angle = rows(buses.arriving)
     for machine in range(len(units.inertia_s)):
-        electric[machine] -= rows(state.admittance)[machine] * angle[units.node[machine]]
+        rows(machines.electric)[machine] -= rows(machines.admittance)[machine] * angle[units.node[machine]]
     for node in range(len(nodes.diagonal)):
-        angle[node], later[node] = later[node], 0.0
+        rows(buses.arriving)[node] = rows(buses.arriving_next)[node]
+        rows(buses.arriving_next)[node] = 0.0
 
 
-def advance(common: Common, nodes: Nodes, units: Units, state: State) -> None:
-    """Advance the machines by one step (eq. 4-5), and solve for the buses' frequencies."""
-    frequency, before, step_s = rows(state.frequency), rows(state.frequency_before), common.step_s
-    speed, electric, mechanical = rows(state.speed), rows(state.electric), rows(state.mechanical)
-    admittance, damping, response = rows(state.admittance), rows(state.damping), rows(state.response)[0]
-    per_response, damping_factor = 1.0 / response, rows(state.damping_factor)[0]
-    for node in range(len(nodes.diagonal)):
-        before[node], frequency[node] = frequency[node], 0.0
+def advance(common: Common, units: Units, governors: Governors, machines: MachineState, buses: RelayState) -> None:
+    """Advance the machines by one step (eq. 4-5), and leave admittance x speed at their buses, to be solved."""
+    step_s = common.step_s
+    frequency = rows(buses.frequency)
+    frequency_before = rows(buses.frequency_before)
+    speed = rows(machines.speed)
+    electric = rows(machines.electric)
+    mechanical = rows(machines.mechanical)
+    admittance = rows(machines.admittance)
+    damping = rows(machines.damping)
+    damping_factor = rows(machines.damping_factor).value
+    response_factor = rows(machines.response_factor).value
+    inverse_response = 1.0 / response_factor
+
+    for node in range(len(buses.frequency)):
+        frequency_before[node] = frequency[node]
+        frequency[node] = 0.0
     for machine in range(len(units.inertia_s)):
-        node, base_pu = units.node[machine], units.turbine_pu[machine]
-        rate = common.omega_base_rad_s * admittance[machine] * (speed[machine] - before[node])
-        electric[machine] += step_s * rate
-        drawn = electric[machine] + common.damper_s * rate + rows(state.step_loss)[machine]
-        per_power = step_s * rows(state.inverse_inertia)[machine]
-        midway = speed[machine] + 0.5 * per_power * (mechanical[machine] - drawn - damping[machine] * speed[machine])
+        node = units.node[machine]
+        electric_rate = common.omega_base_rad_s * admittance[machine] * (speed[machine] - frequency_before[node])
+        electric[machine] += step_s * electric_rate
+        drawn = electric[machine] + common.damper_s * electric_rate + rows(machines.step_loss)[machine]
+
+        # The governor and the damping act on the speed in the middle of the step.
+        speed_per_power = step_s * rows(machines.inverse_inertia)[machine]
+        accelerating = mechanical[machine] - drawn - damping[machine] * speed[machine]
+        midway = speed[machine] + 0.5 * speed_per_power * accelerating
+
+        base_pu = governors.base_pu[machine]
         load_damping = damping[machine] - damping_factor * units.damping_pu[machine]  # part of its electrical power
-        measured = (electric[machine] + load_damping * midway) * per_response
-        states = rows_from(rows(state.governor), machine * STATES)
-        power = govern(units.model[machine], states, units.constants[machine], midway, measured * (1 / base_pu), step_s)
-        mechanical[machine] = base_pu * response * power
-        speed[machine] += per_power * (mechanical[machine] - drawn - damping[machine] * midway)
+        measured = (electric[machine] + load_damping * midway) * inverse_response * (1 / base_pu)
+        states = rows_from(rows(machines.governor), machine * STATE_COUNT)
+        power = govern(governors.model[machine], states, governors.constants[machine], midway, measured, step_s)
+        mechanical[machine] = base_pu * response_factor * power
+
+        speed[machine] += speed_per_power * (mechanical[machine] - drawn - damping[machine] * midway)
         frequency[node] += admittance[machine] * speed[machine]
-    solve(nodes, state, state.frequency)
 
 
-def record(common: Common, units: Units, state: State, out: Traces, group: int, sample: int) -> None:
+def record(common: Common, machines: MachineState, buses: RelayState, out: Traces, group: int, sample: int) -> None:
     """Write one sample, and stop each run that has collapsed."""
-    frequency, count = rows(state.frequency), len(state.frequency)
-    lowest = highest = frequency[0]
-    for node in range(count):
-        lowest, highest = min(lowest, frequency[node]), max(highest, frequency[node])
-    momentum = inertia = 0.0 * rows(state.response)[0]
-    for machine in range(len(units.inertia_s)):
-        momentum += rows(state.weight)[machine] * rows(state.speed)[machine]
-        inertia += rows(state.weight)[machine]
-    rows(out.lowest[group])[sample], rows(out.highest[group])[sample] = lowest, highest
+    frequency = rows(buses.frequency)
+    node_count = len(buses.frequency)
+    lowest = frequency[0]
+    highest = frequency[0]
+    for node in range(node_count):
+        lowest = min(lowest, frequency[node])
+        highest = max(highest, frequency[node])
+    zero = 0.0 * rows(machines.response_factor).value  # in every lane
+    momentum = zero
+    inertia = zero
+    for machine in range(len(machines.speed)):
+        momentum += rows(machines.weight)[machine] * rows(machines.speed)[machine]
+        inertia += rows(machines.weight)[machine]
+    rows(out.lowest[group])[sample] = lowest
+    rows(out.highest[group])[sample] = highest
     rows(out.centre[group])[sample] = momentum / inertia
+
     for node in range(out.largest.shape[1]):
         largest = rows(out.largest[group])
         largest[node] = max(largest[node], max(frequency[node], -frequency[node]))
     if sample == out.lowest.shape[1] - 1:
-        for node in range(count):
+        for node in range(node_count):
             rows(out.final[group])[node] = frequency[node]
     if group == 0 and len(out.first_run):
-        for node in range(count):
-            out.first_run[sample, node] = state.frequency[node, 0]
+        for node in range(node_count):
+            out.first_run[sample, node] = buses.frequency[node, 0]
+
     # A value that is not a number fails every comparison, and so collapses too.
-    sound = (-common.collapse_pu < lowest) & (highest < common.collapse_pu) & (momentum <= inertia)
+    sound_lanes = (-common.collapse_pu < lowest) & (highest < common.collapse_pu) & (momentum <= inertia)
     for lane in range(LANES):
-        if not sound >> lane & 1:
-            collapse(state, out, group * LANES + lane, sample * common.step_s)
+        if not sound_lanes >> lane & 1:
+            collapse(machines, buses, out, group * LANES + lane, sample * common.step_s)
 
 
-def is_recovering(common: Common, state: State, out: Traces, group: int, sample: int) -> bool:
+def is_recovering(common: Common, buses: RelayState, out: Traces, group: int, sample: int) -> bool:
     """Tell, once a second, whether no timer runs and every run's frequency is no lower than two seconds ago."""
-    second, centre = max(1, int(1 / common.step_s)), rows(out.centre[group])
-    if sample % second or sample < 2 * second or centre[sample] < centre[sample - 2 * second]:
+    second = max(1, int(1 / common.step_s))
+    if sample % second or sample < 2 * second:
         return False
-    running = 0
-    for place in range(len(state.due_s)):
-        running |= rows(state.due_s)[place] < math.inf
-    return not running
+    centre = rows(out.centre[group])
+    falling_lanes = centre[sample] < centre[sample - 2 * second]
+    return not falling_lanes and not any_timer_runs(buses)
 
 
-def collapse(state: State, out: Traces, run: int, time_s: float) -> None:
+def collapse(machines: MachineState, buses: RelayState, out: Traces, run: int, time_s: float) -> None:
     """Note when a run collapsed, and hold its rotors and relays still."""
     if out.collapsed_at_s[run] < math.inf:
         return
-    out.collapsed_at_s[run], lane = time_s, run % LANES
-    for machine in range(len(state.speed)):
-        state.speed[machine, lane] = state.inverse_inertia[machine, lane] = 0.0
-    for place in range(len(state.due_s)):
-        state.band_low[place, lane], state.band_high[place, lane] = -math.inf, math.inf
-        state.due_s[place, lane] = math.inf
+    out.collapsed_at_s[run] = time_s
+    lane = run % LANES
+    for machine in range(len(machines.speed)):
+        machines.speed[machine, lane] = 0.0
+        machines.inverse_inertia[machine, lane] = 0.0
+    stop_relays(buses, lane)
+
+
+run_compiled = CompiledLoop(run_groups, modules=(sparse_solve, sys.modules[__name__]))

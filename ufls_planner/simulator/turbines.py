@@ -1,13 +1,11 @@
-"""A unit's governor: its constants at the unit's output, and the linear governor that stands for it."""
+"""A unit's governor: which values it can run on, and its constants at the unit's output."""
 
-import cmath
 import math
 import re
 import warnings
-from collections import namedtuple
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +13,36 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.equipment import Governor
 from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.require import require_choice, require_number
-from ufls_planner.simulator.blocks import deadband
-from ufls_planner.simulator.governors import DERIVED, FAR_PU, MODELS, STATES, Values
+from ufls_planner.simulator.governors.blocks import Constants, deadband
+from ufls_planner.simulator.governors.models import CONSTANTS, FAR_PU, MODELS, SIMPLE, Values
+from ufls_planner.simulator.linear_form import LinearForm, fit_linear_form, frequency_response
 
-SIMPLE = "SIMPLE"
-# The fields of each model with a block diagram. Any may also have the deadband `dbH` and `dbL`.
+# The fields of each model with a block diagram. Any may also have a deadband.
 FIELDS = {name: tuple(model.fields.split()) for name, model in MODELS.items() if name != SIMPLE}
-CONSTANTS: dict[str, Any] = {
-    name: namedtuple(name, [*DERIVED, *model.fields.split()]) for name, model in MODELS.items()
-}
+DEADBAND_FIELDS = ("dbH", "dbL")
 # A negative T2 stands for a water column.
 NEVER_NEGATIVE = re.compile(r"T(?!2$).*|K|KT|Dt|Dturb|VELM|Uo|Ropen|maxerr|db[12]?|K[pid](gov|load)|Ka|Aset")
-DIP_RAD_S = 0.3  # a period of 21 s, which puts the nadir 5 to 10 s after the loss
-STEADY_RAD_S = 1e-6  # not 0, where an integrator has no value
-PROBE_STEP_S, PROBE_PU = 0.01, 1e-8
-LONGEST_LAG_S = 300.0
+# The values that leave only the linear part of a diagram.
+LINEAR_VALUES = {
+    **dict.fromkeys(("db", "db1", "db2"), 0.0),  # deadbands and backlash
+    **dict.fromkeys(("Kimw", "Kpload", "Ka"), 0.0),  # the load controller and the limiters
+    **dict.fromkeys(("Dt", "Dturb", "Dm"), 0.0),  # damping, which is no part of the droop
+    **dict.fromkeys(("Uo", "Uc", "VELM", "Ropen", "Rclose"), FAR_PU),  # rate limits
+    "maxerr": 1.0,
+    "minerr": -1.0,
+}
 
 
 class NoDroopError(InputError):
     """A governor is isochronous or has no gain, so it cannot share a change of load with others."""
+
+
+class Turbine(NamedTuple):
+    """A unit's governor, ready to run."""
+
+    model: str
+    base_mw: float
+    constants: Constants
 
 
 def with_governor(unit: Generator, model: str, values: Values, base_mw: float | None = None) -> Generator:
@@ -43,18 +52,19 @@ def with_governor(unit: Generator, model: str, values: Values, base_mw: float | 
     """
     base_mw = base_mw or unit.mva
     require_valid(model, values)
-    kept = tuple((name, float(values[name])) for name in (*FIELDS[model], "dbH", "dbL") if name in values)
-    gain_pu, t_gov_s, fast_fraction = _reduced(_response(model, dict(kept), unit.p_mw / base_mw))
-    linear = (float(f"{unit.mva / base_mw / gain_pu:.5g}"), round(t_gov_s, 4), round(fast_fraction, 4))
-    row = MODELS[model]
-    ceiling_pu = min(float(np.interp(values[row.travel[1]], *row.curve(values))), row.load_limit(values))
+    kept = {name: float(values[name]) for name in (*FIELDS[model], *DEADBAND_FIELDS) if name in values}
+    form = _linear_form(model, kept, unit.p_mw / base_mw)
+    droop_pu = float(f"{unit.mva / base_mw / form.gain_pu:.5g}")
+    t_gov_s = round(form.lag_s, 4)
+    fast_fraction = round(form.fast_fraction, 4)
+    ceiling_mw = float(f"{_ceiling_pu(model, kept) * base_mw:.9g}")
     return replace(
         unit,
-        droop_pu=linear[0],
-        t_gov_s=linear[1],
-        fast_fraction=linear[2],
-        p_max_mw=max(float(f"{ceiling_pu * base_mw:.9g}"), unit.p_mw),
-        governor=Governor(model, kept, base_mw / unit.mva, linear),
+        droop_pu=droop_pu,
+        t_gov_s=t_gov_s,
+        fast_fraction=fast_fraction,
+        p_max_mw=max(ceiling_mw, unit.p_mw),
+        governor=Governor(model, tuple(kept.items()), base_mw / unit.mva, (droop_pu, t_gov_s, fast_fraction)),
     )
 
 
@@ -64,12 +74,14 @@ def require_valid(model: str, values: Values) -> None:
     if missing := [name for name in FIELDS[model] if name not in values]:
         raise InputError(f"{model} lacks {', '.join(missing)}; give every field")
     for name, value in values.items():
-        require_number(name, value, **({"at_least": 0} if NEVER_NEGATIVE.fullmatch(name) else {}))
+        require_number(name, value)
+        if NEVER_NEGATIVE.fullmatch(name):
+            require_number(name, value, at_least=0)
     if 0 in (values.get(name) for name in ("R", "K", "Rselect")) or (model == "IEESGO" and not values["K1"]):
         raise NoDroopError("the governor has no gain or no droop (isochronous)")
     for name in MODELS[model].positive.split():
         require_number(name, values[name], above=0)
-    if "K7" in values and sum(values[f"K{k}"] for k in (1, 3, 5, 7)) < 1e-6:
+    if "K7" in values and values["K1"] + values["K3"] + values["K5"] + values["K7"] < 1e-6:
         raise NoDroopError("the turbine's fractions K1, K3, K5 and K7 add up to nothing")
     if any((np.diff(axis) <= 0).any() for axis in MODELS[model].curve(values)):
         raise InputError("the points of the valve's curve must rise, with zeros only for those that are unused")
@@ -90,37 +102,50 @@ def warn_of_edited_governors(grid: Grid) -> None:
         warnings.warn(message, UflsWarning, stacklevel=2)
 
 
-def governor_of(unit: Generator) -> tuple[str, float, Any]:
-    """Return a machine's model, its turbine's base in MW, and its constants. With no governor, the gain is 0."""
+def turbine_of(unit: Generator) -> Turbine:
+    """Return the governor that a machine runs on. One that has none gets the simple governor, with no gain."""
     if unit.governor and has_diagram(unit):
-        model, values, base_mw = unit.governor.model, dict(unit.governor.values), unit.governor.rating_pu * unit.mva
+        model = unit.governor.model
+        base_mw = unit.governor.rating_pu * unit.mva
+        values = dict(unit.governor.values)
         require_valid(model, values)
     else:
-        model, base_mw = SIMPLE, unit.mva
-        values = {"R": unit.droop_pu or math.inf, "T": unit.t_gov_s, "F": unit.fast_fraction}
-        values |= {"low_pu": -FAR_PU, "high_pu": FAR_PU}
+        model = SIMPLE
+        base_mw = unit.mva
+        droop_pu = unit.droop_pu or math.inf
+        values = {"R": droop_pu, "T": unit.t_gov_s, "F": unit.fast_fraction, "low_pu": -FAR_PU, "high_pu": FAR_PU}
     most_pu = math.inf if unit.p_max_mw is None else unit.p_max_mw / base_mw
-    return model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_pu)
+    return Turbine(model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_pu))
 
 
 def power_along(unit: Generator, fall_pu: Sequence[float], step_s: float) -> list[float]:
     """Return the MW that a machine's governor adds in each step, if its speed is made to fall by these amounts."""
-    model, base_mw, c = governor_of(unit)
-    step, states = MODELS[model].step, [0.0] * STATES
-    return [base_mw * step(states, c, deadband(-fall, c.dbL, c.dbH), -fall, 0.0, step_s) for fall in fall_pu]
+    model, base_mw, c = turbine_of(unit)
+    step = MODELS[model].step
+    state = MODELS[model].at_rest()
+    return [base_mw * step(state, c, deadband(-fall, c.dbL, c.dbH), -fall, 0.0, step_s) for fall in fall_pu]
 
 
-def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> Any:
+def _ceiling_pu(model: str, values: Values) -> float:
+    """Return the most that a turbine can give for good."""
+    row = MODELS[model]
+    curve = row.curve(values)
+    fully_open_pu = float(np.interp(values[row.highest], curve.positions, curve.outputs))
+    return min(fully_open_pu, row.load_limit(values))
+
+
+def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> Constants:
     """Work out the constants. A unit that starts past a limit stays there, and goes no further."""
     row = MODELS[model]
-    positions, outputs = row.curve(values)
-    start = float(np.interp(output_pu, outputs, positions))
-    lowest, highest = (values[name] for name in row.travel)
+    curve = row.curve(values)
+    start = float(np.interp(output_pu, curve.outputs, curve.positions))
+    lowest = values[row.lowest]
+    highest = values[row.highest]
     if values.get("IBLOCK") in (1, 3) and lowest == 0:
         lowest = start
     # A load limiter lets the valve overshoot, so only a p_max_mw below it is a stop.
     if most_pu < row.load_limit(values) * (1 - 1e-6) or most_pu <= output_pu:
-        highest = min(highest, float(np.interp(most_pu, outputs, positions)))
+        highest = min(highest, float(np.interp(most_pu, curve.outputs, curve.positions)))
     derived = {
         "dbL": -abs(values.get("dbL", 0.0)),
         "dbH": abs(values.get("dbH", 0.0)),
@@ -132,44 +157,11 @@ def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> 
     return CONSTANTS[model](**{**values, **derived})
 
 
-def _response(model: str, values: Values, output_pu: float) -> Callable[[float], complex]:
-    """Linearise a diagram by probing its step: power over the fall in speed, at a frequency in rad/s."""
-    free = {"db": 0.0, "db1": 0.0, "db2": 0.0, "Kimw": 0.0, "Kpload": 0.0, "Ka": 0.0, "maxerr": 1.0, "minerr": -1.0}
-    free |= dict.fromkeys(("Dt", "Dturb", "Dm"), 0.0)  # damping, and no part of the droop
-    free |= dict.fromkeys(("Uo", "Uc", "VELM", "Ropen", "Rclose"), FAR_PU)
-    values = {name: free.get(name, value) for name, value in values.items()}
-    constants = _constants(model, values, output_pu, math.inf)._replace(low=-FAR_PU, high=FAR_PU, load_room=FAR_PU)
-
-    def probed(inputs: list[float]) -> list[float]:
-        *states, speed, electric = inputs
-        power = MODELS[model].step(states, constants, speed, speed, electric, PROBE_STEP_S)
-        return [*states, power]
-
-    # Downwards in power, since a unit may sit at the top of its curve.
-    matrix = np.array([probed(row) for row in np.diag([-PROBE_PU] * STATES + [PROBE_PU, -PROBE_PU]).tolist()])
-    matrix = matrix.T / -PROBE_PU
-
-    def at(rad_s: float) -> complex:
-        shift = cmath.exp(1j * rad_s * PROBE_STEP_S) * np.eye(STATES) - matrix[:STATES, :STATES]
-        states = np.linalg.solve(shift, matrix[:STATES, STATES:])
-        of_speed, of_electric = matrix[STATES, :STATES] @ states + matrix[STATES, STATES:]
-        return complex(of_speed / (1 - of_electric))  # this slowly, electrical power is mechanical power
-
-    return at
-
-
-def _reduced(response: Callable[[float], complex]) -> tuple[float, float, float]:
-    """Fit K, T and F of K (F + (1 - F) / (1 + s T)): the same steady gain, and the same answer to a dip."""
-    gain_pu = response(STEADY_RAD_S).real
-    if not gain_pu > 1e-6:
+def _linear_form(model: str, values: Values, output_pu: float) -> LinearForm:
+    linear_values = {name: LINEAR_VALUES.get(name, value) for name, value in values.items()}
+    constants = _constants(model, linear_values, output_pu, math.inf)
+    unlimited = constants._replace(low=-FAR_PU, high=FAR_PU, load_room=FAR_PU)
+    form = fit_linear_form(frequency_response(MODELS[model], unlimited))
+    if form is None:
         raise NoDroopError("the governor has no gain")
-    at_dip = response(DIP_RAD_S) / gain_pu
-    if at_dip.real >= 1 - 1e-6 or (at_dip.imag > -1e-9 and at_dip.real > 0.5):
-        return gain_pu, 0.0, 1.0  # it does not lag
-    inverse = 1 / (1 - at_dip)  # = (1 + 1 / (j w T)) / (1 - F)
-    fast_fraction = 1 - 1 / inverse.real
-    if fast_fraction >= 0 and inverse.imag < 0:
-        lag_s = -inverse.real / inverse.imag / DIP_RAD_S
-    else:  # it lags more than one lag can; take the nearest point of the half circle 1 / (1 + j w T)
-        fast_fraction, lag_s = 0.0, math.tan(abs(cmath.phase(at_dip - 0.5)) / 2) / DIP_RAD_S
-    return gain_pu, min(lag_s, LONGEST_LAG_S), fast_fraction
+    return form

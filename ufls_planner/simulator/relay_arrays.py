@@ -1,0 +1,176 @@
+"""Every relay of many runs as arrays, and what the relays did. Any time loop can use them with `relay_logic`.
+
+Frequencies are deviations from nominal, and with powers are per unit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, in_whole_steps
+from ufls_core.records.grid import Floats, Indices
+from ufls_planner.simulator.lane_memory import aligned_rows, run_of_each_lane
+from ufls_planner.simulator.own_relays import SHEDS_LOAD, TRIPS_DER
+from ufls_planner.simulator.sparse_grid import SparseGrid
+
+NEVER_ARMED_S = -1.0  # in `opens_at_s`: the relay has nothing to disconnect, and starts as one that has acted
+
+
+class RelayArrays(NamedTuple):
+    """The scheme's relays, followed by the grid's own."""
+
+    step_s: float
+    steps_per_reading: int  # 0: the relays watch continuously. Otherwise they count samples, as in eq. 17
+    legacy_share: float  # of each bus's DER
+    watched: Indices  # the nodes that have relays
+    start: Indices  # where the relays of each watched node begin in `order`
+    order: Indices  # the relays, sorted by node
+    action: Indices  # SHEDS_LOAD, TRIPS_DER, or the number of the unit that the relay trips
+    # (runs, relays)
+    threshold_pu: Floats  # above 0 for an over-frequency relay
+    pickup_s: Floats
+    breaker_s: Floats
+    load_pu: Floats
+    der_pu: Floats
+    # (runs, relays), written by the loop
+    opens_at_s: Floats  # infinite until the relay fires
+    gained_pu: Floats  # NaN until its breaker opens
+
+
+class RelayState(NamedTuple):
+    """What the relays of one group of runs read and write. The last axis is the lanes."""
+
+    # (nodes,), written by the loop
+    frequency: Floats
+    frequency_before: Floats  # one step earlier
+    # (nodes,)
+    arriving: Floats  # power that enters in this step
+    arriving_next: Floats  # the rest of it, from a breaker that opened inside the step
+    connected: Floats  # load
+    der_shed: Floats
+    der_tripped: Floats  # 1 once the node's legacy DER has gone
+    # (units,)
+    online: Floats  # 1, 0, or TRIPPING
+    # (watched nodes,): no relay there changes while frequency is inside this band, until this time.
+    band_low: Floats
+    band_high: Floats
+    due_s: Floats
+    # (relays,), in the sequence of `order`
+    past_since_s: Floats  # when frequency passed the threshold; infinite while it has not
+
+
+class Openings(NamedTuple):
+    """What the relays did in each run. `Runs` describes the fields."""
+
+    opens_at_s: Floats
+    relief_mw: Floats
+    shed_mw: Floats
+    der_tripped_mw: Floats
+    unit_trips: tuple[tuple[tuple[float, str], ...], ...]
+
+
+def relay_arrays(
+    grid: SparseGrid, bank: RelayBank, lost: Floats, *, step_s: float, sample_s: float | None = None
+) -> RelayArrays:
+    """Lay out the relays for each lane. `lost` is (runs, units), and 1 for a unit that is lost at t = 0.
+
+    With `sample_s`, the relays count samples that far apart.
+    """
+    own = grid.own_relays
+    runs = len(lost)
+    lane_runs = run_of_each_lane(runs)
+
+    def joined(of_scheme: NDArray[np.generic], of_grid: NDArray[np.generic]) -> Floats:
+        scheme_columns = np.broadcast_to(of_scheme, (runs, len(bank.bus)))
+        grid_columns = np.broadcast_to(of_grid, (runs, len(own.node)))
+        return np.asarray(np.hstack([scheme_columns, grid_columns])[lane_runs], dtype=float)
+
+    pickup_s = joined(bank.pickup_s, own.pickup_s)
+    breaker_s = joined(bank.breaker_s, own.breaker_s)
+    if sample_s:
+        pickup_s, breaker_s = in_whole_steps(pickup_s, breaker_s, sample_s)
+        pickup_s = pickup_s - sample_s  # the first sample past the threshold already counts
+        breaker_s = breaker_s + sample_s / 2
+
+    guards_lost_unit = (own.action != TRIPS_DER) & (lost[:, own.action.clip(0)] > 0)
+    is_idle = joined(bank.shed_mw <= 0, guards_lost_unit)
+    node = np.r_[grid.node_of_bus[bank.bus], own.node]
+    watched, counts = np.unique(node, return_counts=True)
+    return RelayArrays(
+        step_s=step_s,
+        steps_per_reading=round(sample_s / step_s) if sample_s else 0,
+        legacy_share=grid.legacy_share,
+        watched=watched,
+        start=np.r_[0, counts.cumsum()],
+        order=np.argsort(node, kind="stable"),
+        action=np.r_[np.full(len(bank.bus), SHEDS_LOAD), own.action],
+        threshold_pu=joined(bank.threshold_hz, own.threshold_hz) / grid.nominal_hz - 1,
+        pickup_s=pickup_s,
+        breaker_s=breaker_s,
+        load_pu=joined(bank.shed_mw, np.zeros(1)) / grid.base_mva,
+        der_pu=joined(bank.shed_mw - bank.relief_mw, own.der_mw) / grid.base_mva,
+        opens_at_s=np.where(is_idle, NEVER_ARMED_S, np.inf),
+        gained_pu=np.where(is_idle, 0.0, np.nan),
+    )
+
+
+def new_relay_state(grid: SparseGrid, relays: RelayArrays) -> RelayState:
+    """Allocate the state of one group of runs."""
+    nodes = len(grid.nodes.diagonal)
+    watched = len(relays.watched)
+    return RelayState(
+        frequency=aligned_rows(nodes),
+        frequency_before=aligned_rows(nodes),
+        arriving=aligned_rows(nodes),
+        arriving_next=aligned_rows(nodes),
+        connected=aligned_rows(nodes),
+        der_shed=aligned_rows(nodes),
+        der_tripped=aligned_rows(nodes),
+        online=aligned_rows(len(grid.units.node)),
+        band_low=aligned_rows(watched),
+        band_high=aligned_rows(watched),
+        due_s=aligned_rows(watched),
+        past_since_s=aligned_rows(len(relays.order)),
+    )
+
+
+def openings(
+    grid: SparseGrid,
+    bank: RelayBank,
+    relays: RelayArrays,
+    *,
+    runs: int,
+    horizon_s: float,
+    sample_s: float | None = None,
+) -> Openings:
+    """Read what the relays did, once the loop has run."""
+    fired_s = relays.opens_at_s[:runs]
+    gained_pu = relays.gained_pu[:runs]
+    # Eq. 14 averages the injections at both ends of a step, so on the paper's clock an opening acts half a step early.
+    opens_at_s = fired_s + (sample_s or 0) / 2
+    has_opened = ~np.isnan(gained_pu) & (fired_s != NEVER_ARMED_S) & (opens_at_s <= horizon_s + TIME_TOLERANCE_S)
+    opens_at_s = np.where(has_opened, opens_at_s, np.inf)
+    gained_mw = np.where(has_opened, gained_pu, 0.0) * grid.base_mva
+
+    scheme = slice(len(bank.bus))
+    own = slice(len(bank.bus), None)
+    return Openings(
+        opens_at_s=opens_at_s[:, scheme],
+        relief_mw=gained_mw[:, scheme],
+        shed_mw=(has_opened[:, scheme] * bank.shed_mw).sum(axis=1),
+        der_tripped_mw=0.0 - gained_mw[:, own].sum(axis=1),  # a plain minus would give -0.0
+        unit_trips=_unit_trips(grid, opens_at_s[:, own]),
+    )
+
+
+def _unit_trips(grid: SparseGrid, opens_at_s: Floats) -> tuple[tuple[tuple[float, str], ...], ...]:
+    """Return, for each run, when the first relay of each unit opened. `opens_at_s` is of the grid's own relays."""
+    names = list(grid.unit_index)
+    action = grid.own_relays.action
+    first_s: list[dict[str, float]] = [{} for _ in opens_at_s]
+    for run, relay in np.argwhere(np.isfinite(opens_at_s) & (action >= 0)):
+        name = names[action[relay]]
+        first_s[run][name] = min(first_s[run].get(name, math.inf), float(opens_at_s[run, relay]))
+    return tuple(tuple(sorted((time_s, name) for name, time_s in of_run.items())) for of_run in first_s)
