@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import psutil
 
@@ -15,18 +15,24 @@ Rows = Iterator[dict[str, object]]
 POLL_S = 0.1
 
 
+class ProcessRun(NamedTuple):
+    cost: dict[str, Any]  # seconds and megabytes
+    printed: str
+
+
 def timed(function: Callable[[], Result]) -> tuple[float, Result]:
     start_s = time.perf_counter()
     result = function()
     return time.perf_counter() - start_s, result
 
 
-def run_python(*arguments: object, python: str | None = None, folder: str | None = None) -> tuple[dict[str, Any], str]:
+def run_python(*arguments: object, python: str | None = None, folder: str | None = None) -> ProcessRun:
     """Run a new process in `folder`, and return its cost, start-up included, and what it printed.
 
     Memory is the peak resident total of it and its workers.
     """
-    peak_bytes, start_s = 0, time.perf_counter()
+    peak_bytes = 0
+    start_s = time.perf_counter()
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen([python or sys.executable, *map(str, arguments)], stdout=out, stderr=log, cwd=folder)
         while process.returncode is None:
@@ -39,8 +45,9 @@ def run_python(*arguments: object, python: str | None = None, folder: str | None
         seconds = time.perf_counter() - start_s
         out.seek(0)
         log.seek(0)
-        result, printed = out.read(), log.read()
+        printed = out.read()
+        errors = log.read()
     # Status 1 is also a verdict of `ufls`: the criteria are not met.
-    if process.returncode not in (0, 1) or "Traceback" in printed:
-        raise RuntimeError(f"{arguments} failed:\n{printed[-2000:]}")
-    return {"seconds": seconds, "megabytes": round(peak_bytes / 1e6)}, result
+    if process.returncode not in (0, 1) or "Traceback" in errors:
+        raise RuntimeError(f"{arguments} failed:\n{errors[-2000:]}")
+    return ProcessRun({"seconds": seconds, "megabytes": round(peak_bytes / 1e6)}, printed)

@@ -1,13 +1,16 @@
 """The closed-loop replay beside ANDES, with the same grid, relays, horizon and step."""
 
+import timeit
 from functools import partial
 from statistics import median
 
-from benchmarks.measure import Rows, timed
+from benchmarks.measure import Rows
 from ufls_core import load_grid, preset_settings, simulate
 from ufls_planner.nonlinear import replay_nonlinear
 
-OUTAGE, STEP_S, REPEATS = "33+39", 0.01, 15
+OUTAGE = "33+39"
+STEP_S = 0.01
+REPEATS = 15
 
 
 def against_andes() -> Rows:
@@ -18,7 +21,8 @@ def against_andes() -> Rows:
         andes = replay_nonlinear(grid, settings, OUTAGE, loads="impedance", step_s=STEP_S)
         if andes.collapsed or not andes.trips:
             raise RuntimeError(f"{name} needs an outage that ANDES survives, and in which relays trip")
-        ours_s = median(timed(partial(simulate, grid, settings, OUTAGE, step_s=STEP_S))[0] for _ in range(REPEATS))
+        run_ours = partial(simulate, grid, settings, OUTAGE, step_s=STEP_S)
+        ours_s = median(timeit.repeat(run_ours, number=1, repeat=REPEATS))
         yield {
             "grid": name,
             "andes_s": andes.integration_s,

@@ -9,7 +9,17 @@ from ufls_planner.records.criteria import Criteria, Piece
 
 
 def read_criteria(path: str | Path) -> Criteria:
-    """Read two curves and a settling band. A curve is one frequency, or a list of pieces."""
+    """Read the frequency limits that a check holds a scheme to.
+
+    Args:
+        path: A TOML file with two curves and a settling band. A curve is one frequency, or a list of pieces.
+
+    Returns:
+        The criteria, named after the file unless it gives a `name`.
+
+    Raises:
+        InputError: The file cannot be read, or a key is missing, unknown or out of range.
+    """
     required = ("nominal_hz", "lower", "upper", "settle_low_hz", "settle_high_hz")
     values = read_toml(path, required, ("name", "horizon_s"))
     values["name"] = str(values.get("name", Path(path).stem))

@@ -1,5 +1,6 @@
 """Design options from a TOML file (docs/planner/design.md)."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 
@@ -14,17 +15,40 @@ def read_design_options(path: str | Path) -> DesignOptions:
     """Read design options. The keys are the fields of `DesignOptions`, and all are optional."""
     values = read_toml(path, optional=[option.name for option in fields(DesignOptions)])
     with located(path):
-        for key in values.keys() & {"method", "objective"}:
-            values[key] = str(values[key]).strip().lower().replace("_", "-")
-        for key in values.keys() & {"fixed_thresholds_hz", "protected_buses"}:
-            values[key] = values[key] if isinstance(values[key], list) else [values[key]]
-        for name in values.get("protected_buses", ()):
-            if isinstance(name, bool) or not isinstance(name, str | int):
-                raise InputError(f'protected_buses: {name!r} is not a bus name; write it in quotes, as in ["4", "8"]')
-        if "protected_buses" in values:
-            values["protected_buses"] = [trimmed(str(name)) for name in values["protected_buses"]]
-        for key in values.keys() & {"protected_mw", "bus_cost"}:
-            if not isinstance(values[key], dict) or any(isinstance(value, dict) for value in values[key].values()):
-                raise InputError(f'{key}: give a table [{key}] with lines such as "4" = 2.5, the bus name in quotes')
-            values[key] = {trimmed(name): value for name, value in values[key].items()}
+        for key, tidy in TIDY.items():
+            if key in values:
+                values[key] = tidy(key, values[key])
         return DesignOptions(**values)
+
+
+def _choice(key: str, value: object) -> str:
+    return str(value).strip().lower().replace("_", "-")
+
+
+def _as_list(key: str, value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
+
+
+def _bus_names(key: str, value: object) -> list[str]:
+    names = _as_list(key, value)
+    for name in names:
+        if isinstance(name, bool) or not isinstance(name, str | int):
+            raise InputError(f'{key}: {name!r} is not a bus name; write it in quotes, as in ["4", "8"]')
+    return [trimmed(str(name)) for name in names]
+
+
+def _by_bus(key: str, table: object) -> dict[str, object]:
+    if not isinstance(table, dict) or any(isinstance(value, dict) for value in table.values()):
+        raise InputError(f'{key}: give a table [{key}] with lines such as "4" = 2.5, the bus name in quotes')
+    return {trimmed(name): value for name, value in table.items()}
+
+
+# The keys that people spell in several ways, each with the function that gives the field's own spelling.
+TIDY: dict[str, Callable[[str, object], object]] = {
+    "method": _choice,
+    "objective": _choice,
+    "fixed_thresholds_hz": _as_list,
+    "protected_buses": _bus_names,
+    "protected_mw": _by_bus,
+    "bus_cost": _by_bus,
+}

@@ -8,13 +8,18 @@ from pathlib import Path
 from ufls_core.errors import InputError, RecordError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables.reader import Row, Table, csv_text, read_table
+from ufls_planner.formats.tables.cells import Row, Table
+from ufls_planner.formats.tables.reader import read_table
 from ufls_planner.formats.tables.time_stamps import DateOrder, Stamp, read_stamps
+from ufls_planner.formats.tables.writer import csv_text
 from ufls_planner.records.interval import MAX_INTERVALS, Interval
+from ufls_planner.wording import first_few
 
-REQUIRED, OPTIONAL = ("time", "bus", "load_mw"), ("der_mw",)
+REQUIRED = ("time", "bus", "load_mw")
+OPTIONAL = ("der_mw",)
 # Outside these multiples of the grid's own load, the file is more likely in kW or per unit than a forecast.
-LIKELY_LOAD_RATIO = (0.1, 3.0)
+LOWEST_LOAD_RATIO = 0.1
+HIGHEST_LOAD_RATIO = 3.0
 LISTED_BUSES = 8
 
 ByBus = dict[str, Row]
@@ -23,10 +28,19 @@ ByBus = dict[str, Row]
 def read_profiles(
     path: str | Path, grid: Grid, *, date_order: DateOrder | None = None, whole_grid: Grid | None = None
 ) -> tuple[Interval, ...]:
-    """Read a table with a row for each bus at each time, or at each named operating point.
+    """Read the load and DER of each bus at several times, or at several named operating points.
 
-    `date_order` says how to read 01/06/2026 if the file does not. If `grid` is an area of `whole_grid`,
-    the rows of the other areas are left out.
+    Args:
+        path: A CSV file or a workbook with the columns time, bus, load_mw and, if there is any DER, der_mw.
+        grid: The grid whose load and DER the rows replace.
+        date_order: `dmy` or `mdy`: how to read 01/06/2026, if no other row settles it.
+        whole_grid: The grid of which `grid` is an area. The rows of its other areas are left out.
+
+    Returns:
+        An interval for each time, earliest first, or for each name in the order of the file.
+
+    Raises:
+        InputError: The table is unclear, incomplete or does not fit the grid. The message names the row.
     """
     table = read_table(path, REQUIRED, OPTIONAL, labels=("time", "bus"))
     if not table.rows:
@@ -69,10 +83,12 @@ def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Sta
     by_time: dict[Stamp, ByBus] = {by_moment[moment]: {} for moment in sorted(by_moment)}
     names = Names(grid.bus_index)
     for row in table.rows:
-        stamp, bus = by_moment[stamps[row.cells["time"]].moment], row.label("bus", names)
+        stamp = by_moment[stamps[row.cells["time"]].moment]
+        bus = row.label("bus", names)
         if bus not in grid.bus_index:
             raise row.error("bus", f"bus {bus!r} is not in {grid.name}; use one of its bus names")
-        if (first := by_time[stamp].setdefault(bus, row)) is not row:
+        first = by_time[stamp].setdefault(bus, row)
+        if first is not row:
             problem = f"bus {bus!r} at {stamp.label} is a duplicate of row {first.position}; remove one"
             if stamp.moment.tzinfo is None and not stamp.named:
                 problem += ", or if the clocks go back, give every time its UTC offset (2026-10-25 02:00+02:00)"
@@ -138,19 +154,18 @@ def _interval(stamp: Stamp, duration_h: float, rows: ByBus, grid: Grid) -> Inter
 
 
 def _warn_of_assumptions(table: Table, intervals: Sequence[Interval], grid: Grid) -> None:
-    messages, named = [], intervals[0].load_mw
-    if kept := [bus for bus in grid.buses if bus.name not in named and (bus.load_mw or bus.der_mw)]:
-        listed = ", ".join(bus.name for bus in kept[:LISTED_BUSES])
-        more = f" and {len(kept) - LISTED_BUSES:,} more" if kept[LISTED_BUSES:] else ""
+    messages = []
+    named = intervals[0].load_mw
+    kept = [bus for bus in grid.buses if bus.name not in named and (bus.load_mw or bus.der_mw)]
+    if kept:
         kept_mw = sum(bus.load_mw for bus in kept)
-        messages.append(
-            f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER throughout: {listed}{more}"
-        )
+        names = first_few((bus.name for bus in kept), LISTED_BUSES)
+        messages.append(f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER throughout: {names}")
     if all(row.is_empty("der_mw") for row in table.rows):
         messages.append("no der_mw is given, so the buses in the file have no DER; write 0 if that is meant")
     own_mw = sum(bus.load_mw for bus in grid.buses if bus.name in named)
     peak_mw = max(sum(interval.load_mw.values()) for interval in intervals)
-    if own_mw > 0 and not LIKELY_LOAD_RATIO[0] <= peak_mw / own_mw <= LIKELY_LOAD_RATIO[1]:
+    if own_mw > 0 and not LOWEST_LOAD_RATIO <= peak_mw / own_mw <= HIGHEST_LOAD_RATIO:
         messages.append(
             f"the load peaks at {peak_mw:,.1f} MW where the grid has {own_mw:,.1f} MW; check that load_mw is in MW"
         )

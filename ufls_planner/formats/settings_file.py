@@ -8,7 +8,8 @@ from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.formats.psse.dyr_relays import read_dyr_settings, settings_dyr
 from ufls_planner.formats.settings_table import read_settings_table
-from ufls_planner.formats.tables.reader import csv_text, located
+from ufls_planner.formats.tables.reader import located
+from ufls_planner.formats.tables.writer import csv_text
 from ufls_planner.output.folder_writer import write_folder
 
 COLUMNS = ("stage", "threshold_hz", "bus", "shed_mw", "pickup_s", "breaker_s")
@@ -30,7 +31,16 @@ def settings_csv(settings: Settings) -> str:
 
 
 def write_settings(settings: Settings, path: str | Path, *, grid: Grid | None = None) -> None:
-    """Write a settings file, whole or not at all. A name that ends in `.dyr` gives LDS3BL records, and needs `grid`."""
+    """Write a scheme to a file, whole or not at all.
+
+    Args:
+        settings: The scheme.
+        path: The file. A name that ends in `.dyr` gives PSS/E's LDS3BL records, and any other a CSV table.
+        grid: The grid whose loads a `.dyr` refers to. A CSV table does not need it.
+
+    Raises:
+        InputError: The file cannot be written, or `.dyr` records cannot hold the scheme.
+    """
     require_kind("settings", settings, Settings)
     path = Path(path)
     if path.suffix.lower() in (".xlsx", ".xls"):

@@ -10,6 +10,7 @@ from ufls_planner.formats.vocabulary import TRUTH, UNIT_WORDS
 # A spreadsheet runs a cell that starts with one of these. "#" would start a comment.
 SPECIAL_STARTS = ("=", "+", "-", "@", "#")
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+CHECK_MARKS = ("\u2713", "\u2714")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 PLAIN_SPACES = INVISIBLE | dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 # For each decimal mark, the numbers that use it, with or without thousands separators.
@@ -32,7 +33,8 @@ def likely_meant(word: str, known: Iterable[str]) -> str | None:
     known = list(known)
     stems = {stem.replace("_", "") for stem in (word, word.rpartition("_")[0])} - {""}
     unitless = [name for name in known if name.rpartition("_")[0].replace("_", "") in stems]
-    return next(iter(difflib.get_close_matches(word, known, n=1, cutoff=0.8) + unitless), None)
+    misspelt = difflib.get_close_matches(word, known, n=1, cutoff=0.8)
+    return next(iter(misspelt + unitless), None)
 
 
 def trimmed(text: str) -> str:
@@ -53,7 +55,11 @@ def quoted(cell: object) -> str:
 def truth(cell: object) -> bool | None:
     """Return whether a cell says yes or no, or None if it says neither."""
     text = _tidy_label(str(cell))
-    return True if text in ("\u2713", "\u2714") else None if text.startswith("-") else TRUTH.get(heading(text))
+    if text in CHECK_MARKS:
+        return True
+    if text.startswith("-"):  # -1 is not 1
+        return None
+    return TRUTH.get(heading(text))
 
 
 def number_and_unit(cell: object) -> tuple[str, str]:
@@ -72,7 +78,8 @@ def _tidy_label(text: str) -> str:
 
 def _needs_apostrophe(text: str) -> bool:
     text = text.lstrip("'")
-    return (text.startswith(SPECIAL_STARTS) and not PLAIN_NUMBER.fullmatch(text)) or _tidy_label(text) != text
+    would_run = text.startswith(SPECIAL_STARTS) and not PLAIN_NUMBER.fullmatch(text)
+    return would_run or _tidy_label(text) != text
 
 
 def label_as_cell(label: str) -> str:
@@ -85,7 +92,7 @@ def cell_as_label(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _needs_apostrophe(cell) else _tidy_label(cell)
 
 
-def number_readings(text: str) -> dict[str, float]:
+def values_by_decimal_mark(text: str) -> dict[str, float]:
     """Return the value of `text` under each decimal mark that it allows: `1,234` has two, and `abc` none."""
     text = unicodedata.normalize("NFKC", text.translate(INVISIBLE)).strip().replace("\u2212", "-")
     return {
@@ -107,7 +114,9 @@ class Names:
 
     def find(self, label: str) -> str:
         """Return the one name that fits. If there is none, the label itself, for its record to refuse."""
-        return label if label in self._exact else self._loose.get(self._key(label)) or label
+        if label in self._exact:
+            return label
+        return self._loose.get(self._key(label)) or label
 
     @staticmethod
     def _key(label: str) -> str:

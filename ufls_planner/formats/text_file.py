@@ -41,10 +41,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(path: Path, content: bytes) -> str:
     """Return the text, in the encoding that the file marks; unmarked, in UTF-16, UTF-8 or Windows-1252."""
-    encoding = next((name for mark, name in MARKED_ENCODINGS.items() if content.startswith(mark)), None)
-    even_zeros, odd_zeros = content[:400:2].count(0), content[1:400:2].count(0)
-    if not encoding and 4 * max(even_zeros, odd_zeros) > len(content[:400]):
-        encoding = "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    encoding = _marked_encoding(content) or _unmarked_utf_16(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -52,13 +49,28 @@ def decode(path: Path, content: bytes) -> str:
             raise InputError(f"{path}: this is damaged {encoding.upper()}, or not text; save it as UTF-8") from None
         # Byte by byte, because a file that two editors have saved can hold both.
         text = content.decode("utf-8", "surrogateescape").translate(WINDOWS_1252)
-        if "\0" not in text and (odd := re.search(r"[^\x00-\x7f]{3,20}", text)):
+        odd = re.search(r"[^\x00-\x7f]{3,20}", text)
+        if odd and "\0" not in text:
             message = f"{path.name}: read as Windows-1252, which gives {odd[0]!r}; if that is wrong, save it as UTF-8"
             warnings.warn(message, UflsWarning, stacklevel=2)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: a NUL byte shows that this is not plain text; save it as UTF-8 text")
     return text.lstrip("\ufeff").rstrip(DOS_END_OF_FILE)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    return next((name for mark, name in MARKED_ENCODINGS.items() if content.startswith(mark)), None)
+
+
+def _unmarked_utf_16(content: bytes) -> str | None:
+    """Know UTF-16 by its zeros: in Latin text, every other byte is one."""
+    start = content[:400]
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    if 4 * max(even_zeros, odd_zeros) <= len(start):
+        return None
+    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
 
 
 def read_text(path: Path) -> str:

@@ -11,6 +11,7 @@ from ufls_planner.formats.spelling import heading, likely_meant
 from ufls_planner.formats.text_file import read_text
 
 NO_BREAK_SPACE = "\xa0"  # comes with text that is copied from a web page
+NEEDS_ESCAPE = ('"', "\\", "\x7f", NO_BREAK_SPACE)  # and the control characters
 
 
 def read_toml(
@@ -48,8 +49,8 @@ def known_keys(where: str, table: object, required: Iterable[str] = (), optional
         name = heading(key)
         if name not in known:
             meant = likely_meant(name, known)
-            mend = f"did you mean {meant}?" if meant else f"the known keys are {', '.join(known)}"
-            raise InputError(f"{where}: the key {key!r} is unknown; {mend}")
+            advice = f"did you mean {meant}?" if meant else f"the known keys are {', '.join(known)}"
+            raise InputError(f"{where}: the key {key!r} is unknown; {advice}")
         if name in values:
             raise InputError(f"{where}: the key {name} appears twice; remove one")
         values[name] = value
@@ -60,4 +61,5 @@ def known_keys(where: str, table: object, required: Iterable[str] = (), optional
 
 def toml_string(text: str) -> str:
     """Return `text` as a TOML basic string."""
-    return '"' + "".join(f"\\u{ord(c):04x}" if c in '"\\\x7f\xa0' or c < " " else c for c in text) + '"'
+    escaped = (f"\\u{ord(letter):04x}" if letter in NEEDS_ESCAPE or letter < " " else letter for letter in text)
+    return '"' + "".join(escaped) + '"'

@@ -30,11 +30,11 @@ TRUTH = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 class Words(NamedTuple):
     """`names` are headings that mean the column, run together and without a unit; "-" is a unit alone.
 
-    A heading with one of the `hints` might mean it, and is asked about. "a+b" needs both words.
+    A heading with one of the `clues` might mean it, and is asked about. "a+b" needs both words.
     """
 
     names: str = ""
-    hints: str = ""
+    clues: str = ""
 
 
 _LOAD = "- load demand grossload feeder feederload peak peakload peakdemand"
@@ -84,5 +84,5 @@ WORDS = {
     "disabled": Words("outservice blocked bypassed inactive", "disabled blocked bypassed inactive exempt excluded"),
 }
 # On a feeder these are DER. At a bus they may be the output of its units.
-FEEDER_DER_HINTS = ("gen", "generation")
+FEEDER_DER_CLUES = ("gen", "generation")
 SWITCHES = ("enabled", "disabled")

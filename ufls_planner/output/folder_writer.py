@@ -24,7 +24,8 @@ def write_folder(
     `set_aside` are moved there. Return that subfolder, if one was needed.
     After an error or an interrupt the folder is as it was. Text is UTF-8, its line ends untouched.
     """
-    folder, backup = Path(folder), None
+    folder = Path(folder)
+    backup = None
     for name in (*files, *back_up, *set_aside):
         if Path(name).is_absolute() or ".." in Path(name).parts:
             raise InputError(f"{name!r} would be written outside {folder}; give a name inside it")
@@ -79,7 +80,8 @@ def _make_folder(folder: Path, undo: ExitStack) -> None:
 def _new_backup_folder(folder: Path, undo: ExitStack) -> Path:
     """Make a folder whose number is above every earlier backup's."""
     endings = (path.name.removeprefix(BACKUP_PREFIX) for path in folder.glob(f"{BACKUP_PREFIX}*"))
-    backup = folder / f"{BACKUP_PREFIX}{1 + max(map(int, filter(str.isdecimal, endings)), default=0)}"
+    last = max((int(ending) for ending in endings if ending.isdecimal()), default=0)
+    backup = folder / f"{BACKUP_PREFIX}{last + 1}"
     backup.mkdir()
     undo.callback(backup.rmdir)
     return backup

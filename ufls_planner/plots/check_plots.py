@@ -1,6 +1,7 @@
 """The figures of a check: its worst traces, its margins, and what it sheds."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +24,8 @@ TRACE_POINTS = 500
 def traces_figure(traces: Mapping[str, Runs], criteria: Criteria, size_in: Size) -> Figure:
     """Draw each outage as the band from its lowest to its highest bus, on the logarithmic time axis of PRC-006."""
     figure = Figure(figsize=size_in)
-    axes, end_s = figure.subplots(), criteria.horizon_s
+    axes = figure.subplots()
+    end_s = criteria.horizon_s
     start_s = min(0.1, end_s / 10)
     time_s = np.geomspace(start_s, end_s, TRACE_POINTS)
     for (label, run), colour in zip(traces.items(), (BLUE, ORANGE, GREEN), strict=False):
@@ -34,18 +36,19 @@ def traces_figure(traces: Mapping[str, Runs], criteria: Criteria, size_in: Size)
         axes.fill_between(
             run.time_s[starts], low_hz, high_hz, fc=(colour, 0.3), ec=colour, lw=0.8, zorder=3, label=label
         )
-    curves_hz = criteria.lower_hz(time_s), criteria.upper_hz(time_s)
-    axes.plot(time_s, curves_hz[0], time_s, curves_hz[1], color=VERMILION, linestyle="--")
+    lower_hz = criteria.lower_hz(time_s)
+    upper_hz = criteria.upper_hz(time_s)
+    axes.plot(time_s, lower_hz, time_s, upper_hz, color=VERMILION, linestyle="--")
     band_hz = [criteria.settle_low_hz, criteria.settle_high_hz]
     axes.plot([end_s] * 2, band_hz, color="black", marker="_", ms=8, clip_on=False, zorder=4, label="Settling band")
     # A collapse runs off the axes instead of squeezing the curves together.
     bottom_hz, top_hz = axes.get_ylim()
-    span_hz = curves_hz[1].max() - curves_hz[0].min()
-    limits_hz = max(bottom_hz, curves_hz[0].min() - span_hz / 2), min(top_hz, curves_hz[1].max() + span_hz / 2)
-    for curve_hz, edge_hz in zip(curves_hz, limits_hz, strict=True):
-        shade = axes.fill_between(time_s, curve_hz, edge_hz, color=FORBIDDEN, lw=0, zorder=0)
-    shade.set_label("Outside the curves")
-    axes.set(xscale="log", xlim=(start_s, end_s), ylim=limits_hz, xlabel="Time (s)", ylabel="Frequency (Hz)")
+    span_hz = upper_hz.max() - lower_hz.min()
+    bottom_hz = max(bottom_hz, lower_hz.min() - span_hz / 2)
+    top_hz = min(top_hz, upper_hz.max() + span_hz / 2)
+    axes.fill_between(time_s, lower_hz, bottom_hz, color=FORBIDDEN, lw=0, zorder=0)
+    axes.fill_between(time_s, upper_hz, top_hz, color=FORBIDDEN, lw=0, zorder=0, label="Outside the curves")
+    axes.set(xscale="log", xlim=(start_s, end_s), ylim=(bottom_hz, top_hz), xlabel="Time (s)", ylabel="Frequency (Hz)")
     ticks_s = [tick for tick in (0.01, 0.1, 0.3, 1, 3, 10, 30, 100, 300) if start_s <= tick < end_s / 1.5] + [end_s]
     axes.set_xticks(ticks_s, [f"{tick:g}" for tick in ticks_s])
     axes.minorticks_off()
@@ -63,8 +66,8 @@ def margins_figure(check: Check, size_in: Size) -> Figure:
         ("upper_margin_hz", "Upper curve", ORANGE, "^"),
         ("settling_margin_hz", "Settling band", GREEN, "o"),
     ):
-        points = _column(check, "imbalance_pct"), _column(check, margin)
-        axes.plot(*points, marker, color=colour, mfc="none", mew=0.8, label=label, rasterized=_crowded(check))
+        size_pct = _column(check, "imbalance_pct")
+        axes.plot(size_pct, _column(check, margin), marker, color=colour, label=label, **_mark_style(check))
     axes.axhline(0, color=VERMILION, linestyle="--")
     low_hz, high_hz = axes.get_ylim()
     low_hz = min(low_hz, -0.1 * high_hz)
@@ -80,11 +83,12 @@ def relief_figure(check: Check, size_in: Size) -> Figure:
     """Draw net relief against power lost. Above the diagonal, the scheme sheds more than the outage took."""
     figure = Figure(figsize=size_in)
     axes = figure.subplots()
-    lost_mw, relief_mw, passed = _column(check, "lost_mw"), _column(check, "net_shed_mw"), _column(check, "passed") > 0
+    lost_mw = _column(check, "lost_mw")
+    relief_mw = _column(check, "net_shed_mw")
+    passed = _column(check, "passed") > 0
     for chosen, label, colour, marker in ((passed, "Passes", BLUE, "o"), (~passed, "Fails", VERMILION, "x")):
         if chosen.any():
-            points = lost_mw[chosen], relief_mw[chosen]
-            axes.plot(*points, marker, color=colour, mfc="none", mew=0.8, label=label, rasterized=_crowded(check))
+            axes.plot(lost_mw[chosen], relief_mw[chosen], marker, color=colour, label=label, **_mark_style(check))
     diagonal_mw = [0, max(lost_mw.max(), 0)]
     axes.plot(diagonal_mw, diagonal_mw, color=GREY, linestyle=":", label="Relief equals loss")
     _from_zero(axes)
@@ -99,12 +103,13 @@ def shed_figure(checks: Mapping[str, Check], size_in: Size) -> Figure:
     figure = Figure(figsize=size_in)
     axes = figure.subplots()
     for (label, check), colour, marker in zip(checks.items(), (BLUE, ORANGE), "os", strict=True):
-        size_pct, shed_mw = _column(check, "imbalance_pct"), _column(check, "shed_mw")
+        size_pct = _column(check, "imbalance_pct")
+        shed_mw = _column(check, "shed_mw")
         passed = _column(check, "passed") > 0
         for chosen, outcome, mark in ((passed, "passes", marker), (~passed, "fails", "x")):
             if chosen.any():
-                points, name = (size_pct[chosen], shed_mw[chosen]), f"{label} {outcome}"
-                axes.plot(*points, mark, color=colour, mfc="none", mew=0.8, label=name, rasterized=_crowded(check))
+                name = f"{label} {outcome}"
+                axes.plot(size_pct[chosen], shed_mw[chosen], mark, color=colour, label=name, **_mark_style(check))
     _from_zero(axes)
     axes.set(xlabel="Imbalance (% of net load)", ylabel="Load shed (MW)")
     figure.legend(loc="outside upper center", ncols=2, columnspacing=1, handletextpad=0.1)
@@ -120,5 +125,5 @@ def _column(check: Check, name: str) -> Floats:
     return np.array([getattr(result, name) for result in check.results], dtype=float)
 
 
-def _crowded(check: Check) -> bool:
-    return len(check.results) > MOST_VECTOR_POINTS
+def _mark_style(check: Check) -> dict[str, Any]:
+    return {"mfc": "none", "mew": 0.8, "rasterized": len(check.results) > MOST_VECTOR_POINTS}

@@ -61,7 +61,8 @@ def _draw(axes: Axes, panel: str, intervals: Sequence[Interval], day: Day) -> No
 
 def _tick_labels(times: Sequence[str]) -> list[str]:
     """Return the time of day, with the date under it wherever that is new."""
-    labels, last_date = [], ""
+    labels = []
+    last_date = ""
     for time in times:
         date, _, clock = time.rpartition(" ")
         clock = clock[:5] if clock[2:3] == ":" else clock
@@ -99,14 +100,16 @@ def _margin(axes: Axes, edges_h: Floats, day: Day) -> None:
         _stairs(axes, edges_h, [least_margin_hz(check) for check in checks], label, style)
     low_hz, high_hz = axes.get_ylim()
     pad_hz = 0.1 * (max(high_hz, 0) - min(low_hz, 0))
-    low_hz, high_hz = min(low_hz, -pad_hz), max(high_hz, pad_hz)
+    low_hz = min(low_hz, -pad_hz)
+    high_hz = max(high_hz, pad_hz)
     axes.axhspan(low_hz, 0, color=FORBIDDEN, lw=0, zorder=0)
     axes.set(ylabel="Least margin (Hz)", ylim=(low_hz, high_hz))
 
 
 def _changes(axes: Axes, edges_h: Floats, day: Day) -> None:
     changes = changes_over(next(iter(day.values())))
-    resized, retuned = (np.array([getattr(each, name) for each in changes]) for name in ("resized", "retuned"))
+    resized = np.array([each.resized for each in changes])
+    retuned = np.array([each.retuned for each in changes])
     bars: dict[str, Any] = {"x": edges_h[:-1], "width": 0.9 * np.diff(edges_h), "align": "edge", "lw": 0}
     axes.bar(height=resized, color=SKY, label="Armed or blocked", **bars)
     if retuned.any():

@@ -23,8 +23,9 @@ def simulation_figure(result: Simulation) -> Figure:
     """Draw frequency and load shed. The buses are one band, so that thousands cost no more than nine."""
     figure = Figure(figsize=(PAGE_IN, 4.2))
     frequency, shed = figure.subplots(2, sharex=True, height_ratios=(2, 1))
-    extremes_hz = result.bus_hz.min(axis=1), result.bus_hz.max(axis=1)
-    frequency.fill_between(result.time_s, *extremes_hz, color=SKY, alpha=0.5, lw=0, label="Lowest to highest bus")
+    low_hz = result.bus_hz.min(axis=1)
+    high_hz = result.bus_hz.max(axis=1)
+    frequency.fill_between(result.time_s, low_hz, high_hz, color=SKY, alpha=0.5, lw=0, label="Lowest to highest bus")
     frequency.plot(result.time_s, result.coi_hz, color=BLUE, label="Centre of inertia")
     tripped_hz = sorted({trip.threshold_hz for trip in result.trips})
     if 0 < len(tripped_hz) <= MOST_THRESHOLD_LINES:

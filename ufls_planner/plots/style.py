@@ -11,17 +11,16 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-COLUMN_IN, PAGE_IN = 3.5, 7.16
+COLUMN_IN = 3.5
+PAGE_IN = 7.16
 # The Okabe-Ito palette.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#666666"
 # Colour, line style and marker all differ, so that a grey print still reads.
 METHOD_STYLE: dict[str, dict[str, Any]] = {
     "ideal": {"label": "Ideal", "color": GREEN, "linestyle": "-.", "marker": "D"},

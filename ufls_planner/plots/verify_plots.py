@@ -1,6 +1,7 @@
 """Each verified outage in ANDES and in the linear model."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -9,7 +10,8 @@ from ufls_planner.plots.simulation_plots import shed_steps
 from ufls_planner.plots.style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, plain, styled
 from ufls_planner.records.criteria import Criteria
 
-MOST_ROWS, MOST_NAMES = 12, 4
+MOST_ROWS = 12
+MOST_NAMES = 4
 
 
 @styled
@@ -20,21 +22,27 @@ def verify_figure(verification: Verification) -> Figure:
     rows = figure.subplots(len(results), 3, squeeze=False, width_ratios=(2, 1, 1))
     for (frequency, shed, voltage), result in zip(rows, results, strict=True):
         _draw_outage(frequency, shed, voltage, result, verification.linear_check.criteria)
-    entries = {name: line for axes in rows.flat for line, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+    entries: dict[str, Artist] = {}  # each label once, though every row draws it
+    for axes in rows.flat:
+        lines, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, lines, strict=True))
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
     return figure
 
 
 def _draw_outage(frequency: Axes, shed: Axes, voltage: Axes, result: VerifiedOutage, criteria: Criteria) -> None:
-    andes, end_s = result.andes, 0.0
+    andes = result.andes
+    end_s = 0.0
     for name, run, colour, dashes in (("ANDES", andes, BLUE, "-"), ("Linear", result.linear, VERMILION, "--")):
         if run is None:
             continue
         end_s = max(end_s, run.time_s[-1])
-        band_hz = run.bus_hz.min(axis=1), run.bus_hz.max(axis=1)
-        frequency.fill_between(run.time_s, *band_hz, color=colour, alpha=0.2, lw=0)
+        low_hz = run.bus_hz.min(axis=1)
+        high_hz = run.bus_hz.max(axis=1)
+        frequency.fill_between(run.time_s, low_hz, high_hz, color=colour, alpha=0.2, lw=0)
         frequency.plot(run.time_s, run.coi_hz, color=colour, ls=dashes, label=f"{name} (band: all buses)")
-        shed.step(*shed_steps(run)[:2], where="post", color=colour, ls=dashes)
+        steps_s, shed_mw, _ = shed_steps(run)
+        shed.step(steps_s, shed_mw, where="post", color=colour, ls=dashes)
     time_s = np.linspace(0, end_s, 600)
     frequency.plot(time_s, criteria.lower_hz(time_s), color=GREY, ls=":", label="Limits")
     frequency.plot(time_s, criteria.upper_hz(time_s), color=GREY, ls=":")

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ufls_core.physics.relays import RelayBank
-from ufls_core.records.grid import Floats
 from ufls_planner.checking.check import Check, OutageResult
+from ufls_planner.checking.margins import measure_margins
 from ufls_planner.checking.study import Study
-from ufls_planner.records.criteria import Criteria
 from ufls_planner.report.verdict import binding_limit, outage_name, point_of, pooled, tripped_units, worst_by_limit
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S, Runs
@@ -87,33 +86,13 @@ def _event_text(study: Study, outage: WorstOutage) -> str:
 
 
 def _closest_moment(check: Check, limit: str, trace: Runs) -> str:
-    floor_hz, ceiling_hz = _bounds_hz(check.criteria, limit, trace.time_s)
-    above_floor_hz = trace.lowest_hz[0] - floor_hz
-    below_ceiling_hz = ceiling_hz - trace.highest_hz[0]
-    if above_floor_hz.min() <= below_ceiling_hz.min():
-        sample = above_floor_hz.argmin()
-        frequency_hz = trace.lowest_hz[0, sample]
-        demand = f"above {floor_hz[sample]:.3f} Hz"
-    else:
-        sample = below_ceiling_hz.argmin()
-        frequency_hz = trace.highest_hz[0, sample]
-        demand = f"below {ceiling_hz[sample]:.3f} Hz"
+    margin = measure_margins(check.criteria, trace.time_s, trace.lowest_hz[0], trace.highest_hz[0])[limit]
+    sample = int(margin.sample)
     where = "frequency"
     if trace.bus_hz is not None and np.ptp(trace.bus_hz[sample]) > 1e-3:
-        bus = check.grid.buses[int(np.abs(trace.bus_hz[sample] - frequency_hz).argmin())]
+        bus = check.grid.buses[int(np.abs(trace.bus_hz[sample] - margin.frequency_hz).argmin())]
         where = f"bus {bus.name}"
-    return f"leaves {where} at {frequency_hz:.3f} Hz after {trace.time_s[sample]:.1f} s, when it must be {demand}"
-
-
-def _bounds_hz(criteria: Criteria, limit: str, time_s: Floats) -> tuple[Floats, Floats]:
-    """Return the floor and the ceiling that one limit sets at each time, infinite where it sets none."""
-    floor_hz = np.full_like(time_s, -np.inf)
-    ceiling_hz = np.full_like(time_s, np.inf)
-    if limit == "lower curve":
-        floor_hz = criteria.lower_hz(time_s)
-    elif limit == "upper curve":
-        ceiling_hz = criteria.upper_hz(time_s)
-    else:
-        floor_hz[-1] = criteria.settle_low_hz
-        ceiling_hz[-1] = criteria.settle_high_hz
-    return floor_hz, ceiling_hz
+    is_floor = (margin.frequency_hz >= margin.limit_hz) == (margin.hz >= 0)
+    side = "above" if is_floor else "below"
+    moment = f"{margin.frequency_hz:.3f} Hz after {trace.time_s[sample]:.1f} s"
+    return f"leaves {where} at {moment}, when it must be {side} {margin.limit_hz:.3f} Hz"

@@ -9,7 +9,8 @@ import pytest
 
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.sizes import MAX_FILE_BYTES
-from ufls_planner.formats.tables.reader import csv_text, read_table
+from ufls_planner.formats.tables.reader import read_table
+from ufls_planner.formats.tables.writer import csv_text
 
 pytestmark = pytest.mark.filterwarnings("error::ufls_core.errors.UflsWarning")
 

@@ -12,9 +12,9 @@ from ufls_planner.formats.spelling import (
     cell_as_label,
     is_blank,
     number_and_unit,
-    number_readings,
     quoted,
     truth,
+    values_by_decimal_mark,
 )
 from ufls_planner.formats.tables.columns import Column
 from ufls_planner.formats.tables.workbook import ShownAsPercent
@@ -63,33 +63,43 @@ class Row:
 
     def answer(self, column: str, default: bool | None = None) -> bool:
         """Return a yes or a no. `default` stands in for an empty or absent cell."""
-        answer = default if self.is_empty(column) else truth(self.cells[column])
+        if self.is_empty(column):
+            if default is None:
+                raise self.error(column, "the cell is empty; write yes or no")
+            return default
+        answer = truth(self.cells[column])
         if answer is None:
-            what = "the cell is empty" if self.is_empty(column) else f"{quoted(self.cells[column])} is not clear"
-            raise self.error(column, f"{what}; write yes or no")
+            raise self.error(column, f"{quoted(self.cells[column])} is not clear; write yes or no")
         return answer
 
-    def readings(self, column: str) -> dict[str, float]:
+    def possible_values(self, column: str) -> dict[str, float]:
         """Return the cell's value under each decimal mark that it allows. The column's unit may follow the number."""
-        cell, unit = self.cells[column], self.table.found[column].unit
+        cell = self.cells[column]
+        unit = self.table.found[column].unit
         if isinstance(cell, str):
             number, written_unit = number_and_unit(cell)
-            return number_readings(number) if written_unit in ("", unit) else {}
+            return values_by_decimal_mark(number) if written_unit in ("", unit) else {}
         if isinstance(cell, ShownAsPercent) and unit == "pct":
             return {".": round(100 * cell, 12)}
-        return {".": float(str(cell))} if isinstance(cell, int | float) and not isinstance(cell, bool) else {}
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            return {".": float(str(cell))}  # through text, since a huge int overflows float()
+        return {}
 
     def _as_written(self, column: str) -> float:
-        cell, readings, unit = self.cells[column], self.readings(column), self.table.found[column].unit
-        if not readings and unit and number_readings((split := number_and_unit(cell))[0]):
-            raise self.error(column, f"{quoted(cell)} is in {split[1]}, and the column in {unit}; use one unit")
-        if not readings or not all(map(math.isfinite, readings.values())):
+        cell = self.cells[column]
+        unit = self.table.found[column].unit
+        values = self.possible_values(column)
+        if not values and unit:
+            number, written_unit = number_and_unit(cell)
+            if values_by_decimal_mark(number):
+                raise self.error(column, f"{quoted(cell)} is in {written_unit}, and the column in {unit}; use one unit")
+        if not values or not all(map(math.isfinite, values.values())):
             raise self.error(column, f"{quoted(cell)} is not a finite number; give a number")
-        if len(set(readings.values())) == 1:
-            return next(iter(readings.values()))
+        if len(set(values.values())) == 1:
+            return next(iter(values.values()))
         if mark := self.table.decimal_mark("." if "." in cell else ","):
-            return readings[mark]
-        small, large = sorted(readings.values())
+            return values[mark]
+        small, large = sorted(values.values())
         raise self.error(
             column, f"{quoted(cell)} could mean {small:g} or {large:g}; write {large:g}, or add a fourth decimal"
         )
@@ -122,7 +132,14 @@ class Table:
 
     @cached_property
     def _marks_in_use(self) -> set[str]:
-        numeric = [column for column in self.columns if column not in self.labels]
-        texts = {(cell, name): row for row in self.rows for name in numeric if isinstance(cell := row.cells[name], str)}
-        every = (row.readings(name) for (_, name), row in texts.items())
-        return {next(iter(readings)) for readings in every if len(readings) == 1}
+        """Return the decimal marks of the cells that can be read in one way only."""
+        marks: set[str] = set()
+        for column in self.columns:
+            if column in self.labels:
+                continue
+            row_of_each_text = {row.cells[column]: row for row in self.rows if isinstance(row.cells[column], str)}
+            for row in row_of_each_text.values():
+                values = row.possible_values(column)
+                if len(values) == 1:
+                    marks.update(values)
+        return marks

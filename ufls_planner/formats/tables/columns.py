@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ufls_core.errors import InputError
 from ufls_planner.formats.spelling import heading, is_blank, likely_meant, number_and_unit, truth
 from ufls_planner.formats.vocabulary import (
-    FEEDER_DER_HINTS,
+    FEEDER_DER_CLUES,
     FILLER_WORDS,
     PERCENT_OF_BUS,
     SWITCHES,
@@ -19,7 +19,11 @@ from ufls_planner.formats.vocabulary import (
 )
 
 # How well a heading fits a column. The best one is read, and a tie is asked about.
-OWN_NAME, OWN_STEM, OTHER_NAME, AS_PERCENT, NO_UNIT = 0, 1, 2, 100, 101
+OWN_NAME = 0
+OWN_STEM = 1
+OTHER_NAME = 2  # and upwards, for a label
+AS_PERCENT = 100
+NO_UNIT = 101
 # No default that moves a result stands in for these, so a heading that resembles one does no harm.
 NEVER_MISSED = ("stage", "feeder", "substation", "total_s")
 
@@ -32,6 +36,14 @@ class Column(NamedTuple):
     unit: str
 
 
+class _Fit(NamedTuple):
+    """The known column that a heading stands for. The lower the rank, the better it fits."""
+
+    rank: int
+    name: str
+    unit: str
+
+
 def own_unit(column: str) -> str:
     """Return the unit that ends a known column's name, or "" if none does."""
     ending = column.rpartition("_")[2]
@@ -40,13 +52,16 @@ def own_unit(column: str) -> str:
 
 def words_of(text: object) -> list[str]:
     """Split a heading into words, with each unit in one spelling: `DelayMsec` gives delay and ms."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub(r"kW|\b[kK] W\b", " kw", str(text))).replace("%", " pct ")
+    spaced = re.sub(r"kW|\b[kK] W\b", " kw", str(text))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
+    spaced = spaced.replace("%", " pct ")
     return [UNIT_WORDS.get(word, word) for word in heading(spaced).split("_") if word]
 
 
 def named_columns(cells: Sequence[Any], known: Sequence[str]) -> set[str]:
     """Return the known columns that a row would name if it were the header."""
-    return {best[1] for cell in cells if (best := _best_fit(str(cell), tuple(known)))}
+    fits = (_best_fit(str(cell), tuple(known)) for cell in cells)
+    return {fit.name for fit in fits if fit}
 
 
 def find_columns(
@@ -56,28 +71,19 @@ def find_columns(
 
     A heading is refused, not ignored, if it may hold a value for which a default would otherwise stand in.
     """
-    fits: dict[str, list[tuple[int, int, str]]] = {}
-    for place, cell in enumerate(header):
-        if best := _best_fit(str(cell), (*known, *SWITCHES)):
-            rank, name, unit = best
-            # A status of which no value is a yes or a no, such as "approved", switches nothing.
-            if name not in SWITCHES or any(truth(row[place]) is not None for row in body):
-                fits.setdefault(name, []).append((rank, place, unit))
-    columns = {}
-    for name, rivals in fits.items():
-        (rank, place, unit), *others = sorted(rivals)
-        shown = name if rank == OWN_NAME else _shown(header[place])
-        if others and (others[0][0] == rank or name in SWITCHES):
-            if others[0][0] == OWN_NAME:
-                raise InputError(f"{where}, column {name}: the column appears twice; remove one")
-            raise InputError(
-                f"{where}, columns {shown} and {_shown(header[others[0][1]])}: either could be {name}; keep only one"
-            )
-        if rank == NO_UNIT:
-            unit = _unit_in_cells(f"{where}, column {shown}", name, [row[place] for row in body])
-        columns[name] = Column(place, shown, unit)
+    fits: dict[str, dict[int, _Fit]] = {}
+    for place, title in enumerate(header):
+        fit = _best_fit(str(title), (*known, *SWITCHES))
+        if fit is None:
+            continue
+        # A status of which no value is a yes or a no, such as "approved", switches nothing.
+        if fit.name in SWITCHES and all(truth(row[place]) is None for row in body):
+            continue
+        fits.setdefault(fit.name, {})[place] = fit
+    columns = {name: _best_column(where, header, body, by_place) for name, by_place in fits.items()}
+
     taken = {column.place for column in columns.values()}
-    unknown = [place for place, cell in enumerate(header) if place not in taken and words_of(cell)]
+    unknown = [place for place, title in enumerate(header) if place not in taken and words_of(title)]
     for place in unknown:
         _require_no_setting(where, header[place], place, body, columns, required, known)
     if missing := [name for name in required if name not in columns]:
@@ -87,29 +93,51 @@ def find_columns(
     return columns, [_shown(header[place]) for place in unknown]
 
 
+def _best_column(where: str, header: Sequence[Any], body: Sequence[Sequence[Any]], fits: dict[int, _Fit]) -> Column:
+    """Choose among the headings that fit one column, given by their places. A tie is refused."""
+    place, *other_places = sorted(fits, key=lambda place: fits[place].rank)
+    fit = fits[place]
+    shown = fit.name if fit.rank == OWN_NAME else _shown(header[place])
+    if other_places:
+        second = other_places[0]
+        if fits[second].rank == OWN_NAME:
+            raise InputError(f"{where}, column {fit.name}: the column appears twice; remove one")
+        if fits[second].rank == fit.rank or fit.name in SWITCHES:
+            raise InputError(
+                f"{where}, columns {shown} and {_shown(header[second])}: either could be {fit.name}; keep only one"
+            )
+    unit = fit.unit
+    if fit.rank == NO_UNIT:
+        unit = _unit_in_cells(f"{where}, column {shown}", fit.name, [row[place] for row in body])
+    return Column(place, shown, unit)
+
+
 def _shown(cell: object) -> str:
     return " ".join(str(cell).split())[:60]
 
 
 @lru_cache(maxsize=4096)
-def _best_fit(text: str, known: tuple[str, ...]) -> tuple[int, str, str] | None:
-    """Return the rank, column and unit of the known column that a heading fits best."""
+def _best_fit(text: str, known: tuple[str, ...]) -> _Fit | None:
+    """Return the known column that a heading fits best."""
     if heading(text) in known and "%" not in text:
-        return OWN_NAME, heading(text), own_unit(heading(text))
+        return _Fit(OWN_NAME, heading(text), own_unit(heading(text)))
     words = words_of(text)
     units = {word for word in words if word in UNIT_WORDS}
     if len(units) > 1 or not words:
         return None
     unit = units.pop() if units else ""
     stem = "".join(word for word in words if word != unit and word not in FILLER_WORDS) or "-"
-    ranked = [(rank, name) for name in known if (rank := _rank(name, stem, unit)) is not None]
-    if not ranked:
-        return None
-    rank, name = min(ranked, key=lambda fit: fit[0])
-    return rank, name, unit or (own_unit(name) if rank != NO_UNIT else "")
+    fits = []
+    for name in known:
+        rank = _rank(name, stem, unit)
+        if rank is not None:
+            implied_unit = "" if rank == NO_UNIT else own_unit(name)
+            fits.append(_Fit(rank, name, unit or implied_unit))
+    return min(fits, key=lambda fit: fit.rank, default=None)
 
 
 def _rank(name: str, stem: str, unit: str) -> int | None:
+    """Return how well a heading, as its unit and its other words run together, fits a column. None if not at all."""
     own = own_unit(name)
     names = [name.removesuffix(f"_{own}").replace("_", ""), *WORDS.get(name, Words()).names.split()]
     if name == "shed_mw" and unit == "pct":
@@ -118,7 +146,8 @@ def _rank(name: str, stem: str, unit: str) -> int | None:
         return None
     if not own:  # of two labels, such as a bus's number and its name, the earlier in the list serves
         return None if unit else OWN_STEM + names.index(stem)
-    if unit in UNITS_OF[own] or (not unit and name == "threshold_hz" and stem != "pickup"):
+    needs_no_unit = name == "threshold_hz" and stem != "pickup"  # a pickup may also be a time
+    if unit in UNITS_OF[own] or (not unit and needs_no_unit):
         return OWN_STEM if stem == names[0] else OTHER_NAME
     if unit or own not in ("s", "mw") or stem in ("armed", "total"):
         return None
@@ -153,23 +182,31 @@ def _require_no_setting(
             "or give shed_mw"
         )
     meant = likely_meant(heading(title), [name for name in absent if name in required or name not in NEVER_MISSED])
-    for name in () if meant else (*known, *SWITCHES):
-        hints = set(WORDS.get(name, Words()).hints.split())
-        if name in required and name in absent:
-            hints |= set(UNITS_OF.get(own_unit(name), ()))
-        if name == "der_mw" and "feeder" in known:
-            hints |= set(FEEDER_DER_HINTS)
-        if any(words >= set(hint.split("+")) for hint in hints):
+    if not meant:
+        for name in (*known, *SWITCHES):
+            clues = _clues(name, is_missing=name in required and name in absent, of_feeders="feeder" in known)
+            if not any(words >= set(clue.split("+")) for clue in clues):
+                continue
             unfilled = (row for row in body if name not in columns or is_blank(row[columns[name].place]))
             if any(_could_be(name, row[place]) for row in unfilled):
                 meant = name
                 break
     if meant:
+        state = "empty in some rows" if meant in columns else "missing"
         raise InputError(
-            f"{where}, column {_shown(title)}: this column is unknown, and looks like {meant}, which is "
-            f"{'empty in some rows' if meant in columns else 'missing'}; "
+            f"{where}, column {_shown(title)}: this column is unknown, and looks like {meant}, which is {state}; "
             f"rename it {meant} (check its unit and meaning) or remove it"
         )
+
+
+def _clues(name: str, *, is_missing: bool, of_feeders: bool) -> set[str]:
+    """Return the words that make an unknown heading look like this column."""
+    clues = set(WORDS.get(name, Words()).clues.split())
+    if is_missing:
+        clues.update(UNITS_OF.get(own_unit(name), ()))
+    if name == "der_mw" and of_feeders:
+        clues.update(FEEDER_DER_CLUES)
+    return clues
 
 
 def _could_be(name: str, cell: object) -> bool:

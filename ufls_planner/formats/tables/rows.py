@@ -11,6 +11,7 @@ from ufls_core.errors import UflsWarning
 from ufls_planner.formats.spelling import heading, truth
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.formats.tables.columns import own_unit
+from ufls_planner.wording import first_few
 
 TOTAL = re.compile(r"(.*_)?(sub)?totals?(_(mw|kw|load|shed|armed|for|of|stage|step|bus|ufls|\d).*)?|sum")
 SUM_FORMULAS = ("=SUM(", "=SUBTOTAL(")
@@ -35,76 +36,96 @@ def leave_out(table: Table, rows: Sequence[Row], why: str) -> None:
         return
     gone = set(rows)
     table.rows = [row for row in table.rows if row not in gone]
-    listed = ", ".join(str(row.position) for row in rows[:LISTED_ROWS])
-    more = f" and {len(rows) - LISTED_ROWS:,} more" if rows[LISTED_ROWS:] else ""
-    warnings.warn(f"{table.source}, row{'s' * (len(rows) > 1)} {listed}{more}: {why}", UflsWarning, stacklevel=3)
+    word = "row" if len(rows) == 1 else "rows"
+    positions = first_few((row.position for row in rows), LISTED_ROWS)
+    warnings.warn(f"{table.source}, {word} {positions}: {why}", UflsWarning, stacklevel=3)
 
 
 def _is_off(row: Row) -> bool:
-    return not row.answer("enabled", None if "enabled" in row.cells else True) or row.answer("disabled", False)
+    if "enabled" in row.cells and not row.answer("enabled"):
+        return True
+    return row.answer("disabled", False)
 
 
 def _totals(table: Table, lines: Mapping[int, Sequence[Any]], required: Sequence[str]) -> tuple[list[Row], list[Row]]:
     """Return the rows that sum others, and those that only say so and lack a name that a row of data needs."""
     labels = [name for name in table.columns if name in table.labels]
-    needed = [name for name in labels if name in required]
-    called = {row for row in table.rows if any(map(_says_total, lines[row.position]))}
-    suspects = called | {row for row in table.rows if labels and all(map(row.is_empty, labels))}
+    required_labels = [name for name in labels if name in required]
+    called_total = {row for row in table.rows if any(map(_says_total, lines[row.position]))}
+    nameless = {row for row in table.rows if labels and all(map(row.is_empty, labels))}
+    suspects = called_total | nameless
     if not suspects:
         return [], []
     quantities = [name for name in table.found if own_unit(name)]
     everything = sum((_Sums.of(row, quantities) for row in table.rows if row not in suspects), _Sums())
-    totals, unequal, above, group = [], [], _Sums(), _Sums()
+    above = _Sums()
+    since_last_total = _Sums()
+    totals = []
+    unequal = []
     for row in table.rows:
         if row in suspects:
             has_gap = any(map(row.is_empty, required))
             # A feeder may be called Total. So a row that could be data must sum every column, even the thresholds.
-            could_be_data = not has_gap and not any(_says_total(row.cells[name]) for name in needed)
+            could_be_data = not has_gap and not any(_says_total(row.cells[name]) for name in required_labels)
             summed = [name for name in quantities if could_be_data or own_unit(name) == "mw"]
-            least = 1 if has_gap and row in called else 2
-            if any(sums.rows >= least and sums.match(row, summed) for sums in (group, above, everything)):
+            fewest_rows = 1 if has_gap and row in called_total else 2
+            if any(
+                sums.rows >= fewest_rows and sums.match(row, summed) for sums in (since_last_total, above, everything)
+            ):
                 totals.append(row)
-                group = _Sums()
+                since_last_total = _Sums()
                 continue
-            if row in called and any(map(row.is_empty, needed)):
+            if row in called_total and any(map(row.is_empty, required_labels)):
                 unequal.append(row)
-                group = _Sums()
+                since_last_total = _Sums()
                 continue
         own = _Sums.of(row, quantities)
-        above, group = above + own, group + own
+        above += own
+        since_last_total += own
     return totals, unequal
 
 
 def _says_total(cell: object) -> bool:
-    if not isinstance(cell, str) or not ("total" in (text := cell.lower()) or "sum" in text):
+    if not isinstance(cell, str):
         return False
-    return bool(TOTAL.fullmatch(heading(text)))
+    text = cell.lower()
+    return ("total" in text or "sum" in text) and bool(TOTAL.fullmatch(heading(text)))  # the quick test first
 
 
 @dataclass(frozen=True)
 class _Sums:
-    """Each column's sum over some rows. A key is a column, and whether only the rows that are switched on count."""
+    """Each column's sum over some rows. A total may count them all, or only those that are switched on."""
 
     rows: int = 0
-    values: Mapping[tuple[str, bool], float] = field(default_factory=dict)
+    of_all: Mapping[str, float] = field(default_factory=dict)
+    of_enabled: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod
     def of(row: Row, columns: Sequence[str]) -> "_Sums":
-        kinds = (False,) if truth(row.cells.get("enabled", "")) is False else (False, True)
-        return _Sums(1, {(name, kind): row.number(name) for name in columns if row.readings(name) for kind in kinds})
+        values = {name: row.number(name) for name in columns if row.possible_values(name)}
+        is_off = truth(row.cells.get("enabled", "")) is False
+        return _Sums(1, values, {} if is_off else values)
 
     def __add__(self, other: "_Sums") -> "_Sums":
-        keys = {*self.values, *other.values}
-        return _Sums(self.rows + other.rows, {key: self.values.get(key, 0) + other.values.get(key, 0) for key in keys})
+        return _Sums(
+            self.rows + other.rows, _added(self.of_all, other.of_all), _added(self.of_enabled, other.of_enabled)
+        )
 
     def match(self, total: Row, columns: Sequence[str]) -> bool:
         """Say whether `total` holds these sums in all of `columns` that it fills."""
-
-        def holds(name: str, kind: bool) -> bool:
-            if str(total.cells[name]).upper().startswith(SUM_FORMULAS):  # one that was never calculated
-                return True
-            found = self.values.get((name, kind), 0)
-            return bool(total.readings(name)) and math.isclose(total.number(name), found, rel_tol=1e-3)
-
         filled = [name for name in columns if not total.is_empty(name)]
-        return bool(filled) and any(all(holds(name, kind) for name in filled) for kind in (False, True))
+        if not filled:
+            return False
+        return any(
+            all(_holds(total, name, sums.get(name, 0)) for name in filled) for sums in (self.of_all, self.of_enabled)
+        )
+
+
+def _added(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:
+    return {name: first.get(name, 0) + second.get(name, 0) for name in {*first, *second}}
+
+
+def _holds(total: Row, column: str, value: float) -> bool:
+    if str(total.cells[column]).upper().startswith(SUM_FORMULAS):  # one that was never calculated
+        return True
+    return bool(total.possible_values(column)) and math.isclose(total.number(column), value, rel_tol=1e-3)

@@ -11,12 +11,13 @@ from typing import Any, Literal
 from ufls_core.errors import InputError
 from ufls_core.records.require import require_choice
 from ufls_planner.formats.spelling import trimmed
-from ufls_planner.formats.tables.reader import Row
+from ufls_planner.formats.tables.cells import Row
 
 DateOrder = Literal["dmy", "mdy"]
 DATE_ORDERS = ("dmy", "mdy")
-MEND = "write it as 2026-06-01 13:00, or as 13:00"
-EXCEL_DAY_0, UNIX_DAY_0 = datetime(1899, 12, 30), datetime(1970, 1, 1)
+ADVICE = "write it as 2026-06-01 13:00, or as 13:00"
+EXCEL_DAY_0 = datetime(1899, 12, 30)
+UNIX_DAY_0 = datetime(1970, 1, 1)
 NO_DATE = date(1900, 1, 1)  # stands in where a file gives only the time of day
 LAST_HOUR = 25  # of the day on which clocks go back
 
@@ -47,7 +48,7 @@ class Stamp:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _ParsedTime:
     dates: Mapping[str, date]  # by the date order that gives each; empty for a time of day
     since_midnight: timedelta
     offset: timedelta | None = None
@@ -65,19 +66,18 @@ def read_stamps(rows: Mapping[Any, Row], column: str, date_order: DateOrder | No
         require_choice("date order", date_order, DATE_ORDERS)
     if all(map(is_name, rows)):
         return _named(rows, column)
-    readings = {row: _reading(row, column) for row in rows.values()}
-    _require_alike(readings, column)
+    times = {row: _parse(row, column) for row in rows.values()}
+    _require_alike(times, column)
     _require_whole_hours(list(rows.values()), column)
-    order = _date_order(readings, column, date_order)
+    order = _date_order(times, column, date_order)
     moments = {}
     for cell, row in rows.items():
-        reading = readings[row]
-        zone = None if reading.offset is None else timezone(reading.offset)
-        moments[cell] = datetime.combine(reading.dates.get(order, NO_DATE), time(), zone) + reading.since_midnight
+        parsed = times[row]
+        zone = None if parsed.offset is None else timezone(parsed.offset)
+        moments[cell] = datetime.combine(parsed.dates.get(order, NO_DATE), time(), zone) + parsed.since_midnight
     seconds = any(moment.second for moment in moments.values())
     return {
-        cell: Stamp(moment, _label(moment, bool(readings[rows[cell]].dates), seconds))
-        for cell, moment in moments.items()
+        cell: Stamp(moment, _label(moment, bool(times[rows[cell]].dates), seconds)) for cell, moment in moments.items()
     }
 
 
@@ -93,36 +93,42 @@ def _named(rows: Mapping[Any, Row], column: str) -> dict[Any, Stamp]:
     by_name: dict[str, Stamp] = {}
     stamps = {}
     for cell, row in rows.items():
-        label, moment = " ".join(row.label(column).split()), UNIX_DAY_0 + timedelta(hours=len(by_name))
+        label = " ".join(row.label(column).split())
+        moment = UNIX_DAY_0 + timedelta(hours=len(by_name))
         stamps[cell] = by_name.setdefault(label.casefold(), Stamp(moment, label, named=True))
     return stamps
 
 
 def _label(moment: datetime, dated: bool, seconds: bool) -> str:
     text = moment.isoformat(" ", "seconds" if seconds else "minutes")
-    return text if dated else f"{moment.hour + 24 * (moment.date() - NO_DATE).days:02d}{text[13:]}"
+    if dated:
+        return text
+    hour = moment.hour + 24 * (moment.date() - NO_DATE).days  # so that 24:00 stays 24:00
+    return f"{hour:02d}:{text.partition(':')[2]}"
 
 
 def _shown(row: Row, column: str) -> str:
     return repr(str(row.cells[column]).strip()[:60])
 
 
-def _reading(row: Row, column: str) -> _Reading:
+def _parse(row: Row, column: str) -> _ParsedTime:
     if row.is_empty(column):
         raise row.error(column, "the cell is empty; give a time in every row")
     cell = row.cells[column]
     if isinstance(cell, timedelta):
-        reading = _Reading({}, _rounded(cell.total_seconds())) if cell.days in (0, 1) else None
+        parsed = _ParsedTime({}, _rounded(cell.total_seconds())) if cell.days in (0, 1) else None
     elif isinstance(cell, datetime) and cell.year <= NO_DATE.year:  # how a spreadsheet keeps 24:00
-        reading = _Reading({}, _rounded((cell - datetime(1899, 12, 31)).total_seconds()))
+        parsed = _ParsedTime({}, _rounded((cell - datetime(1899, 12, 31)).total_seconds()))
     elif (number := _number(cell)) is not None:
-        reading = _from_number(number)
+        parsed = _from_number(number)
     else:
-        reading = _from_text(str(cell))
-    if reading is None:
-        names = ", or give a name in every row" * is_name(cell)
-        raise row.error(column, f"{_shown(row, column)} is not a time; {MEND}{names}")
-    return reading
+        parsed = _from_text(str(cell))
+    if parsed is None:
+        problem = f"{_shown(row, column)} is not a time; {ADVICE}"
+        if is_name(cell):
+            problem += ", or give a name in every row"
+        raise row.error(column, problem)
+    return parsed
 
 
 def _rounded(seconds: float, step_s: int = 1) -> timedelta:
@@ -135,9 +141,9 @@ def _number(cell: object) -> float | None:
     return float(text) if re.fullmatch(r"[0-9]{1,10}(\.[0-9]*)?", text) else None
 
 
-def _from_number(number: float) -> _Reading | None:
+def _from_number(number: float) -> _ParsedTime | None:
     if number <= LAST_HOUR:
-        return _Reading({}, _rounded(number * 3600, 60))
+        return _ParsedTime({}, _rounded(number * 3600, 60))
     if 30_000 <= number < 80_000:  # a spreadsheet's days, from 1982 to 2119
         return _on(EXCEL_DAY_0 + _rounded(number * 86_400, 60))
     if 1e9 <= number < 2e9:  # Unix time; from 2e9 on, 2026060113 would be misread
@@ -146,46 +152,64 @@ def _from_number(number: float) -> _Reading | None:
     return _from_text(f"{digits:0<12}") if number.is_integer() and len(digits) in (8, 10) else None
 
 
-def _on(moment: datetime, offset: timedelta | None = None) -> _Reading:
-    return _Reading(dict.fromkeys(DATE_ORDERS, moment.date()), moment - datetime.combine(moment, time()), offset)
+def _on(moment: datetime, offset: timedelta | None = None) -> _ParsedTime:
+    return _ParsedTime(dict.fromkeys(DATE_ORDERS, moment.date()), moment - datetime.combine(moment, time()), offset)
 
 
-def _from_text(text: str) -> _Reading | None:
+def _from_text(text: str) -> _ParsedTime | None:
     text = unicodedata.normalize("NFKC", trimmed(text)).casefold().replace("\u2212", "-").removeprefix("'")
     text = WEEKDAY.sub("", text) if len(text) < 80 else ""
     if compact := COMPACT.match(text):
         text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + text[compact.end() :]
     if dates := _dates(text):
-        return _Reading(dates, timedelta())
-    if not (match := STAMP.fullmatch(text)):
+        return _ParsedTime(dates, timedelta())
+    match = STAMP.fullmatch(text)
+    if match is None:
         return None
     dates = _dates(match["date"]) if match["date"] else {}
-    hour, minute = int(match["hour"]), int(match["minute"] or 0)
-    second = float((match["second"] or "0").replace(",", "."))
-    if match["half"] and not 1 <= hour <= 12:
+    since_midnight = _time_of_day(match)
+    if since_midnight is None or (match["date"] and not dates):
         return None
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "p")
-    since_midnight = _rounded(3600 * hour + 60 * minute + second)
-    if (match["date"] and not dates) or max(minute, second) >= 60 or since_midnight > timedelta(hours=24):
-        return None
-    name, offset = match["name"] or "", match["offset"]
-    if not offset and name not in ("z", "utc", "gmt"):
+    zone_name = match["name"] or ""
+    offset = match["offset"]
+    if not offset and zone_name not in ("z", "utc", "gmt"):
+        if zone_name and not _is_zone_name(zone_name):
+            return None
         # A name such as CST stands for several offsets, so it is only required to be the same in every row.
-        return _Reading(dates, since_midnight, None, name) if not name or _is_zone_name(name) else None
-    # Without a date, 01:00-02:00 is a span of time and not an offset.
-    return _with_offset(dates, since_midnight, offset or "+0") if dates or name else None
+        return _ParsedTime(dates, since_midnight, None, zone_name)
+    if not dates and not zone_name:  # 01:00-02:00 is a span of time, and not an offset
+        return None
+    return _with_offset(dates, since_midnight, offset or "+0")
+
+
+def _time_of_day(match: re.Match[str]) -> timedelta | None:
+    """Return the time that `CLOCK` matched, or None if no clock shows it."""
+    hour = int(match["hour"])
+    minute = int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour %= 12
+        if match["half"] == "p":
+            hour += 12
+    since_midnight = _rounded(3600 * hour + 60 * minute + second)
+    if max(minute, second) >= 60 or since_midnight > timedelta(hours=24):
+        return None
+    return since_midnight
 
 
 def _is_zone_name(name: str) -> bool:
     return len(name) >= 3 and name.endswith(("t", "z"))
 
 
-def _with_offset(dates: Mapping[str, date], since_midnight: timedelta, text: str) -> _Reading | None:
+def _with_offset(dates: Mapping[str, date], since_midnight: timedelta, text: str) -> _ParsedTime | None:
     digits = text[1:].replace(":", "")
     hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
+    if hours > 14:
+        return None
     offset = timedelta(hours=hours, minutes=minutes)
-    return _Reading(dates, since_midnight, -offset if text[0] == "-" else offset) if hours <= 14 else None
+    return _ParsedTime(dates, since_midnight, -offset if text[0] == "-" else offset)
 
 
 def _dates(text: str) -> dict[str, date]:
@@ -206,13 +230,13 @@ def _dates(text: str) -> dict[str, date]:
     return {order: day for order, day in dates.items() if 1900 < day.year < 3000}
 
 
-def _require_alike(readings: Mapping[Row, _Reading], column: str) -> None:
-    first, usual = next(iter(readings.items()))
-    for row, reading in readings.items():
-        if reading.form != usual.form:
+def _require_alike(times: Mapping[Row, _ParsedTime], column: str) -> None:
+    first, usual = next(iter(times.items()))
+    for row, parsed in times.items():
+        if parsed.form != usual.form:
             raise row.error(
                 column,
-                f"{_shown(row, column)} has {reading.form}, and row {first.position} has {usual.form}; write every "
+                f"{_shown(row, column)} has {parsed.form}, and row {first.position} has {usual.form}; write every "
                 "time alike, and with its UTC offset (2026-10-25 02:00+02:00) if the clocks change",
             )
 
@@ -228,14 +252,15 @@ def _require_whole_hours(rows: list[Row], column: str) -> None:
             raise row.error(column, f"{problem}; format the column as a time, such as 13:30")
 
 
-def _date_order(readings: Mapping[Row, _Reading], column: str, given: str | None) -> str:
+def _date_order(times: Mapping[Row, _ParsedTime], column: str, given: str | None) -> str:
     orders = [given] if given else list(DATE_ORDERS)
-    dated = {row: reading.dates for row, reading in readings.items() if reading.dates}
+    dated = {row: parsed.dates for row, parsed in times.items() if parsed.dates}
     for row, dates in dated.items():
-        if not (left := [order for order in orders if order in dates]):
+        left = [order for order in orders if order in dates]
+        if not left:
             reason = "as asked" if given else "as in the rows above"
             first = "day" if orders == ["dmy"] else "month"
-            raise row.error(column, f"{_shown(row, column)} is no date with the {first} first, {reason}; {MEND}")
+            raise row.error(column, f"{_shown(row, column)} is no date with the {first} first, {reason}; {ADVICE}")
         orders = left
     for row, dates in dated.items():
         if len({dates[order] for order in orders}) > 1:
@@ -244,7 +269,8 @@ def _date_order(readings: Mapping[Row, _Reading], column: str, given: str | None
 
 
 def _ambiguous(row: Row, column: str, dates: Mapping[str, date]) -> InputError:
-    day_first, month_first = (f"{dates[order].day} {dates[order]:%B}" for order in DATE_ORDERS)
+    day_first = f"{dates['dmy'].day} {dates['dmy']:%B}"
+    month_first = f"{dates['mdy'].day} {dates['mdy']:%B}"
     return row.error(
         column,
         f"{_shown(row, column)} could be {day_first} or {month_first}; say which with --date-order dmy or mdy "

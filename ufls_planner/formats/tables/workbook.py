@@ -5,20 +5,26 @@ import re
 import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ufls_core.errors import InputError
 from ufls_core.records.sizes import MAX_FILE_BYTES
 
-Lines = list[tuple[int, list[Any]]]  # each row's number and cells
 MAX_COLUMNS = 200
+
+
+class RawRow(NamedTuple):
+    """A row as the file has it, before the header is known."""
+
+    position: int  # as a spreadsheet or an editor numbers it
+    cells: list[Any]
 
 
 class ShownAsPercent(float):
     """A number such as 0.075 that its cell shows as 7.5%."""
 
 
-def read_sheets(path: Path, content: bytes) -> dict[str, Lines]:
+def read_sheets(path: Path, content: bytes) -> dict[str, list[RawRow]]:
     """Return every visible sheet. A formula gives its saved value or, if it was never calculated, its text."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -30,18 +36,23 @@ def read_sheets(path: Path, content: bytes) -> dict[str, Lines]:
         sheets = _cells(content, data_only=False)
         if any(cell.data_type == "f" for rows in sheets.values() for row in rows for cell in row):
             for title, saved_rows in _cells(content, data_only=True).items():
-                sheets[title] = [
-                    [cell if (saved.value, saved.data_type) == (None, "n") else saved for cell, saved in pairs]
-                    for pairs in map(zip, sheets[title], saved_rows)
-                ]
+                sheets[title] = list(map(_with_saved_values, sheets[title], saved_rows))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip and XML parsers do
         raise InputError(f"{path}: this is not a readable .xlsx workbook; save it again as .xlsx or CSV") from error
     return {
-        title: [(number, list(map(_value, row))) for number, row in enumerate(rows, 1)]
+        title: [RawRow(position, [_value(cell) for cell in row]) for position, row in enumerate(rows, start=1)]
         for title, rows in sheets.items()
     }
+
+
+def _with_saved_values(row: list[Any], saved_row: list[Any]) -> list[Any]:
+    cells = []
+    for cell, saved in zip(row, saved_row, strict=False):
+        was_never_calculated = saved.value is None and saved.data_type == "n"
+        cells.append(cell if was_never_calculated else saved)
+    return cells
 
 
 def _value(cell: Any) -> Any:
