@@ -63,7 +63,7 @@ def _canonical(value: object) -> object:
         rounded = float(f"{value:.10g}")
         return int(rounded) if rounded.is_integer() else rounded
     if is_dataclass(value):
-        return {field.name: _canonical(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: _canonical(getattr(value, field.name)) for field in fields(value) if field.compare}
     if isinstance(value, Mapping):
         return {str(key): _canonical(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

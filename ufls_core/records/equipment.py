@@ -34,3 +34,12 @@ class Load:
     area: str = "1"
     zone: str = "1"
     owner: str = "1"
+
+
+@dataclass(frozen=True)
+class CaseFiles:
+    """The PSS/E files that a grid was read from, which also hold its AC data. `digest` is of their contents."""
+
+    raw: str
+    dyr: str
+    digest: str

@@ -1,7 +1,7 @@
 """A power system: buses, branches and generators. A `Grid` that exists is valid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ufls_core.errors import InputError, RecordError
-from ufls_core.records.equipment import Governor, Load, UnitTrip
+from ufls_core.records.equipment import CaseFiles, Governor, Load, UnitTrip
 from ufls_core.records.require import require_field, require_number, require_unique_names
 from ufls_core.records.sizes import MAX_BUSES, MAX_MACHINES
 
@@ -114,6 +114,7 @@ class Grid:
         legacy_der_pct: The share of DER that trips as in IEEE 1547-2003.
         damper_s: Damper windings add this times the rate of change of a machine's power.
         assumptions: What the file's reader assumed. Every report repeats it.
+        source: The PSS/E files that it was read from, if any. They do not count when grids are compared.
     """
 
     buses: tuple[Bus, ...]
@@ -126,6 +127,7 @@ class Grid:
     legacy_der_pct: float = 0.0
     damper_s: float = 0.0
     assumptions: tuple[str, ...] = ()
+    source: CaseFiles | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for table in ("buses", "branches", "generators", "assumptions"):

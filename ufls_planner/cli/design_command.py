@@ -78,7 +78,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
 def _settings_files(settings: Settings, grid: Grid, log: WarningLog) -> dict[str, str]:
     """Return settings.csv, and settings.dyr if the grid has the loads of a PSS/E case."""
     from ufls_core.errors import InputError
-    from ufls_planner.formats.psse.dyr_relays import settings_dyr
+    from ufls_planner.formats.psse.dyr_writer import settings_dyr
     from ufls_planner.formats.settings_file import settings_csv
 
     files = {"settings.csv": settings_csv(settings)}

@@ -1,142 +1,144 @@
-"""Make a grid from a power-flow case and its dynamics."""
+"""Make a grid from a power-flow case and its dynamics, and get from such a grid back to its case."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from scipy.cluster.hierarchy import DisjointSet
-
-from ufls_core.errors import InputError, RecordError
-from ufls_core.records.grid import Generator, Grid
-from ufls_planner.formats.case.balance import balanced, shortfall_warnings
-from ufls_planner.formats.case.power_flow import Case, named_with_output, output_mw
+from ufls_core.errors import InputError, RecordError, UflsWarning
+from ufls_core.records.equipment import CaseFiles
+from ufls_core.records.grid import Branch, Generator, Grid
+from ufls_planner.formats.case.balance import balance, shortfall_warnings
+from ufls_planner.formats.case.islands import dead_buses, find_islands
+from ufls_planner.formats.case.power_flow import Case
+from ufls_planner.formats.case.totals import remark_on_totals
 from ufls_planner.formats.case.typical import typical_generators
 from ufls_planner.formats.folder.grid_folder import dynamic_options, read_generators
 from ufls_planner.formats.matpower.reader import read_matpower
+from ufls_planner.formats.psse.dyr_contents import DyrContents
+from ufls_planner.formats.psse.dyr_file import apply_dyr
+from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.formats.psse.raw_file import read_raw
-from ufls_planner.formats.remarks import counted, megawatts, some
 from ufls_planner.formats.spelling import Names
-from ufls_planner.formats.tables.reader import Table, located
+from ufls_planner.formats.tables.cells import Table
+from ufls_planner.formats.tables.reader import located
+from ufls_planner.formats.text_file import read_bytes
 
-# Wide bounds of our own on what real grids have, each over the generation.
-USUAL_INERTIA_S = (1.5, 12.0)
-USUAL_HEADROOM = (0.01, 1.0)
+# A case is kept for as long as a grid of this process has its files as the source.
+_CASES: WeakKeyDictionary[CaseFiles, PsseCase] = WeakKeyDictionary()
 
 
 def read_case(path: Path, dynamics: Path | None) -> Grid:
     """Read a `.m` or `.raw` file with a `.dyr` file, a generators table or, failing both, typical dynamics."""
-    case = read_matpower(path) if path.suffix.lower() == ".m" else read_raw(path)
-    island_of = _islands(case)
-    tables: dict[str, Table] = {}
-    options: dict[str, Any] = {}
+    raw = None if path.suffix.lower() == ".m" else read_raw(path)
+    case = raw.case if raw else read_matpower(path)
+    island_of = find_islands(case)
     if dynamics and dynamics.suffix.lower() != ".dyr":
-        generators, tables["generators"] = read_generators(
-            dynamics, Names(bus.name for bus in case.buses), case.nominal_hz
-        )
-        options = dynamic_options(dynamics)
-        for sentence in options.pop("assumptions", ()):
-            case.remarks.assume(dynamics, sentence)
-        listed = {unit.bus for unit in generators}
-        if dropped := [unit for unit in case.units if unit.bus not in listed]:
-            sentence = f"The generators table replaces the case's units, and has none for {named_with_output(dropped)}."
-            case.remarks.assume(dynamics, sentence, output_mw(dropped))
-    elif dynamics:
-        from ufls_planner.formats.psse.dyr_file import read_dyr  # it brings the simulator, which is slow to import
+        return _with_table(case, island_of, dynamics)
+    case = balance(case, island_of)
+    if dynamics is None:
+        return _grid(case, island_of, _with_baseload(case, typical_generators(case)), {})
+    models = DyrContents(dynamics, {unit.name for unit in case.units})
+    applied = apply_dyr(models, case)
+    options = {"load_damping": applied.load_damping, "damper_s": applied.damper_s}
+    grid = _grid(case, island_of, _with_baseload(case, applied.generators), options)
+    if raw is None:
+        return grid
+    source = _case_files(path, dynamics)
+    _CASES.pop(source, None)  # or the entry would go with the earlier grid
+    _CASES[source] = PsseCase(grid, models, replace(raw.network, units=case.units), raw.ac_problem)
+    return replace(grid, source=source)
 
-        case = balanced(case, island_of)
-        generators, options["load_damping"], options["damper_s"] = read_dyr(dynamics, case)
-    else:
-        case = balanced(case, island_of)
-        generators = typical_generators(case)
-    generators = generators if tables else _with_baseload(case, generators)
 
-    dead = _dead_buses(case, island_of, generators, keep_units=bool(tables))
-    records = {
+def has_case(grid: Grid) -> bool:
+    """Tell whether a grid, or the one that it was made from, was read from a `.raw` and a `.dyr` file."""
+    return grid.source is not None
+
+
+def case_of(grid: Grid) -> PsseCase:
+    """Return the whole case that a grid was read or cut from. Only another process has to read the files again."""
+    source = grid.source
+    if source is None:
+        raise InputError(f"{grid.name} has no AC data; give a PSS/E .raw file, with its .dyr file as the dynamics")
+    if source not in _CASES:
+        raw = Path(source.raw)
+        dyr = Path(source.dyr)
+        if _case_files(raw, dyr) != source:
+            raise InputError(f"{raw} or {dyr} has changed since {grid.name} was read; load it again")
+        _CASES[source] = case_in(raw, dyr)
+    return _CASES[source]
+
+
+def case_in(raw: Path, dyr: Path) -> PsseCase:
+    """Return the case in two files, without the warnings that came with its grid."""
+    if known := _CASES.get(_case_files(raw, dyr)):
+        return known
+    with warnings.catch_warnings(action="ignore", category=UflsWarning):
+        return case_of(read_case(raw, dyr))
+
+
+def _case_files(raw: Path, dyr: Path) -> CaseFiles:
+    digest = hashlib.sha256(read_bytes(raw) + read_bytes(dyr)).hexdigest()
+    return CaseFiles(str(raw.absolute()), str(dyr.absolute()), digest)
+
+
+def _with_table(case: Case, island_of: Mapping[str, int], path: Path) -> Grid:
+    """Return the grid whose units are those of a generators table."""
+    generators, table = read_generators(path, Names(bus.name for bus in case.buses), case.nominal_hz)
+    options = dynamic_options(path)
+    for sentence in options.pop("assumptions", ()):
+        case.remarks.assume(path, sentence)
+    listed = {unit.bus for unit in generators}
+    sentence = "The generators table replaces the case's units, and has none for {units}."
+    case.remarks.assume_of(path, sentence, (unit for unit in case.units if unit.bus not in listed))
+    return _grid(case, island_of, generators, options, table)
+
+
+def _with_baseload(case: Case, generators: Sequence[Generator]) -> list[Generator]:
+    """Return the units with no headroom where the case's baseload flag says so."""
+    flagged = {unit.name for unit in case.units if unit.is_baseload}
+    held = {unit.name: unit for unit in generators if unit.name in flagged and unit.droop_pu}
+    case.remarks.assume_of(case.path, "The baseload flag (BASLOD) leaves no upward response in {units}.", held.values())
+    return [replace(unit, p_max_mw=unit.p_mw) if unit.name in held else unit for unit in generators]
+
+
+def _grid(
+    case: Case,
+    island_of: Mapping[str, int],
+    generators: Sequence[Generator],
+    options: Mapping[str, Any],
+    table: Table | None = None,
+) -> Grid:
+    """Return the grid without its dead islands, and warn of all the remarks. `table` holds the units, if one does."""
+    # The rows of a table keep their places, for its errors.
+    dead = dead_buses(case, island_of, generators, keep_units=table is not None)
+    records: dict[str, Any] = {
         "buses": tuple(bus for bus in case.buses if bus.name not in dead),
         "branches": tuple(branch for branch in case.branches if branch.from_bus not in dead),
         "generators": tuple(unit for unit in generators if unit.bus not in dead),
     }
-    _remark_on_totals(case, records["generators"])  # type: ignore[arg-type]
-    options |= {"name": path.stem, "nominal_hz": case.nominal_hz, "base_mva": case.base_mva}
-    with located(path, **tables):
+    remark_on_totals(case, records["generators"])
+    tables = {} if table is None else {"generators": table}
+    with located(case.path, **tables):
         try:
-            grid = Grid(**records, **options, assumptions=case.remarks.assumptions)  # type: ignore[arg-type]
+            grid = Grid(
+                **records,
+                **options,
+                name=case.path.stem,
+                nominal_hz=case.nominal_hz,
+                base_mva=case.base_mva,
+                assumptions=case.remarks.assumptions,
+            )
         except RecordError as error:
             if error.table in tables:
                 raise
             record = records[error.table][error.index]
-            label = getattr(record, "name", None) or "{from_bus} to {to_bus}".format(**vars(record))
+            label = f"{record.from_bus} to {record.to_bus}" if isinstance(record, Branch) else record.name
             raise InputError(f"{error.table}, {label}, {error.column}: {error.problem}") from None
     for sentence, short_mw in shortfall_warnings(grid):
-        case.remarks.advise(path, sentence, short_mw)
-    case.remarks.warn(path)
+        case.remarks.advise(case.path, sentence, short_mw)
+    case.remarks.warn(case.path)
     return grid
-
-
-def _islands(case: Case) -> dict[str, int]:
-    """Return a label for each bus, shared by the buses that branches connect."""
-    joined = DisjointSet(bus.name for bus in case.buses)
-    for branch in case.branches:
-        joined.merge(branch.from_bus, branch.to_bus)
-    return {name: label for label, island in enumerate(joined.subsets()) for name in island}
-
-
-def _with_baseload(case: Case, generators: Iterable[Generator]) -> tuple[Generator, ...]:
-    """Return the units with no headroom where the case's baseload flag says so."""
-    flagged = {unit.name: unit for unit in case.units if unit.is_baseload}
-    generators = tuple(generators)
-    held = {unit.name: unit for unit in generators if unit.name in flagged and unit.droop_pu}
-    if held:
-        units = [flagged[name] for name in held]
-        sentence = f"The baseload flag (BASLOD) leaves no upward response in {named_with_output(units)}."
-        case.remarks.assume(case.path, sentence, output_mw(units))
-    return tuple(replace(unit, p_max_mw=unit.p_mw) if unit.name in held else unit for unit in generators)
-
-
-def _dead_buses(
-    case: Case, island_of: Mapping[str, int], generators: tuple[Generator, ...], *, keep_units: bool
-) -> set[str]:
-    """Return the buses of islands that have neither a machine nor load. Load without a machine is an error."""
-    powered = {island_of.get(unit.bus) for unit in generators if unit.h_s > 0} - {None}
-    if not powered:
-        return set()  # the grid itself says so
-    if stranded := [bus for bus in case.buses if island_of[bus.name] not in powered and (bus.load_mw or bus.der_mw)]:
-        raise InputError(
-            f"{case.path}, bus {some((bus.name for bus in stranded), 12)}: this is in an island with load and no "
-            "machine; connect it, or set its bus type to 4 (isolated) to leave it out"
-        )
-    # The rows of a table keep their places, for its errors.
-    kept = powered | {island_of.get(unit.bus) for unit in generators if keep_units}
-    dead = [bus.name for bus in case.buses if island_of[bus.name] not in kept]
-    if lost := [unit for unit in case.units if island_of[unit.bus] not in kept and unit.p_mw > 0]:
-        sentence = f"Left out, as no branch joins them to a machine: {named_with_output(lost)}."
-        case.remarks.assume(case.path, sentence, output_mw(lost))
-    elif dead:
-        case.remarks.pass_over(f"{counted(len(dead), 'bus')} that no branch joins to a machine ({some(dead)})")
-    if len(powered) > 1:
-        case.remarks.advise(case.path, f"The case has {len(powered)} islands, each with its own frequency.")
-    return set(dead)
-
-
-def _remark_on_totals(case: Case, generators: tuple[Generator, ...]) -> None:
-    """Say if the inertia or the governors' headroom is far from what real grids have."""
-    made_mw = sum(max(unit.p_mw, 0.0) for unit in generators)
-    inertia_mws = sum(unit.h_s * unit.mva for unit in generators)
-    if not (made_mw and inertia_mws):
-        return
-    if not USUAL_INERTIA_S[0] <= inertia_mws / made_mw <= USUAL_INERTIA_S[1]:
-        sentence = (
-            f"The inertia is {inertia_mws:,.0f} MW s, or {inertia_mws / made_mw:.1f} s of the generation, "
-            "where {:g} to {:g} s is usual.".format(*USUAL_INERTIA_S)
-        )
-        case.remarks.assume(case.path, sentence, made_mw, "Check the machines' bases and H.")
-    limits = [(unit.p_max_mw, unit.p_mw) for unit in generators if unit.h_s and unit.droop_pu]
-    headroom_mw = sum(max(most_mw - p_mw, 0.0) for most_mw, p_mw in limits if most_mw is not None)
-    is_limited = bool(limits) and all(most_mw is not None for most_mw, _ in limits)
-    if headroom_mw > USUAL_HEADROOM[1] * made_mw or (is_limited and headroom_mw < USUAL_HEADROOM[0] * made_mw):
-        sentence = (
-            f"The governors' headroom is {megawatts(headroom_mw)}, or {100 * headroom_mw / made_mw:.0f} % of the "
-            f"generation, which is unusually {'much' if headroom_mw > made_mw / 2 else 'little'}."
-        )
-        case.remarks.assume(case.path, sentence, made_mw, "Check the units' limits.")

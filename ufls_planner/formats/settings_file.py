@@ -6,7 +6,8 @@ from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.formats.psse.dyr_relays import read_dyr_settings, settings_dyr
+from ufls_planner.formats.psse.dyr_relays import read_dyr_settings
+from ufls_planner.formats.psse.dyr_writer import settings_dyr
 from ufls_planner.formats.settings_table import read_settings_table
 from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.tables.writer import csv_text

@@ -21,6 +21,11 @@ IMPORT_ALL = """import importlib, pkgutil
 for found in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{found.name}")
 """
+UNBOUNDED_PU = 1e6  # a limit that is never reached
+
+
+class NoSteadyStateError(Exception):
+    """ANDES found no power flow, or no steady state of the dynamic models. That is a result, and no bad input."""
 
 
 @contextmanager

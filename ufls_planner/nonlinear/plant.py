@@ -27,7 +27,7 @@ LARGEST_MISMATCH_PU = 1e-2
 
 
 @dataclass(frozen=True)
-class AcModel:
+class AndesModel:
     """An ANDES system in its steady state. Its first buses, and its loads, are in the order of `grid.buses`.
 
     A unit is either one of `injections`, or a machine that has the unit's name.
@@ -42,7 +42,7 @@ class AcModel:
 class Plant:
     """`switch` and `advance` return False when the AC equations have no solution that Newton's method finds."""
 
-    def __init__(self, grid: Grid, model: AcModel, loads: LoadModel) -> None:
+    def __init__(self, grid: Grid, model: AndesModel, loads: LoadModel) -> None:
         self.grid, self._model, self._system, self._exponents = grid, model, model.system, EXPONENTS[loads]
         self._system.TDS.config.update(max_iter=NEWTON_ITERATIONS, tol=NEWTON_TOLERANCE)
         self._system.PQ.config.update(**dict.fromkeys(("p2p", "p2i", "p2z", "q2q", "q2i", "q2z"), 1))

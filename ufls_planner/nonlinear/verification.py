@@ -17,15 +17,17 @@ from ufls_core.records.require import require_kind, require_number
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, check
 from ufls_planner.checking.outage_sets import OutageSet
+from ufls_planner.formats.case_grid import case_in, case_of
+from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.ac_run import COLLAPSES, NonlinearReplay, require_run_options, run_plant, survivable
-from ufls_planner.nonlinear.backend import quiet, require_andes
+from ufls_planner.nonlinear.backend import NoSteadyStateError, quiet, require_andes
 from ufls_planner.nonlinear.plant import LoadModel, Plant
-from ufls_planner.nonlinear.psse.model import NoSteadyStateError, case_model, require_same_case
-from ufls_planner.nonlinear.psse.network import CaseNetwork
-from ufls_planner.nonlinear.psse.substitutions import Change, Changes
+from ufls_planner.nonlinear.psse.model import build_case
+from ufls_planner.nonlinear.psse.substitutions import Change, Substitutions
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.simulator.closed_loop import simulate
+from ufls_planner.wording import first_few
 
 # PRC-006-5, R3.3: a level of volts per hertz in per unit, and the seconds in all that a generator bus may be above it.
 VOLTS_PER_HERTZ = {1.18: 2.0, 1.10: 45.0}
@@ -76,8 +78,8 @@ def verify(
     settings: Settings,
     outages: OutageSet | Sequence[OutageLike] | None = None,
     *,
-    case: str | Path,
-    dynamics: str | Path,
+    case: str | Path | None = None,
+    dynamics: str | Path | None = None,
     worst: int = 3,
     criteria: Criteria | None = None,
     loads: LoadModel = "constant_power",
@@ -93,22 +95,20 @@ def verify(
     require_kind("settings", settings, Settings)
     require_run_options(loads, criteria.horizon_s, step_s)
     require_number("worst", worst, at_least=1)
-    case, dynamics = require_files(case, dynamics)
+    psse_case = _case_for(grid, case, dynamics)
     require_andes()
-    network = CaseNetwork(case)
-    require_same_case(grid, case, dynamics)
     if is_listed := outages is not None and not isinstance(outages, OutageSet):
         outages = list(dict.fromkeys(survivable(grid, outage) for outage in as_outages(grid, outages)))
     linear_check = check(grid, settings, outages, criteria=criteria, jobs=jobs, progress=progress)
     chosen = linear_check.results if is_listed else _worst(linear_check, int(worst))
 
-    changes, results, failure = Changes(grid), [], ""
+    changes, results, failure = Substitutions(grid), [], ""
     for number, result in enumerate(chosen, start=1):
         linear = simulate(grid, settings, result.outage, horizon_s=criteria.horizon_s)
         label = f"ANDES, outage {number} of {len(chosen)}" if progress else None
         with quiet():
             try:
-                model = None if failure else case_model(grid, network, dynamics, step_s, changes)
+                model = None if failure else build_case(grid, psse_case, step_s, changes)
             except NoSteadyStateError as error:
                 model, failure = None, str(error)
             if model is None:
@@ -127,6 +127,19 @@ def require_files(case: str | Path, dynamics: str | Path | None) -> tuple[Path, 
     if not str(dynamics).lower().endswith(".dyr"):
         raise InputError(f"ANDES needs the machines, exciters and governors of {case}; give its .dyr as the dynamics")
     return Path(str(case)).expanduser(), Path(str(dynamics)).expanduser()
+
+
+def _case_for(grid: Grid, case: str | Path | None, dynamics: str | Path | None) -> PsseCase:
+    """Return the case to run. A grid whose loads or units are not the files' is refused, as the two would differ."""
+    found = case_of(grid) if case is None else case_in(*require_files(case, dynamics))
+    if found.ac_problem:
+        raise InputError(found.ac_problem)
+    if differences := found.differences(grid):
+        raise InputError(
+            f"{grid.name} differs from its .raw file and {found.models.path.name} in {first_few(differences)}; "
+            "give the grid as load_grid reads those files, with no other load, dispatch, inertia or governors"
+        )
+    return found
 
 
 def _worst(linear_check: Check, count: int) -> list[OutageResult]:

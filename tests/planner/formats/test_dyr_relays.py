@@ -95,9 +95,9 @@ def test_what_is_not_modelled_is_named(read, record, message):
     [
         ("1 'GENCLS' 1 5 0 /", "no LDSH or LDS3 relay"),
         (f"9 'LDSHBL' 1 {TENTH}", "no LDSH or LDS3 relay .* match no load"),
-        ("3 'LDSHBL' 1 59.5 0.2 0.1 0.05 /", "line 1: LDSHBL needs 11 fields .* has 5"),
+        ("3 'LDSHBL' 1 59.5 0.2 0.1 0.05 /", "line 1: LDSHBL has 4 values; give 10"),
         (f"3 'LDSHBL' 1 {TENTH.replace('0.1', '10')}", "line 1: .* add up to 10 of it"),
-        (f"3 'LDSHBL' 1 {TENTH.replace('0.1', '-0.1')}", "line 1, LDSHBL: -0.1 is not allowed"),
+        (f"3 'LDSHBL' 1 {TENTH.replace('0.1', '-0.1')}", "line 1, LDSHBL, frac1: -0.1 is not allowed"),
         (f"3 'LDSHBL' 1 {TENTH.replace('0.2', 'x')}", "'x' is not a finite number"),
         (f"3 'LDSHBL' 1 {TENTH.replace('59.5', '49')}", "50 Hz table"),
         (f"1 'GENCLS' 1 5 0\n3 'LDSHBL' 1 {TENTH}", "runs on into a LDSHBL record"),

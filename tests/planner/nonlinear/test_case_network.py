@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 from seeded_cases import Case, read_quietly
 
+from ufls_planner.formats.case_grid import case_of
 from ufls_planner.nonlinear.backend import empty_system, quiet, set_up
-from ufls_planner.nonlinear.psse.model import case_model
-from ufls_planner.nonlinear.psse.network import CaseNetwork
-from ufls_planner.nonlinear.psse.substitutions import Changes
+from ufls_planner.nonlinear.psse.model import build_case
+from ufls_planner.nonlinear.psse.substitutions import Substitutions
 
 andes = pytest.importorskip("andes")
 
 
-def solved(grid, case, dynamics):
+def solved(grid):
     with quiet():
-        return case_model(grid, CaseNetwork(case), dynamics, 0.02, Changes(grid)).system
+        return build_case(grid, case_of(grid), 0.02, Substitutions(grid)).system
 
 
 @pytest.mark.parametrize(("case", "dynamics"), [("npcc/npcc.raw", "npcc/npcc_full.dyr"), ("wscc9/wscc9_3wxfr.raw", "")])
@@ -27,7 +27,7 @@ def test_the_power_flow_is_that_of_andes_own_reader(tmp_path, case, dynamics):
     (tmp_path / "plain.dyr").write_text("".join(f"{bus} 'GENCLS' 1 4 0 /\n" for bus in (1, 2, 3)))
     paths = folder / case, folder / dynamics if dynamics else tmp_path / "plain.dyr"
     grid = read_quietly(*paths)
-    ours, theirs = solved(grid, *paths), empty_system()
+    ours, theirs = solved(grid), empty_system()
     with quiet():
         andes.io.psse.read(theirs, str(paths[0]))
         theirs.Bus.config.flat_start = 1
@@ -52,7 +52,7 @@ def test_a_transformer_in_each_of_its_codes(tmp_path, lines):
     case.unit(1, 80, 200)
     case.sections["shunt"].append("2,'1',1,0,15")
     case.sections["transformer"] = list(lines)
-    system = solved(case.write(tmp_path), *case.files.values())
+    system = solved(case.write(tmp_path))
     near, far = map(cmath.rect, system.Bus.v.v, system.Bus.a.v)
     # The impedance lies between two ideal transformers.
     current = (near / cmath.rect(1.05, math.radians(10)) - far / 0.98) / (0.01 + 0.1j)
@@ -72,7 +72,7 @@ def test_every_exciter_that_is_mended_starts_at_rest_with_its_values_in_place(tm
     }
     case.dyr = [f"{bus} 'GENROU' 1 6 .05 1 .05 4 0 1.8 1.7 .3 .5 .25 .15 .1 .4 /" for bus in range(3, 10)]
     case.dyr += [f"{bus} '{model}' 1 {values} /" for bus, (model, values) in enumerate(exciters.items(), start=4)]
-    system = solved(case.write(tmp_path), *case.files.values())
+    system = solved(case.write(tmp_path))
     assert (system.ESAC1A.KA.v[0], system.ESAC1A.TE.v[0], system.ESST1A.KA.v[0]) == (400, 0.8, 190)
     assert (system.ESDC1A.LA_lim.upper.v[0], system.ESST4B.VBMAX.v[0], system.EXAC2.n) == (5, 5.5, 1)
     field_pu, system.TDS.config.tf, system.TDS.config.no_tqdm = system.GENROU.vf.v.copy(), 0.3, 1

@@ -7,12 +7,12 @@ import pytest
 from seeded_cases import Case
 
 from ufls_core.records.settings import Settings
+from ufls_planner.formats.case_grid import case_of
 from ufls_planner.nonlinear import ac_run
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.plant import Plant
-from ufls_planner.nonlinear.psse.model import case_model
-from ufls_planner.nonlinear.psse.network import CaseNetwork
-from ufls_planner.nonlinear.psse.substitutions import Changes
+from ufls_planner.nonlinear.psse.model import build_case
+from ufls_planner.nonlinear.psse.substitutions import Substitutions
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.simulator.closed_loop import simulate
 
@@ -37,7 +37,7 @@ def sweep(folder, count, horizon_s, step_s):
     armed = set().union(*(buses for *_, buses, has_relays in points if has_relays))
     settings = Settings(tuple(relay for relay in preset_settings(grid).relays if relay.bus in armed))
     with quiet():
-        model = case_model(grid, CaseNetwork(case.files["case"]), case.files["dynamics"], step_s, Changes(grid))
+        model = build_case(grid, case_of(grid), step_s, Substitutions(grid))
         outage = tuple(point[1] for point in points)
         andes = ac_run.run_plant(
             Plant(grid, model, "constant_power"), settings, outage, horizon_s=horizon_s, step_s=step_s

@@ -2,34 +2,37 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_planner.formats.case.power_flow import INVERTER_FUELS, Case, Unit, output_mw
+from ufls_planner.formats.case.power_flow import INVERTER_FUELS, Case, Unit
 from ufls_planner.formats.case.typical import POWER_FACTOR
-from ufls_planner.formats.remarks import megawatts, some
+from ufls_planner.formats.remarks import output_mw
+from ufls_planner.wording import first_few, megawatts
 
 # Generation in a solved case exceeds the net load by the losses, which lie between these shares of it.
-LEAST_LOSSES, MOST_LOSSES = -0.01, 0.15
+LEAST_LOSSES = -0.01
+MOST_LOSSES = 0.15
 LIKELY_IMPORT = 0.05  # a shortfall above this share of the net load
 IMPORT_MEND = "If that is an import, its loss is never tried: give --area all, or add a unit named ties for it."
-UNSOLVED_MEND = "If it is an import, study the whole case with --area, or add a unit for it."
+UNSOLVED_REMEDY = "If it is an import, study the whole case with --area, or add a unit for it."
 
 
-def balanced(case: Case, island_of: Mapping[str, int]) -> Case:
+def balance(case: Case, island_of: Mapping[str, int]) -> Case:
     """Return the case with each island's shortfall shared out, as far as the units' limits allow."""
     net_load_mw: dict[int, float] = defaultdict(float)
-    members: dict[int, list[Unit]] = defaultdict(list)
     for bus in case.buses:
         net_load_mw[island_of[bus.name]] += bus.load_mw - bus.der_mw
+    members: dict[int, list[Unit]] = defaultdict(list)
     for unit in case.units:
         members[island_of[unit.bus]].append(unit)
     raised_mw: dict[str, float] = {}
-    short_mw = surplus_mw = 0.0
+    short_mw = 0.0
+    surplus_mw = 0.0
     for island, units in members.items():
         gap_mw = net_load_mw[island] - output_mw(units)
         demand_mw = abs(net_load_mw[island]) - sum(min(unit.p_mw, 0.0) for unit in units)  # exports and pumps too
@@ -43,34 +46,31 @@ def balanced(case: Case, island_of: Mapping[str, int]) -> Case:
             f"{case.path}: the file stops before its DC line data, and {megawatts(short_mw or surplus_mw)} is not "
             "accounted for; export it again or, if it has no DC lines, end it with a line holding Q"
         )
-    if shared_mw := sum(raised_mw.values()):
-        takers = some(sorted(raised_mw, key=lambda name: -raised_mw[name]))
+    if raised_mw:
+        takers = sorted(raised_mw, key=lambda name: -raised_mw[name])
         sentence = (
             f"Generation is {megawatts(short_mw)} short of the net load, as in an unsolved case, so "
-            f"{megawatts(shared_mw)} is added within the limits of {takers}."
+            f"{megawatts(sum(raised_mw.values()))} is added within the limits of {first_few(takers)}."
         )
         is_large = short_mw > LIKELY_IMPORT * sum(net_load_mw.values())
-        case.remarks.assume(case.path, sentence, short_mw, UNSOLVED_MEND if is_large else "")
+        case.remarks.assume(case.path, sentence, short_mw, UNSOLVED_REMEDY if is_large else "")
     if surplus_mw:
         sentence = (
             f"Generation is {megawatts(surplus_mw)} above the net load, which is too much for losses, and is kept."
         )
-        case.remarks.assume(
-            case.path, sentence, surplus_mw, "Check that the case is solved and that no load is missing."
-        )
-    return replace(case, units=tuple(replace(u, p_mw=u.p_mw + raised_mw.get(u.name, 0.0)) for u in case.units))
+        remedy = "Check that the case is solved and that no load is missing."
+        case.remarks.assume(case.path, sentence, surplus_mw, remedy)
+    raised = (replace(unit, p_mw=unit.p_mw + raised_mw.get(unit.name, 0.0)) for unit in case.units)
+    return replace(case, units=tuple(raised))
 
 
 def _shares_mw(case: Case, units: Sequence[Unit], gap_mw: float) -> dict[str, float]:
     """Return what each unit adds: the swing units first, as in a power flow, and then the rest by their headroom."""
-    swing = [unit for unit in units if unit.bus in case.swing_buses and unit.fuel not in INVERTER_FUELS]
-    others = [
-        unit
-        for unit in units
-        if unit.bus not in case.swing_buses and unit.fuel not in INVERTER_FUELS and not unit.is_baseload
-    ]
+    machines = [unit for unit in units if unit.fuel not in INVERTER_FUELS]
+    swing = [unit for unit in machines if unit.bus in case.swing_buses]
+    others = [unit for unit in machines if unit.bus not in case.swing_buses and unit.p_mw >= 0 and not unit.is_baseload]
     shares_mw: dict[str, float] = {}
-    for group, unknown_mw in ((swing, gap_mw), ([unit for unit in others if unit.p_mw >= 0], 0.0)):
+    for group, unknown_mw in ((swing, gap_mw), (others, 0.0)):
         rooms_mw = {unit.name: _room_mw(unit, case.base_mva, unknown_mw) for unit in group}
         total_mw = sum(rooms_mw.values())
         taken_mw = min(gap_mw, total_mw)
@@ -80,30 +80,23 @@ def _shares_mw(case: Case, units: Sequence[Unit], gap_mw: float) -> dict[str, fl
 
 
 def _room_mw(unit: Unit, base_mva: float, unknown_mw: float) -> float:
+    """Return by how much a unit can rise, or `unknown_mw` if the case does not tell."""
     if unit.p_max_mw is not None:
         return max(unit.p_max_mw - unit.p_mw, 0.0)
-    return max(POWER_FACTOR * unit.mva - unit.p_mw, 0.0) if unit.is_rated(base_mva) else unknown_mw
+    if unit.is_rated(base_mva):
+        return max(POWER_FACTOR * unit.mva - unit.p_mw, 0.0)
+    return unknown_mw
 
 
 def shortfall_warnings(grid: Grid) -> Iterator[tuple[str, float]]:
     """Yield a sentence and its MW if any island's generation is so far short that an import must be missing."""
-
-    def by_island(powers: Iterable[tuple[str, float]]) -> list[float]:
-        buses, values = zip(*powers, strict=True)
-        islands = grid.island[[grid.bus_index[bus] for bus in buses]]
-        return list(np.bincount(islands, values, minlength=grid.island.max() + 1))
-
-    loads_mw = by_island((bus.name, bus.load_mw - bus.der_mw) for bus in grid.buses)
-    outputs_mw = by_island((unit.bus, unit.p_mw) for unit in grid.generators)
-    short = [
-        (load_mw - made_mw, load_mw)
-        for load_mw, made_mw in zip(loads_mw, outputs_mw, strict=True)
-        if load_mw > 0 and made_mw < (1 - LIKELY_IMPORT) * load_mw
-    ]
-    if short:
-        gap_mw, load_mw = map(math.fsum, zip(*short, strict=True))
+    loads_mw = np.bincount(grid.island, [bus.load_mw - bus.der_mw for bus in grid.buses])
+    unit_islands = grid.island[[grid.bus_index[unit.bus] for unit in grid.generators]]
+    outputs_mw = np.bincount(unit_islands, [unit.p_mw for unit in grid.generators], minlength=len(loads_mw))
+    is_short = (loads_mw > 0) & (outputs_mw < (1 - LIKELY_IMPORT) * loads_mw)
+    if is_short.any():
+        gap_mw = math.fsum((loads_mw - outputs_mw)[is_short])
+        load_mw = math.fsum(loads_mw[is_short])
         whose = "the net load" if math.isclose(load_mw, grid.net_load_mw) else "the net load of its island"
-        yield (
-            f"Generation is {megawatts(gap_mw)} ({100 * gap_mw / load_mw:.0f} %) short of {whose}. {IMPORT_MEND}",
-            gap_mw,
-        )
+        sentence = f"Generation is {megawatts(gap_mw)} ({100 * gap_mw / load_mw:.0f} %) short of {whose}."
+        yield f"{sentence} {IMPORT_MEND}", gap_mw

@@ -5,20 +5,27 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ufls_core.records.grid import Branch, Bus
-from ufls_planner.formats.remarks import Remarks, counted, megawatts, some
+from ufls_planner.formats.remarks import Remarks, output_mw
+from ufls_planner.wording import counted, first_few, megawatts
 
-SWING_BUS, ISOLATED_BUS = 3, 4  # bus types, in PSS/E and MATPOWER alike
-DC_LINK = "dc link"  # in the place of a fuel
-INVERTER_FUELS = ("wind", "solar", "ess", "dispatchable load", "dl", DC_LINK)
+# Bus types, in PSS/E and MATPOWER alike.
+LOAD_BUS = 1
+SWING_BUS = 3
+ISOLATED_BUS = 4
+# These two stand in the place of a fuel.
+DC_LINK = "dc link"
+DISPATCHABLE_LOAD = "dispatchable load"
+INVERTER_FUELS = ("wind", "solar", "ess", "dl", DISPATCHABLE_LOAD, DC_LINK)
 FILLER_MVA = 100.0
 LARGEST_UNIT_MW = 5_000.0  # well above any single machine
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator as a power flow knows it, or one end of a DC link."""
+    """A generator as a power flow knows it, or one end of a DC link. Impedances are on its own `mva`."""
 
     name: str
     bus: str
@@ -26,17 +33,36 @@ class Unit:
     mva: float  # the system base, where the file gives none
     p_max_mw: float | None  # None: absent, or a filler
     fuel: str = ""
-    source_x_pu: float = 1.0  # PSS/E's ZX and its default
-    step_up_x_pu: float = 0.0  # PSS/E's XT
     is_baseload: bool = False  # its governor may not raise its output
+    source_pu: complex = 1j  # PSS/E's ZR + j ZX, and its default
+    step_up_pu: complex = 0j  # RT + j XT of a step-up transformer that is not among the branches
+    step_up_tap: float = 1.0
+    q_mvar: float = 0.0
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    voltage_pu: float | None = None  # its set point; a DC link has none
+    regulated_bus: str | None = None  # None: its own
+
+    @property
+    def is_dc_link(self) -> bool:
+        return self.fuel == DC_LINK
 
     def is_rated(self, base_mva: float) -> bool:
         """Tell whether `mva` looks like the machine's own rating, and not like a default."""
         return self.mva not in (FILLER_MVA, base_mva) and self.mva >= abs(self.p_mw)
 
 
+class Infeed(NamedTuple):
+    """The power that a DC link feeds in at one of its buses. It is negative at a rectifier."""
+
+    bus: str
+    p_mw: float
+
+
 @dataclass(frozen=True)
 class Case:
+    """The buses and branches of the DC model, and the units before they have dynamics."""
+
     path: Path
     nominal_hz: float
     base_mva: float
@@ -52,65 +78,65 @@ def unit_name(bus: str, machine_id: str) -> str:
     return f"{bus}_{machine_id.strip().upper()}"
 
 
-def named_with_output(units: Sequence[Unit]) -> str:
-    """Return "2 units with 150 MW (1_1, 2_1)", the largest first."""
-    names = some(unit.name for unit in sorted(units, key=lambda unit: -abs(unit.p_mw)))
-    return f"{counted(len(units), 'unit')} with {megawatts(output_mw(units))} ({names})"
-
-
-def output_mw(units: Iterable[Unit]) -> float:
-    return sum(unit.p_mw for unit in units)
-
-
-def connected_part(case: Case, bus_types: Mapping[str, int], dc_links: Iterable[Sequence[tuple[str, float]]]) -> Case:
-    """Leave out the isolated buses, drop filler maxima, and make a unit of each end of a DC link.
-
-    Each of `dc_links` lists its buses with the MW that it feeds in there.
-    """
+def connected_part(case: Case, bus_types: Mapping[str, int], dc_links: Iterable[Sequence[Infeed]]) -> Case:
+    """Leave out the isolated buses, drop filler maxima, and make a unit of each end of a DC link."""
     live = {name for name, kind in bus_types.items() if kind != ISOLATED_BUS}
+    _remark_on_isolated(case, live)
     buses = tuple(bus for bus in case.buses if bus.name in live)
-    units = [unit for unit in case.units if unit.bus in live]
-    if isolated := [bus for bus in case.buses if bus.name not in live]:
-        names = some(bus.name for bus in isolated)
-        load_mw, lost_mw = sum(bus.load_mw for bus in isolated), output_mw(u for u in case.units if u.bus not in live)
-        if load_mw or lost_mw:
-            sentence = (
-                f"Buses marked isolated ({names}) are left out, with {megawatts(load_mw)} of load "
-                f"and {megawatts(lost_mw)} of generation."
-            )
-            case.remarks.assume(case.path, sentence, max(abs(load_mw), abs(lost_mw)))
-        else:
-            case.remarks.pass_over(f"{counted(len(isolated), 'isolated bus')} ({names})")
+    _remark_on_negative_loads(case, buses)
+    branches = tuple(
+        branch
+        for branch in case.branches
+        if branch.from_bus != branch.to_bus and branch.from_bus in live and branch.to_bus in live
+    )
+    load_mw = sum(bus.load_mw for bus in buses)
+    units = _without_fillers([unit for unit in case.units if unit.bus in live], load_mw, case.base_mva)
+    ends = [end for link in dc_links if all(end.bus in live for end in link) for end in link]
+    units += _dc_units(case, ends)
+    swing_buses = frozenset(name for name, kind in bus_types.items() if kind == SWING_BUS)
+    return replace(case, buses=buses, branches=branches, units=tuple(units), swing_buses=swing_buses)
+
+
+def _remark_on_isolated(case: Case, live: set[str]) -> None:
+    isolated = [bus for bus in case.buses if bus.name not in live]
+    names = first_few(bus.name for bus in isolated)
+    load_mw = sum(bus.load_mw for bus in isolated)
+    lost_mw = output_mw(unit for unit in case.units if unit.bus not in live)
+    if load_mw or lost_mw:
+        sentence = (
+            f"Buses marked isolated ({names}) are left out, with {megawatts(load_mw)} of load "
+            f"and {megawatts(lost_mw)} of generation."
+        )
+        case.remarks.assume(case.path, sentence, max(abs(load_mw), abs(lost_mw)))
+    elif isolated:
+        case.remarks.pass_over(f"{counted(len(isolated), 'isolated bus')} ({names})")
+
+
+def _remark_on_negative_loads(case: Case, buses: Iterable[Bus]) -> None:
     if negative := [bus for bus in buses if bus.load_mw < 0]:
-        total_mw, names = sum(bus.load_mw for bus in negative), some(bus.name for bus in negative)
+        total_mw = sum(bus.load_mw for bus in negative)
+        names = first_few(bus.name for bus in negative)
         sentence = f"A negative load of {megawatts(total_mw)} in all (bus {names}) is never shed and never lost."
         case.remarks.assume(case.path, sentence, total_mw)
-    ends = [end for link in dc_links if all(bus in live for bus, _ in link) for end in link]
-    return replace(
-        case,
-        buses=buses,
-        branches=tuple(b for b in case.branches if b.from_bus != b.to_bus and b.from_bus in live and b.to_bus in live),
-        units=(*_without_fillers(units, sum(bus.load_mw for bus in buses), case.base_mva), *_dc_units(case, ends)),
-        swing_buses=frozenset(name for name, kind in bus_types.items() if kind == SWING_BUS),
-    )
 
 
-def _dc_units(case: Case, ends: Iterable[tuple[str, float]]) -> list[Unit]:
+def _dc_units(case: Case, ends: Iterable[Infeed]) -> list[Unit]:
     units: list[Unit] = []
     numbers: Counter[str] = Counter()
-    for bus, infeed_mw in ends:
-        if infeed_mw:
-            numbers[bus] += 1
-            units.append(Unit(unit_name(bus, f"DC{numbers[bus]}"), bus, infeed_mw, abs(infeed_mw), None, DC_LINK))
-    if infeeds := [unit for unit in units if unit.p_mw > 0]:
-        sentence = f"DC links keep their power whatever the frequency. They feed in as {named_with_output(infeeds)}."
-        case.remarks.assume(case.path, sentence, output_mw(infeeds), "Each can be an outage.")
+    for end in ends:
+        if end.p_mw:
+            numbers[end.bus] += 1
+            name = unit_name(end.bus, f"DC{numbers[end.bus]}")
+            units.append(Unit(name, end.bus, end.p_mw, mva=abs(end.p_mw), p_max_mw=None, fuel=DC_LINK))
+    sentence = "DC links keep their power whatever the frequency. They feed in as {units}."
+    case.remarks.assume_of(case.path, sentence, (unit for unit in units if unit.p_mw > 0), "Each can be an outage.")
     return units
 
 
 def _without_fillers(units: Sequence[Unit], load_mw: float, base_mva: float) -> list[Unit]:
     # The load stands in for the outputs of a case that was saved unsolved.
-    largest_mw = max([load_mw / max(len(units), 1), *(unit.p_mw for unit in units)])
+    mean_mw = load_mw / max(len(units), 1)
+    largest_mw = max([mean_mw, *(unit.p_mw for unit in units)])
 
     def is_filler(unit: Unit) -> bool:
         most_mw = unit.p_max_mw

@@ -1,10 +1,11 @@
 """Typical dynamics for the units of a case that has none (docs/formats/matpower.md)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import DC_LINK, INVERTER_FUELS, Case, Unit, named_with_output, output_mw
-from ufls_planner.formats.remarks import some
+from ufls_planner.formats.case.power_flow import INVERTER_FUELS, Case, Unit
+from ufls_planner.wording import first_few
 
 POWER_FACTOR = 0.9
 UNKNOWN_LOADING = 0.9  # output over capacity, where the file gives no capacity
@@ -37,34 +38,44 @@ def typical_generators(case: Case) -> tuple[Generator, ...]:
         case.path,
         f"No dynamics were given, so the machines have typical values (H = {STEAM.h_s:g} s, 5 % droop, a "
         f"{STEAM.t_gov_s:g} s governor lag{by_fuel}), and results are only indicative.",
-        mend="Give a .dyr file or a generators table with --dynamics.",
+        remedy="Give a .dyr file or a generators table with --dynamics.",
     )
-    pairs = [(unit, new) for unit, new in zip(case.units, generators, strict=True) if unit.fuel not in INVERTER_FUELS]
-    machines = [unit for unit, new in pairs if new.h_s]
-    unrated = [unit for unit in machines if not unit.is_rated(case.base_mva)]
-    for sentence, units in (
-        ("The machine base is a filler or too small, so the rating comes from the maximum output for {}.",
-         [unit for unit in unrated if unit.p_max_mw is not None]),
-        (f"The base and the maximum output are both fillers, so {UNKNOWN_LOADING:.0%} loading is assumed for {{}}.",
-         [unit for unit in unrated if unit.p_max_mw is None]),
-        ("The output is above the maximum, so there is no headroom, for {}.",
-         [unit for unit in machines if unit.p_max_mw is not None and unit.p_mw > unit.p_max_mw + 0.01]),
-    ):  # fmt: skip
-        if units:
-            case.remarks.assume(
-                case.path, sentence.format(named_with_output(units)).replace("%", " %"), output_mw(units)
-            )
-    if reactive := [unit.name for unit, new in pairs if not new.h_s]:
-        sentence = f"Units with no real power are taken as reactive sources, without inertia: {some(reactive)}."
+    with_inertia = {generator.name for generator in generators if generator.h_s}
+    _remark_on_ratings(case, [unit for unit in case.units if unit.name in with_inertia])
+    reactive = [unit.name for unit in case.units if unit.name not in with_inertia and unit.fuel not in INVERTER_FUELS]
+    if reactive:
+        sentence = f"Units with no real power are taken as reactive sources, without inertia: {first_few(reactive)}."
         case.remarks.assume(case.path, sentence, 0.0)
     return generators
 
 
+def _remark_on_ratings(case: Case, machines: Sequence[Unit]) -> None:
+    unrated = [unit for unit in machines if not unit.is_rated(case.base_mva)]
+    case.remarks.assume_of(
+        case.path,
+        "The machine base is a filler or too small, so the rating comes from the maximum output for {units}.",
+        (unit for unit in unrated if unit.p_max_mw is not None),
+    )
+    case.remarks.assume_of(
+        case.path,
+        f"The base and the maximum output are both fillers, so {100 * UNKNOWN_LOADING:g} % loading is assumed "
+        "for {units}.",
+        (unit for unit in unrated if unit.p_max_mw is None),
+    )
+    case.remarks.assume_of(
+        case.path,
+        "The output is above the maximum, so there is no headroom, for {units}.",
+        (unit for unit in machines if unit.p_max_mw is not None and unit.p_mw > unit.p_max_mw + 0.01),
+    )
+
+
 def _typical(unit: Unit, base_mva: float) -> Generator:
+    if unit.is_dc_link:
+        return Generator(unit.name, unit.bus, unit.p_mw, unit.mva, h_s=0.0)
     mva = _rating_mva(unit, base_mva)
     is_reactive = max(abs(unit.p_mw), unit.p_max_mw or 0.0) <= LEAST_REAL_SHARE * mva
     if unit.fuel in INVERTER_FUELS or is_reactive:
-        return Generator(unit.name, unit.bus, unit.p_mw, unit.mva if unit.fuel == DC_LINK else mva or unit.mva, h_s=0.0)
+        return Generator(unit.name, unit.bus, unit.p_mw, mva or unit.mva, h_s=0.0)
     typical = BY_FUEL.get(unit.fuel, STEAM)
     capacity_mw = POWER_FACTOR * mva if unit.p_max_mw is None else unit.p_max_mw
     has_turbine = capacity_mw > 0 and unit.p_mw >= 0  # and so is no pump
@@ -73,13 +84,13 @@ def _typical(unit: Unit, base_mva: float) -> Generator:
         unit.bus,
         unit.p_mw,
         mva,
-        typical.h_s,
-        DAMPING_PU,
-        typical.droop_pu if has_turbine else None,
-        typical.t_gov_s,
-        max(capacity_mw, unit.p_mw),
-        XD_PRIME_PU,
-        typical.fast_fraction,
+        h_s=typical.h_s,
+        damping_pu=DAMPING_PU,
+        droop_pu=typical.droop_pu if has_turbine else None,
+        t_gov_s=typical.t_gov_s,
+        p_max_mw=max(capacity_mw, unit.p_mw),
+        xd_prime_pu=XD_PRIME_PU,
+        fast_fraction=typical.fast_fraction,
     )
 
 

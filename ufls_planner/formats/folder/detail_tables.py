@@ -17,9 +17,9 @@ from ufls_core.records.equipment import Governor, Load, UnitTrip
 from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_planner.formats.folder.files import table_file
 from ufls_planner.formats.psse.unit_trips import trip_problem
-from ufls_planner.formats.remarks import some
 from ufls_planner.formats.spelling import Names
 from ufls_planner.formats.tables.reader import Row, Table, csv_text, read_table
+from ufls_planner.wording import first_few
 
 
 class Detail(NamedTuple):
@@ -88,8 +88,8 @@ def with_governors(units: Sequence[Generator], main: Table, folder: Path) -> tup
         refitted += [unit.name] * was_edited
     if refitted:
         message = (
-            f"{folder}: the governor of {some(refitted)} was edited, so its droop_pu, t_gov_s and fast_fraction are "
-            "fitted again; p_max_mw still limits it, unless that cell is empty"
+            f"{folder}: the governor of {first_few(refitted)} was edited, so its droop_pu, t_gov_s and "
+            "fast_fraction are fitted again; p_max_mw still limits it, unless that cell is empty"
         )
         warnings.warn(message, UflsWarning, stacklevel=2)
     return tuple(governed)
@@ -157,7 +157,7 @@ def _rows_of(
             raise row.error(marker, f"{path} has {len(rows)} rows for {owner}; make the two agree, or empty this cell")
         found.append(rows)
     if path and (grouped or not marked):
-        unused = f"the rows of {some(grouped)} are" if marked else "this table is"
+        unused = f"the rows of {first_few(grouped)} are" if marked else "this table is"
         message = f"{path}: {unused} not used, as the column {marker} of {main.source} does not call for it"
         warnings.warn(message, UflsWarning, stacklevel=2)
     return found

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Branch, Bus
 from ufls_core.records.require import LARGEST_MAGNITUDE, require_number
-from ufls_planner.formats.case.power_flow import Case, Unit, connected_part
+from ufls_planner.formats.case.power_flow import DISPATCHABLE_LOAD, Case, Infeed, Unit, connected_part
 from ufls_planner.formats.matpower.matlab_code import CaseScript
 from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED
 from ufls_planner.formats.text_file import read_text
@@ -22,7 +22,6 @@ USED = {
     "branch": {0: "F_BUS", 1: "T_BUS", 3: "BR_X", 8: "TAP", 10: "BR_STATUS"},
     "dcline": {0: "F_BUS", 1: "T_BUS", 2: "BR_STATUS", 3: "PF", 4: "PT"},
 }
-DISPATCHABLE_LOAD = "dispatchable load"
 
 
 def read_matpower(path: Path) -> Case:
@@ -49,7 +48,7 @@ def read_matpower(path: Path) -> Case:
     )
     case.remarks.assume(path, SIXTY_HZ_ASSUMED, 0.0, "For another, export the grid and edit its grid.toml.")
     dc_links = [
-        [(f"{row[0]:.0f}", -row[3]), (f"{row[1]:.0f}", row[4])]
+        [Infeed(f"{row[0]:.0f}", -row[3]), Infeed(f"{row[1]:.0f}", row[4])]
         for row in script.fields.get("dcline", np.zeros(0)).tolist()
         if row[2] > 0
     ]

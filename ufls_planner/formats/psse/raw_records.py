@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +15,9 @@ from ufls_core.errors import InputError
 from ufls_core.records.require import LARGEST_MAGNITUDE
 from ufls_core.records.sizes import MAX_BUSES
 from ufls_planner.formats.psse.dyr_records import STRAIGHTENED, dyr_number
+from ufls_planner.formats.psse.raw_layouts import REVISIONS, layouts, section_order
 from ufls_planner.formats.text_file import read_text
 
-REVISIONS = range(30, 37)
 # A quoted name may hold commas or, as O'Hare does, an apostrophe. With both, a quote was left open.
 FIELD = re.compile(r"""\s*('[^']*'(?![^\s,/])|'[^,]*?'(?![^\s,/])|"[^"]*"|/.*|[^\s,/]*)\s*,?""")
 QUOTES = ("'", '"')
@@ -30,14 +30,16 @@ class LineError(InputError):
 
     def __init__(self, path: Path, number: int, problem: str) -> None:
         super().__init__(path, number, problem)
-        self.path, self.number, self.problem = path, number, problem
+        self.path = path
+        self.number = number
+        self.problem = problem
 
     def __str__(self) -> str:
         return f"{self.path}, line {self.number}{self.problem}"
 
 
 @dataclass(frozen=True)
-class Line:
+class RawLine:
     number: int
     text: str
 
@@ -62,7 +64,7 @@ class Record(NamedTuple):
     """One line, whose fields are read by name. A field that is empty or absent takes its default."""
 
     path: Path
-    line: Line
+    line: RawLine
     kind: str
     places: Mapping[str, int]
 
@@ -70,7 +72,8 @@ class Record(NamedTuple):
         return LineError(self.path, self.line.number, f", {name}: {problem} (read as {self.kind} data)")
 
     def written(self, name: str) -> str:
-        place, fields = self.places.get(name), self.line.fields
+        place = self.places.get(name)
+        fields = self.line.fields
         return fields[place] if place is not None and place < len(fields) else ""
 
     def text(self, name: str, default: str = "") -> str:
@@ -98,66 +101,24 @@ class Record(NamedTuple):
 Sections = dict[str, list[list[Record]]]  # each section's records, each with its one or more lines
 
 
-@cache
-def layouts(revision: int) -> dict[str, dict[str, int]]:
-    """Return the places of each kind of line's fields, as far as they are read."""
+class AcFields:
+    """Reads the fields that only the AC network needs. A fault in one is kept, so that it refuses no DC study."""
 
-    def since(first: int, names: str, before: str = "") -> str:
-        return names if revision >= first else before
+    def __init__(self) -> None:
+        self.problem = ""
 
-    rates = " ".join(f"RATE{k}" for k in range(1, 13))
-    names = {
-        "header": "IC SBASE REV XFRRAT NXFRAT BASFRQ",
-        "bus": f"I NAME BASKV IDE {since(31, 'AREA ZONE OWNER', 'GL BL AREA ZONE VM VA OWNER')}",
-        "load": f"I ID STATUS AREA ZONE PL QL IP IQ YP YQ OWNER {since(34, 'SCALE INTRPT DGENP DGENQ DGENM')}",
-        "fixed shunt": "I ID STATUS GL BL NAME",
-        "generator": f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB "
-        f"{since(35, 'BASLOD')} O1 F1 O2 F2 O3 F3 O4 F4 {since(31, 'WMOD')}",
-        "branch": f"I J CKT R X B {since(34, f'NAME {rates}', 'RATE1 RATE2 RATE3')} GI BI GJ BJ STAT "
-        + since(36, "BP MET"),
-        "switching device": f"I J CKT X {since(36, 'RSETNAM', rates)} STAT",
-        "transformer": "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT",
-        "transformer impedance": "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1",
-        "transformer winding": "WINDV NOMV",
-        "two-terminal DC": "NAME MDC RDC SETVL VSCHD",
-        "DC converter": "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL DCPF MARG CNVCOD",
-        "VSC DC": "NAME MDC",
-        "VSC converter": "IBUS TYPE MODE DCSET",
-        "multi-terminal DC": "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN",
-        "FACTS device": "NAME I J MODE",
-        "induction machine": f"I ID STAT SC DC AREA ZONE OWNER {since(36, 'NAME')} TC BC MBASE RATEKV PCODE PSET",
-    }
-    return {kind: {name: place for place, name in enumerate(text.split())} for kind, text in names.items()}
+    def number(self, record: Record, name: str, default: float = 0.0) -> float:
+        try:
+            return record.number(name, default)
+        except LineError as error:
+            self.problem = self.problem or str(error)
+            return default
 
+    def pair(self, record: Record, real: str, imaginary: str) -> complex:
+        return complex(self.number(record, real), self.number(record, imaginary))
 
-def section_order(revision: int) -> list[str]:
-    """Return the sections in their order. Those after the last bear on nothing that is read."""
-    first_and_last = [
-        ("bus", 30, 36),
-        ("load", 30, 36),
-        ("fixed shunt", 31, 36),
-        ("voltage droop", 36, 36),
-        ("generator", 30, 36),
-        ("rating set", 36, 36),
-        ("branch", 30, 36),
-        ("switching device", 34, 36),
-        ("transformer", 30, 36),
-        ("area", 30, 36),
-        ("two-terminal DC", 30, 36),
-        ("VSC DC", 30, 36),
-        ("switched shunt", 30, 30),
-        ("impedance correction", 30, 36),
-        ("multi-terminal DC", 30, 36),
-        ("multi-section line", 30, 36),
-        ("zone", 30, 36),
-        ("inter-area transfer", 30, 36),
-        ("owner", 30, 36),
-        ("FACTS device", 30, 36),
-        ("switched shunt", 31, 36),
-        ("GNE device", 32, 36),
-        ("induction machine", 33, 36),
-    ]
-    return [name for name, first, last in first_and_last if first <= revision <= last]
+    def bus(self, record: Record, name: str) -> str:
+        return f"{abs(self.number(record, name)):.0f}"
 
 
 class RawFile:
@@ -166,18 +127,19 @@ class RawFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         texts = read_text(path).translate(STRAIGHTENED).split("\n")
-        lines = [Line(number, text) for number, text in enumerate(texts, 1) if not text.lstrip().startswith("@!")]
+        lines = [RawLine(number, text) for number, text in enumerate(texts, 1) if not text.lstrip().startswith("@!")]
         start = next((k for k, line in enumerate(lines) if line.fields), None)
         if start is None:
             raise InputError(f"{path}: the file is empty; give a PSS/E .raw file")
         self.header = Record(path, lines[start], "header", layouts(REVISIONS[-1])["header"])
         self.titles = lines[start + 1 : start + 1 + TITLE_LINES]
         self._data = lines[start + 1 + TITLE_LINES :]
-        self._last_line = len(texts) - (not texts[-1])
+        self._last_line = len(texts) if texts[-1] else len(texts) - 1
 
     def sections(self, revision: int) -> tuple[Sections, bool]:
         """Return the records of each section, and whether the file stops where DC lines could still follow."""
-        cursor, order = _Cursor(self.path, self._data, revision), section_order(revision)
+        cursor = _Cursor(self.path, self._data, revision)
+        order = section_order(revision)
         sections: Sections = {name: [] for name in section_order(REVISIONS[-1])}
         cursor.skip_system_data()
         for place, name in enumerate(order):
@@ -200,13 +162,15 @@ class RawFile:
 class _Cursor:
     """Walks through the lines of data, and knows how many of them each record takes."""
 
-    def __init__(self, path: Path, lines: Sequence[Line], revision: int) -> None:
-        self._path, self._layouts = path, layouts(revision)
-        self._lines: Iterator[Line] = (line for line in lines if line.fields)
+    def __init__(self, path: Path, lines: Sequence[RawLine], revision: int) -> None:
+        self._path = path
+        self._layouts = layouts(revision)
+        self._lines: Iterator[RawLine] = (line for line in lines if line.fields)
         self._next = next(self._lines, None)
 
-    def take(self) -> Line | None:
-        line, self._next = self._next, next(self._lines, None)
+    def take(self) -> RawLine | None:
+        line = self._next
+        self._next = next(self._lines, None)
         return line
 
     def is_at_a_bus_number(self) -> bool:
@@ -219,7 +183,7 @@ class _Cursor:
         if self._next and self._next.ends_section:
             self.take()
 
-    def record(self, section: str, line: Line) -> list[Record]:
+    def record(self, section: str, line: RawLine) -> list[Record]:
         records = [self._named(line, section)]
         if not _fits(section, line.fields):
             raise LineError(
@@ -228,12 +192,12 @@ class _Cursor:
         for kind in _further_lines(records[0]):
             further = self.take()
             if not further or further.ends_file or (further.ends_section and section != "GNE device"):
-                problem = f": the file stops before this {section} record ends, or a line of it is missing; mend it"
+                problem = f": the file stops before this {section} record ends, or a line of it is missing; correct it"
                 raise LineError(self._path, line.number, problem)
             records.append(self._named(further, kind))
         return records
 
-    def _named(self, line: Line, kind: str) -> Record:
+    def _named(self, line: RawLine, kind: str) -> Record:
         if kind in self._layouts and (line.text.count("'") % 2 or line.text.count('"') % 2):
             for field in line.fields:
                 if field.startswith(QUOTES) and (len(field) < 2 or field[0] != field[-1]):
@@ -245,7 +209,8 @@ def _further_lines(first: Record) -> list[str]:
     """Return the kinds of the lines that belong to a record after its first."""
     match first.kind:
         case "transformer":
-            return ["transformer impedance", *["transformer winding"] * (3 if first.whole("K", 0) else 2)]
+            windings = 3 if first.whole("K", 0) else 2
+            return ["transformer impedance"] + ["transformer winding"] * windings
         case "two-terminal DC":
             return ["DC converter"] * 2
         case "VSC DC":

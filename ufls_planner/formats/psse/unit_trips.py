@@ -1,17 +1,25 @@
 """Units' own frequency relays: their range, and the FRQTPAT and FRQDCAT records that give them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ufls_core.records.equipment import UnitTrip
-from ufls_planner.formats.case.power_flow import Case, Unit, named_with_output, output_mw, unit_name
+from ufls_planner.formats.case.power_flow import Case, Unit, unit_name
 from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number
-from ufls_planner.formats.remarks import counted, some
+from ufls_planner.formats.remarks import named_with_output, output_mw
+from ufls_planner.wording import counted, first_few
 
-# FRQTPAT trips one unit, and FRQDCAT all at a bus. Without the T they are the older, user-written forms.
-TRIP_MODELS = ("FRQTPAT", "FRQDCAT", "FRQTPA", "FRQDCA")
-FIELD_COUNT, OLDER_FIELD_COUNT = 7, 11
+# What follows the first field. The older, user-written form has an ID there, and three flags before the settings.
+FIELD_COUNT = 6
+OLDER_FIELD_COUNT = 10
+
+
+class _RelayFields(NamedTuple):
+    watched_bus: str
+    bus: str
+    machine_id: str
+    settings: tuple[str, ...]  # low Hz, high Hz, pickup s and breaker s
 
 
 def trip_problem(trip: UnitTrip, nominal_hz: float) -> tuple[str, str] | None:
@@ -28,50 +36,66 @@ def trip_problem(trip: UnitTrip, nominal_hz: float) -> tuple[str, str] | None:
     return None
 
 
-def unit_trips(path: Path, records: Iterable[DyrRecord], case: Case) -> dict[str, list[UnitTrip]]:
+def unit_trips(records: Sequence[DyrRecord], case: Case) -> dict[str, list[UnitTrip]]:
     """Return the relays of each unit that has any. One whose values cannot be in Hz is left out, with a remark."""
     buses = {bus.name for bus in case.buses}
     at_bus: dict[str, list[Unit]] = defaultdict(list)
     for unit in case.units:
         at_bus[unit.bus].append(unit)
     trips: dict[str, list[UnitTrip]] = defaultdict(list)
-    doubtful: dict[str, list[Unit]] = {}
+    doubtful_lines = []
+    unprotected: dict[str, Unit] = {}
     idle = 0
     for record in records:
-        fields, line = record.fields, record.where.rpartition(" ")[2]
-        if len(fields) == OLDER_FIELD_COUNT:  # an ID comes first, and three flags before the settings
-            fields = fields[1:4] + fields[-4:]
-        if len(fields) != FIELD_COUNT:
-            doubtful[line] = []
+        if (fields := _fields(record)) is None:
+            doubtful_lines.append(record.line)
             continue
-        watched, bus = (field.lstrip("0") for field in fields[:2])
-        units = [u for u in at_bus[bus] if record.model.startswith("FRQDCA") or u.name == unit_name(bus, fields[2])]
-        trip = _trip(watched, fields[3:], case.nominal_hz)
+        units = at_bus[fields.bus]
+        if record.base == "FRQTPAT":
+            units = [unit for unit in units if unit.name == unit_name(fields.bus, fields.machine_id)]
+        trip = _trip(fields, case.nominal_hz)
         if not units:
             idle += 1
-        elif trip and watched in buses:
+        elif trip and trip.bus in buses:
             for unit in units:
                 trips[unit.name].append(trip)
         else:
-            doubtful[line] = units
-    if doubtful:
-        units = list(dict.fromkeys(unit for each in doubtful.values() for unit in each))
+            doubtful_lines.append(record.line)
+            unprotected |= {unit.name: unit for unit in units}
+    if doubtful_lines:
+        to_units = f" to {named_with_output(unprotected.values())}" if unprotected else ""
         sentence = (
-            f"Frequency relays are not applied{f' to {named_with_output(units)}' if units else ''}, as their values "
-            f"are not a bus, a unit and settings in Hz and s (line {some(doubtful)})."
+            f"Frequency relays are not applied{to_units}, as their values are not a bus, a unit and settings in Hz "
+            f"and s (line {first_few(doubtful_lines)})."
         )
-        case.remarks.assume(path, sentence, output_mw(units), "Correct them, or a trip may be missed.")
+        remedy = "Correct them, or a trip may be missed."
+        case.remarks.assume(records[0].path, sentence, output_mw(unprotected.values()), remedy)
     if idle:
         case.remarks.pass_over(f"{counted(idle, 'frequency relay')} for no unit in service")
     return trips
 
 
-def _trip(bus: str, texts: Iterable[str], nominal_hz: float) -> UnitTrip | None:
-    values = [value for text in texts if isinstance(value := dyr_number(text), float)]
-    if len(values) != 4:
+def _fields(record: DyrRecord) -> _RelayFields | None:
+    if len(record.texts) == FIELD_COUNT:
+        watched_bus, bus, machine_id = record.id, *record.texts[:2]
+    elif len(record.texts) == OLDER_FIELD_COUNT:
+        watched_bus, bus, machine_id = record.texts[:3]
+    else:
+        return None
+    return _RelayFields(watched_bus.lstrip("0"), bus.lstrip("0"), machine_id, record.texts[-4:])
+
+
+def _trip(fields: _RelayFields, nominal_hz: float) -> UnitTrip | None:
+    values = [value for text in fields.settings if isinstance(value := dyr_number(text), float)]
+    if len(values) != len(fields.settings):
         return None
     low_hz, high_hz, pickup_s, breaker_s = values
     # A relay with one setting has the other far out of reach, such as 0 or 100.
-    limits_hz = (low_hz if low_hz > nominal_hz / 2 else None, high_hz if high_hz < 1.5 * nominal_hz else None)
-    trip = UnitTrip(bus, *limits_hz, pickup_s, breaker_s)
+    trip = UnitTrip(
+        fields.watched_bus,
+        low_hz=low_hz if low_hz > nominal_hz / 2 else None,
+        high_hz=high_hz if high_hz < 1.5 * nominal_hz else None,
+        pickup_s=pickup_s,
+        breaker_s=breaker_s,
+    )
     return None if trip_problem(trip, nominal_hz) else trip

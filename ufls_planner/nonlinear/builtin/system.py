@@ -6,15 +6,14 @@ import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats, Generator, Grid
-from ufls_planner.nonlinear.backend import empty_system, set_up
+from ufls_planner.nonlinear.backend import UNBOUNDED_PU, empty_system, set_up
 from ufls_planner.nonlinear.builtin.ac_data import BASE_MVA, AcMachine, AcNetwork
-from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AcModel
+from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AndesModel
 
 # The gains and lags are those of PSAT's 9-bus case. Assumed: the limits, the sensing lag, and no saturation.
 EXCITER = {"KA": 20, "TA": 0.2, "KF": 0.063, "TF": 0.35, "KE": 1, "TE": 0.314, "TR": 0.02, "VRMAX": 7, "VRMIN": -7}
 # Assumed. It acts only where x'q is above x'd, because GENROU needs x''q = x''d.
 SUBTRANSIENT_S = 0.05
-UNBOUNDED_PU = 1e6
 # The slack unit covers the losses. More than this share of the load means that the dispatch does not balance.
 LARGEST_SLACK_SHARE = 0.05
 
@@ -25,7 +24,7 @@ def reactive_load_mvar(grid: Grid, network: AcNetwork) -> Floats:
     return np.array([bus.load_mw * mvar / mw for bus, (mw, mvar) in zip(grid.buses, published, strict=True)])
 
 
-def built_in_model(grid: Grid, network: AcNetwork) -> AcModel:
+def built_in_model(grid: Grid, network: AcNetwork) -> AndesModel:
     """Return the grid in ANDES, in its steady state."""
     system = empty_system()
     load_pu = ([bus.load_mw for bus in grid.buses] + 1j * reactive_load_mvar(grid, network)) / BASE_MVA
@@ -51,7 +50,7 @@ def built_in_model(grid: Grid, network: AcNetwork) -> AcModel:
     for index, unit in enumerate(grid.generators):
         if unit.p_max_mw is not None:
             system.IEESGO.PMAX.v[index] = system.IEESGO.tm0.v[index] + max(unit.p_max_mw - unit.p_mw, 0) / BASE_MVA
-    return AcModel(system, load_pu, der_pu)
+    return AndesModel(system, load_pu, der_pu)
 
 
 def _governor(unit: Generator) -> dict[str, float]:

@@ -2,37 +2,47 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ufls_core.records.grid import Grid
-from ufls_planner.formats.remarks import counted, megawatts, some
+from ufls_planner.wording import counted, first_few, megawatts
 
 
 @dataclass(frozen=True)
 class Change:
-    """One way in which ANDES's model differs from the files, with the units that it concerns and their output."""
+    """One way in which ANDES's model differs from the files.
+
+    Attributes:
+        model: The `.dyr` model, or the part of the case, that differs.
+        what: How it differs, in words.
+        units: The units that it concerns.
+        output_mw: Their output.
+        alters_governor: Whether ANDES is then no reference for these units' response.
+    """
 
     model: str
     what: str
     units: tuple[str, ...] = ()
     output_mw: float = 0.0
-    alters_governor: bool = False  # ANDES is then no reference for these units' response
+    alters_governor: bool = False
 
     def __str__(self) -> str:
-        units = f" of {counted(len(self.units), 'unit')} with {megawatts(self.output_mw)} ({some(self.units)})"
-        return f"{self.model}{units if self.units else ''}: {self.what}"
+        if not self.units:
+            return f"{self.model}: {self.what}"
+        units = f"{counted(len(self.units), 'unit')} with {megawatts(self.output_mw)} ({first_few(self.units)})"
+        return f"{self.model} of {units}: {self.what}"
 
 
-class Changes:
-    """Groups the changes by model and kind."""
+class Substitutions:
+    """Collects the changes while a system is built, each once with all its units."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._units: dict[tuple[str, str, bool], dict[str, None]] = defaultdict(dict)
+        self._units: dict[Change, dict[str, None]] = defaultdict(dict)
 
     def add(self, model: str, what: str, *units: str, alters_governor: bool = False) -> None:
-        self._units[model, what, alters_governor] |= dict.fromkeys(units)
+        self._units[Change(model, what, alters_governor=alters_governor)] |= dict.fromkeys(units)
 
     def add_device(self, system: Any, kind: str, unit: str, values: Mapping[str, Any]) -> None:
         """Give ANDES a unit's device, and list each value that it swaps for its default, such as a 0 it cannot use."""
@@ -47,7 +57,7 @@ class Changes:
         """Return the changes to governors first, and those with the most output at stake before the others."""
         known = self._grid.generator_by_name
         changes = (
-            Change(model, what, tuple(units), sum(known[name].p_mw for name in units), alters_governor)
-            for (model, what, alters_governor), units in self._units.items()
+            replace(change, units=tuple(units), output_mw=sum(known[name].p_mw for name in units))
+            for change, units in self._units.items()
         )
         return tuple(sorted(changes, key=lambda change: (not change.alters_governor, -change.output_mw)))

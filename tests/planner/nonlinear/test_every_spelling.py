@@ -1,0 +1,127 @@
+"""`verify` takes every spelling of every .dyr record that the reader accepts, and in the same sense.
+
+The spellings come from the reader's own table, so a model that is added there is tested here too.
+"""
+
+import numpy as np
+import pytest
+from seeded_cases import Case, governor_values
+
+from ufls_core.records.settings import Settings
+from ufls_planner.formats.psse.dyr_models import MODELS, Role, model_named
+from ufls_planner.formats.sources import load_settings
+from ufls_planner.nonlinear import verify
+from ufls_planner.records.criteria import Criteria, Piece
+from ufls_planner.simulator.closed_loop import simulate
+
+pytest.importorskip("andes")
+WIDE = Criteria("wide", 60.0, (Piece(50.0),), (Piece(70.0),), 50.0, 70.0, 4.0)
+MACHINE = {"T'do": 6, "T''do": 0.05, "T'qo": 1, "T''qo": 0.05, "H": 3.5, "D": 1, "Xd": 1.8, "Xq": 1.7, "X'd": 0.3}
+MACHINE |= {"X'q": 0.5, "X''d": 0.25, "X''q": 0.25, "Xl": 0.15, "S1": 0.1, "S12": 0.4}
+EXCITER = "'SEXS' 1 0.1 10 100 0.05 -5 5 /"
+# ANDES has none of this part of WSIEG1, and `verify` says so.
+NO_VALVE_CURVE = {f"{axis}{k}": 0 for axis in ("GV", "PGV") for k in range(1, 6)} | {"db1": 0, "db2": 0}
+RELAY = "59.7 62 0.1 0.08"
+
+
+def names(*roles):
+    return [name for name, model in MODELS.items() if model.role in roles]
+
+
+def spellings(role):
+    """Yield each model's name, a list of its fields, and whether it is written as a user's model."""
+    for name in names(role):
+        fields = MODELS[name].fields.split()
+        yield name, fields, False
+        yield name, fields, True
+        if optional := MODELS[name].optional_fields.split():
+            yield name, [field for field in fields if field not in optional], False
+
+
+def record(bus, name, values, is_wrapped):
+    start = f"'USRMDL' 1 '{name}' 1 1 0 {len(values)} 0 0" if is_wrapped else f"'{name}' 1"
+    return f"{bus} {start} {' '.join(map(str, values))} /"
+
+
+def add_island(case, first):
+    """Add a machine of 1,250 MVA at bus `first` + 1, which is to lose the 80 MW beside it. Return that unit."""
+    case.bus(first + 1, 3)
+    case.bus(first + 2, 2, load_mw=880)
+    case.line(first + 1, first + 2, 0.002)
+    case.unit(first + 1, 800, 1250)
+    return case.unit(first + 2, 80, 100, h_s=0)
+
+
+def run_in_both(grid, lost, settings=None):
+    verification = verify(grid, settings or Settings(), [lost], criteria=WIDE, step_s=0.04, jobs=1)
+    (result,) = verification.results
+    assert result.andes and not result.andes.collapsed
+    return verification, result
+
+
+def test_every_machine_and_governor_gives_the_same_frequency(tmp_path):
+    case = Case()
+    lost = []
+    tested = {}
+    for role in (Role.MACHINE, Role.GOVERNOR):
+        for name, fields, is_wrapped in spellings(role):
+            first = 10 * len(lost)
+            lost.append(add_island(case, first))
+            values = MACHINE
+            if role == Role.GOVERNOR:
+                values = governor_values(model_named(name).base, np.random.default_rng(1))
+                values |= {"dbH": 0.0002, "dbL": -0.0002, "Trate": 1000} | NO_VALVE_CURVE
+            elif "X''d" in fields:
+                case.dyr.append(f"{first + 1} {EXCITER}")
+            case.dyr.append(record(first + 1, name, [values.get(field, 0) for field in fields], is_wrapped))
+            tested[str(first + 1)] = name
+    grid = case.write(tmp_path)
+    verification, result = run_in_both(grid, lost)
+    assert not [str(change) for change in verification.changes if change.what.startswith("left out")]
+    # Where ANDES lacks a governor, its stand-in is the linear governor that is fitted to the diagram.
+    stand_ins = {unit for change in verification.changes if "a lag fitted" in change.what for unit in change.units}
+    fitted = simulate(grid.without_governor_limits(), Settings(), lost, horizon_s=WIDE.horizon_s)
+    for bus, name in tested.items():
+        unit = grid.generator_by_name[f"{bus}_1"]
+        assert bool(unit.droop_pu) == (MODELS[name].role == Role.GOVERNOR), name
+        expected = fitted if unit.name in stand_ins else result.linear
+        column = grid.bus_index[bus]
+        assert 60 - result.andes.bus_hz[-1, column] == pytest.approx(60 - expected.bus_hz[-1, column], rel=0.05), name
+
+
+def test_every_relay_of_a_unit_trips_it_and_is_listed_as_run(tmp_path):
+    case = Case()
+    lost = []
+    for name in names(Role.UNIT_RELAY):
+        for is_older in (False, True):
+            first = 10 * len(lost)
+            lost.append(add_island(case, first))
+            bus = first + 3
+            case.bus(bus, 2, load_mw=5)
+            case.line(bus, first + 2, 0.01)
+            case.unit(bus, 5, 10)
+            older = f"0 'USRMDL' 0 '{name}' 0 2 6 4 0 1 {bus} {bus} '1' 0 0 0 {RELAY} /"
+            case.dyr.append(older if is_older else f"{bus} '{name}' {bus} {bus} '1' {RELAY} /")
+    verification, result = run_in_both(case.write(tmp_path), lost)
+    tripped = [sorted(name for _, name in run.unit_trips) for run in (result.andes, result.linear)]
+    assert tripped[0] == tripped[1] and len(tripped[0]) == len(lost)
+    listed = {change.model: change.what for change in verification.changes}
+    assert all(listed[name].startswith("run beside ANDES") for name in names(Role.UNIT_RELAY))
+
+
+def test_every_record_for_loads_acts_in_both(tmp_path):
+    case = Case()
+    lost = add_island(case, 0)
+    values = {"a7": 1.5, "f1": 59.6, "t1": 0.1, "frac1": 0.005}
+    for name in names(Role.LOAD_DAMPING, Role.SHEDDING):
+        place = 2 if name.endswith("BL") else 1
+        texts = " ".join(str(values.get(field, 0)) for field in MODELS[name].fields.split())
+        case.dyr.append(f"{place} '{name}' * {texts} /")
+    grid = case.write(tmp_path)
+    with pytest.warns(UserWarning, match="several records"):
+        settings = load_settings(case.files["dynamics"], grid)
+    verification, result = run_in_both(grid, [lost], settings)
+    assert grid.load_damping == 1.5
+    assert result.andes.shed_mw == pytest.approx(880 * 0.005 * len(names(Role.SHEDDING)))
+    assert result.andes.coi_hz[-1] == pytest.approx(result.linear.coi_hz[-1], abs=0.01)
+    assert not [str(change) for change in verification.changes if change.what.startswith("left out")]

@@ -1,0 +1,34 @@
+"""The records of a dynamics file by their roles, and which of them holds for each unit."""
+
+from collections import defaultdict
+from collections.abc import Container, Mapping
+from pathlib import Path
+
+from ufls_planner.formats.psse.dyr_models import ONE_FOR_EACH_UNIT, Role
+from ufls_planner.formats.psse.dyr_records import DyrRecord, read_dyr_records
+
+
+class DyrContents:
+    """A file's records. `replaced` are those of units in service that a later record of the same role overrides."""
+
+    def __init__(self, path: Path, units_in_service: Container[str]) -> None:
+        self.path = path
+        self.records = tuple(read_dyr_records(path))
+        self.replaced: list[DyrRecord] = []
+        self._holding: dict[Role, dict[str, DyrRecord]] = defaultdict(dict)
+        for record in self.records:
+            if record.role not in ONE_FOR_EACH_UNIT or record.unit not in units_in_service:
+                continue
+            if earlier := self._holding[record.role].get(record.unit):
+                if record.role == Role.GOVERNOR and not record.has_layout:
+                    continue
+                self.replaced.append(earlier)
+            self._holding[record.role][record.unit] = record
+
+    def of(self, role: Role) -> Mapping[str, DyrRecord]:
+        """Return the record that holds for each unit in service, in a role of which a unit has only one."""
+        return self._holding.get(role, {})
+
+    def every(self, *roles: Role) -> list[DyrRecord]:
+        """Return all the records of these roles, in the file's order, whether they hold or not."""
+        return [record for record in self.records if record.role in roles]

@@ -1,0 +1,124 @@
+"""Give the machines of a case the governors of its dynamics file (docs/formats/psse.md)."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ufls_core.errors import InputError
+from ufls_core.records.grid import Generator
+from ufls_planner.formats.case.power_flow import Case, Unit, unit_name
+from ufls_planner.formats.psse.dyr_contents import DyrContents
+from ufls_planner.formats.psse.dyr_models import Role
+from ufls_planner.formats.psse.dyr_records import DyrRecord
+from ufls_planner.formats.remarks import named_with_output
+from ufls_planner.simulator import turbines
+from ufls_planner.wording import megawatts
+
+WIDEST_DEADBAND_PU = 0.005
+LIMIT_OVER_RATING = 1.25  # a limit of 1 pu on MBASE is that far above the turbine at a power factor of 0.8
+
+
+class _Shaft(NamedTuple):
+    """A machine, and the governor that drives it."""
+
+    unit: Generator
+    values: dict[str, float]
+    base_mw: float
+
+
+def add_governors(generators: Mapping[str, Generator], models: DyrContents, case: Case) -> dict[str, Generator]:
+    """Return the units with their governors, and add to the case's remarks what is doubtful in those."""
+    generators = dict(generators)
+    for record in models.of(Role.GOVERNOR).values():
+        if record.has_layout:
+            generators |= {unit.name: unit for unit in _governed(record, generators, case)}
+    _remark_on_limits(generators, models, case)
+    return generators
+
+
+def second_machine(record: DyrRecord, generators: Mapping[str, Generator]) -> Generator | None:
+    """Return the machine on a cross-compound governor's second shaft, if it names one that is in service."""
+    if bus := record.values().get("JBUS"):
+        unit = generators.get(unit_name(f"{abs(bus):.0f}", record.named_texts()["M"]))
+        if unit and unit.h_s and unit.name != record.unit:
+            return unit
+    return None
+
+
+def _governed(record: DyrRecord, generators: Mapping[str, Generator], case: Case) -> list[Generator]:
+    """Give a governor to the one or two machines that it drives."""
+
+    def remark(sentence: str, unit: Generator) -> None:
+        case.remarks.assume_of(record.path, sentence, [unit])
+
+    values = record.values()
+    first = generators[record.unit]
+    if first.h_s == 0:
+        remark("The governor is ignored, for lack of inertia, in {units}.", first)
+        return []
+    second = second_machine(record, generators) if values.get("JBUS") else None
+    if values.get("JBUS") and not second:
+        remark("The second shaft's machine is not in service, and is left out, for {units}.", first)
+    governed = []
+    for shaft in _shafts(first, second, values):
+        try:
+            governed.append(turbines.with_governor(shaft.unit, record.base, shaft.values, shaft.base_mw))
+        except turbines.NoDroopError:
+            remark("The governor is ignored, as it has no gain or no droop (isochronous), in {units}.", shaft.unit)
+        except InputError as error:
+            raise InputError(f"{record.where}, {record.name} of unit {record.unit}, {error}") from None
+    for unit in governed:
+        for sentence in _doubts(unit, values):
+            remark(sentence, unit)
+    return governed
+
+
+def _shafts(first: Generator, second: Generator | None, values: dict[str, float]) -> list[_Shaft]:
+    if second is None:
+        return [_Shaft(first, values, values.get("Trate") or first.mva)]
+    # Each machine gets its own copy of the valve, on a base that starts both at the same position.
+    base_mw = values.get("Trate") or first.mva + second.mva
+
+    def share(unit: Generator) -> float:
+        return unit.p_mw / (first.p_mw + second.p_mw) if min(first.p_mw, second.p_mw) > 0 else 0.5
+
+    low_pressure = {f"K{k}": values[f"K{k + 1}"] for k in (1, 3, 5, 7)}
+    return [
+        _Shaft(first, values, base_mw * share(first)),
+        _Shaft(second, values | low_pressure, base_mw * share(second)),
+    ]
+
+
+def _doubts(unit: Generator, values: Mapping[str, float]) -> list[str]:
+    """Return what a user should know of a governor's values."""
+    doubts = []
+    if unit.p_max_mw == unit.p_mw:
+        doubts.append("There is no headroom, as the output is at or above the governor's limit, in {units}.")
+    if any(values.get(name) == 0 for name in ("Uo", "Ropen", "VELM")):
+        doubts.append("The valve cannot open, as its rate limit is 0, in {units}.")
+    if any(abs(values.get(name, 0.0)) > WIDEST_DEADBAND_PU for name in ("dbH", "dbL", "db1", "db")):
+        doubts.append("The deadband is taken as per unit, though it is wide enough to be in Hz, for {units}.")
+    if "K8" in values and abs(sum(values[f"K{stage}"] for stage in range(1, 9)) - 1) > 0.02:
+        doubts.append("The turbine's stage fractions do not add up to 1, and are scaled so that they do, for {units}.")
+    if values.get("err"):
+        doubts.append("The deadband's hysteresis (err) is left out for {units}.")
+    return doubts
+
+
+def _remark_on_limits(generators: Mapping[str, Generator], models: DyrContents, case: Case) -> None:
+    """Say if no governor acts, or if some may open far beyond what the power flow gives as the unit's maximum."""
+    governed = [unit for unit in case.units if generators[unit.name].droop_pu]
+    excess_mw: dict[Unit, float] = {}
+    for unit in governed:
+        rating_mw = max(unit.p_max_mw or unit.mva, unit.p_mw)
+        limit_mw = generators[unit.name].p_max_mw
+        if limit_mw and limit_mw > LIMIT_OVER_RATING * rating_mw and not unit.is_baseload:
+            excess_mw[unit] = limit_mw - rating_mw
+    if total_mw := sum(excess_mw.values()):
+        sentence = (
+            f"Governor limits are kept though they are {megawatts(total_mw)} above the maximum (PT, or else MBASE) "
+            f"of {named_with_output(excess_mw)}."
+        )
+        case.remarks.assume(models.path, sentence, total_mw, "That much headroom may not exist.")
+    if not governed:
+        sentence = "No unit has a governor, so only damping and shedding can stop a fall in frequency."
+        case.remarks.assume(models.path, sentence)

@@ -1,0 +1,139 @@
+"""The one table that says what each model of a PSS/E dynamics file is (docs/formats/psse.md).
+
+To read a further model, give it a row in `MODELS`. A governor gets its rows from the simulator's own table.
+"""
+
+import re
+from enum import StrEnum
+from functools import cache
+from typing import NamedTuple
+
+from ufls_planner.simulator import turbines
+
+
+class Role(StrEnum):
+    """What a model stands for. The value is the word that messages use."""
+
+    MACHINE = "machine"
+    GOVERNOR = "governor"
+    EXCITER = "exciter"
+    STABILISER = "stabiliser"
+    COMPENSATOR = "compensator"
+    INVERTER = "inverter"
+    INVERTER_CONTROL = "inverter control"
+    PLANT_CONTROL = "plant control"
+    DER = "DER"
+    # A unit may have several of each of these, or they are not for a unit.
+    VOLTAGE_CONTROL = "voltage control"
+    INVERTER_SOURCE = "wind turbine or solar array"
+    UNIT_RELAY = "frequency relay"
+    LOAD_DAMPING = "load damping"
+    LOAD = "load model"
+    SHEDDING = "load-shedding relay"
+    OTHER_SHEDDING = "other shedding relay"
+    UNKNOWN = "unknown model"
+
+
+class DyrModel(NamedTuple):
+    """One row of the table. Each list of fields is their PSS/E names, with spaces between."""
+
+    role: Role
+    fields: str = ""  # all that follow the ID, in the record's order; none if the model is not read
+    base: str = ""  # the model of which this is a variant, or another spelling
+    text_fields: str = ""  # those that hold an ID, and need not be a number
+    optional_fields: str = ""  # those that some programs do not write
+
+
+# A model for loads ends in what its first field is. For one load, the first of these that applies holds.
+ENDINGS = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": "all"}
+_ROUND_ROTOR = "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d Xl S1 S12"
+_SALIENT_POLE = "T'do T''do T''qo H D Xd Xq X'd X''d Xl S1 S12"
+_GENTPJ = "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kis"
+_SECOND_SHAFT = "JBUS M"
+_WITH_SECOND_SHAFT = ("IEEEG1", "WSIEG1")
+_LDSH = "f1 t1 frac1 f2 t2 frac2 f3 t3 frac3 Tb"
+_LDS3 = "GBUS GID SC " + " ".join(f"f{k} t{k} tb{k} frac{k}" for k in range(1, 6)) + " Ttb"
+
+
+def _governors() -> dict[str, DyrModel]:
+    """Return each governor that the simulator has, and its variants with a deadband and a turbine rating."""
+    rows = {}
+    for base, names in turbines.FIELDS.items():
+        row = DyrModel(Role.GOVERNOR, " ".join(names), base)
+        if base in _WITH_SECOND_SHAFT:
+            row = row._replace(fields=f"{_SECOND_SHAFT} {row.fields}", text_fields="M")
+        rows[base] = row
+        if base != "WSIEG1":  # which has deadbands of its own
+            further = "dbH dbL" if "Trate" in names else "dbH dbL Trate"
+            variant = row._replace(fields=f"{row.fields} {further}")
+            rows[f"{base}D"] = variant
+            rows[f"{base}DU"] = variant  # as a user-written model
+    two_shafts = rows["IEEEG1D"]
+    rows["IEEEG1D"] = two_shafts._replace(optional_fields=_SECOND_SHAFT)
+    rows["IEEEG1SDU"] = two_shafts._replace(fields=two_shafts.fields.removeprefix(f"{_SECOND_SHAFT} "))
+    return rows
+
+
+def _for_loads(family: str, role: Role, fields: str = "") -> dict[str, DyrModel]:
+    return {family + ending: DyrModel(role, fields, family) for ending in ENDINGS}
+
+
+MODELS = {
+    "GENCLS": DyrModel(Role.MACHINE, "H D"),
+    "GENTRA": DyrModel(Role.MACHINE, "T'do H D Xd Xq X'd S1 S12 AF"),
+    "GENROU": DyrModel(Role.MACHINE, _ROUND_ROTOR),
+    "GENROE": DyrModel(Role.MACHINE, _ROUND_ROTOR),
+    "GENSAL": DyrModel(Role.MACHINE, _SALIENT_POLE),
+    "GENSAE": DyrModel(Role.MACHINE, _SALIENT_POLE),
+    "GENTPJ1": DyrModel(Role.MACHINE, _GENTPJ),
+    "GENTPJU1": DyrModel(Role.MACHINE, _GENTPJ),
+    **_governors(),
+    # FRQTPAT trips one unit, and FRQDCAT all at a bus. Without the T they are the older, user-written forms.
+    "FRQTPAT": DyrModel(Role.UNIT_RELAY),
+    "FRQTPA": DyrModel(Role.UNIT_RELAY, base="FRQTPAT"),
+    "FRQDCAT": DyrModel(Role.UNIT_RELAY),
+    "FRQDCA": DyrModel(Role.UNIT_RELAY, base="FRQDCAT"),
+    **_for_loads("IEEL", Role.LOAD_DAMPING, "a1 a2 a3 a4 a5 a6 a7 a8 n1 n2 n3 n4 n5 n6"),
+    **_for_loads("LDSH", Role.SHEDDING, _LDSH),
+    **_for_loads("LDS3", Role.SHEDDING, _LDS3),
+}
+
+# The names that PSS/E's library gives to models with no row. The first that fits holds.
+# A name that fits none is not taken as harmless.
+NAME_PATTERNS = {
+    Role.GOVERNOR: r".*GOV.*|GAST.*|GFT8WN|IEEEG\d.*|IEESGO.*|WSIEG1.*|WSHY.*|HYG3.*|HYGV.*|H6E.*|TWDM\w+|URGS3T|"
+    r"URCSCT|UGGV1|UCBGT.*|UHRSG.*|TURCZT|WPIDHY.*|WNDTGE",
+    Role.EXCITER: r"ES(AC|DC|ST|URRY).*|EX(AC|DC|ST|PIC|BAS|ELI|NEBB|NI).*|(UR)?(AC|DC|ST)\d{1,2}[A-CT](U\d)?|"
+    r"IEEE[TX]\d.*|IEE[TX]\d[AB]|SEXS.*|SCRX.*|REXSY.*|BBSEX1|BUDCZT|CELIN|EMAC1T|IVOEX|OEX12T|URHIDT",
+    Role.STABILISER: r"PSS\d.*|IEEEST|IEE2ST|ST2CUT|STAB\w+|PTIST\d|OSTB\dT|BEPSST|IVOST|SYNAXBU1",
+    Role.COMPENSATOR: r"IEEEVC.*|COMP|COMPCC|REMCMP|CCOMP\w+",
+    Role.VOLTAGE_CONTROL: r"M[AN][XL]EX\d|[OU]EL\d.*|SCL\d.*|CSVGN\d|CSTATT|CSTCNT|CSSCST|SVSMO\w+|SWSHNT|OLTC\dT",
+    Role.INVERTER: r"REG(C|FM).*|WT\dG.*|PVGU\d|GEWTG[CU].*",
+    Role.INVERTER_CONTROL: r"REEC.*|WT\dE.*|PVEU\d|GEWTE.*",
+    Role.PLANT_CONTROL: r"RE(PC|AX).*|PLNTBU1",
+    Role.INVERTER_SOURCE: r"WT.*|GEWT.*|PANELU1|IRRADU1",
+    Role.DER: r"DER_?A.*",
+    Role.LOAD: r"(CLOD|CIM[56W]|CMLD|ACMT|LDFR|EXTL)(BL|AR|ZN|OW|AL).*|CMLD.*",
+    # These shed on a time curve, on the rate of change of frequency, or on voltage.
+    Role.OTHER_SHEDDING: r"(LDST|DLSH|LVSH|LVS3|UVUF)(BL|AR|ZN|OW|AL)(U1)?",
+}
+ONE_FOR_EACH_UNIT = (
+    Role.MACHINE,
+    Role.GOVERNOR,
+    Role.EXCITER,
+    Role.STABILISER,
+    Role.COMPENSATOR,
+    Role.INVERTER,
+    Role.INVERTER_CONTROL,
+    Role.PLANT_CONTROL,
+    Role.DER,
+)
+
+
+@cache
+def model_named(name: str) -> DyrModel:
+    """Return a model's row, with its `base` filled in. One with no row has only the role that its name shows."""
+    if row := MODELS.get(name):
+        return row._replace(base=row.base or name)
+    roles = (role for role, pattern in NAME_PATTERNS.items() if re.fullmatch(pattern, name))
+    return DyrModel(next(roles, Role.UNKNOWN), base=name)
