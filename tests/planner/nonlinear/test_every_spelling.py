@@ -3,6 +3,8 @@
 The spellings come from the reader's own table, so a model that is added there is tested here too.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from seeded_cases import Case, governor_values
@@ -78,9 +80,10 @@ def test_every_machine_and_governor_gives_the_same_frequency(tmp_path):
     grid = case.write(tmp_path)
     verification, result = run_in_both(grid, lost)
     assert not [str(change) for change in verification.changes if change.what.startswith("left out")]
-    # Where ANDES lacks a governor, its stand-in is the linear governor that is fitted to the diagram.
+    # Where ANDES lacks a governor, its stand-in is the simple governor that is fitted to the diagram.
     stand_ins = {unit for change in verification.changes if "a lag fitted" in change.what for unit in change.units}
-    fitted = simulate(grid.without_governor_limits(), Settings(), lost, horizon_s=WIDE.horizon_s)
+    simple = replace(grid, generators=[replace(unit, governor=None) for unit in grid.generators])
+    fitted = simulate(simple, Settings(), lost, horizon_s=WIDE.horizon_s)
     for bus, name in tested.items():
         unit = grid.generator_by_name[f"{bus}_1"]
         assert bool(unit.droop_pu) == (MODELS[name].role == Role.GOVERNOR), name
