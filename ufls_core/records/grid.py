@@ -35,6 +35,8 @@ class Bus:
         sheddable_mw: The gross load that relays can shed. None means all of it.
         area: The area that the bus belongs to, if any.
         loads: The load records of a PSS/E case, which relay records address.
+        label: What people call the bus, where `name` is a number. A relay list may give it in the name's place.
+        substation: The substation that the bus is in, if that is known.
     """
 
     name: str
@@ -43,6 +45,8 @@ class Bus:
     sheddable_mw: float | None = None
     area: str | None = None
     loads: tuple[Load, ...] = ()
+    label: str = ""
+    substation: str = ""
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ WORDS = {
     "area": Words("areanumber areano areanum areaid areaname"),
     "stage": Words("stagenumber stageno stagename step stepnumber stepno block"),
     "feeder": Words("feederid feedernumber feederno feedername fdr circuit circuitid circuitnumber circuitname ckt"),
+    "label": Words("name"),
     "substation": Words("substationname station stationname sub"),
     "load_mw": Words(_LOAD),
     "shed_mw": Words(f"{_LOAD} loadshed shedload amount armed armedload loadarmed block blocksize"),

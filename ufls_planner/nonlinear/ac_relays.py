@@ -7,7 +7,7 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.settings import Settings
-from ufls_planner.simulator.sparse_grid import LEGACY_ABOVE_HZ, LEGACY_BELOW_HZ, LEGACY_DELAY_S
+from ufls_planner.simulator.own_relays import LEGACY_ABOVE_HZ, LEGACY_BELOW_HZ, LEGACY_DELAY_S
 
 
 class _Timer(NamedTuple):

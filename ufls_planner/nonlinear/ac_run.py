@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ufls_core.errors import InputError
-from ufls_core.physics.simulation import Simulation, trips_of
+from ufls_core.physics.simulation import COLLAPSE_PU, Simulation, trips_of
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import (
     OUTAGE_MODELS,
@@ -29,7 +29,6 @@ from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.nonlinear.builtin.system import built_in_model
 from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
-from ufls_planner.simulator.runs import COLLAPSE_PU
 
 Collapse = Literal["voltage", "network", "angle", "frequency", "machines"]
 COLLAPSED_PU = 0.5

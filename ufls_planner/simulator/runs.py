@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank
-from ufls_core.physics.simulation import COLLAPSE_PU as COLLAPSE_PU
+from ufls_core.physics.simulation import COLLAPSE_PU
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_planner.simulator.lane_memory import LANES, by_run, run_of_each_lane

@@ -11,9 +11,6 @@ from ufls_core.errors import InputError
 from ufls_core.physics.batch import SHORTEST_STEP_S
 from ufls_core.records.grid import Floats, Generator, Grid, Indices
 from ufls_planner.simulator.governors.models import CONSTANT_COUNT, MODELS
-from ufls_planner.simulator.own_relays import LEGACY_ABOVE_HZ as LEGACY_ABOVE_HZ
-from ufls_planner.simulator.own_relays import LEGACY_BELOW_HZ as LEGACY_BELOW_HZ
-from ufls_planner.simulator.own_relays import LEGACY_DELAY_S as LEGACY_DELAY_S
 from ufls_planner.simulator.own_relays import OwnRelays, own_relays
 from ufls_planner.simulator.sparse_network import Nodes, OrderedNetwork, nodes_of, order_network
 from ufls_planner.simulator.turbines import Turbine, turbine_of, warn_of_edited_governors

@@ -118,3 +118,11 @@ def test_a_bad_edit_names_its_place(folder, name, old, new, message):
     edit(folder / name, old, new)
     with pytest.raises(InputError, match=rf"{name}.*{message}"):
         load_grid(folder)
+
+
+def test_the_names_of_buses_and_substations_come_back(tmp_path):
+    grid = load_grid("wscc9")
+    grid = replace(grid, buses=(replace(grid.buses[0], label="=ALOHA 69", substation="007"), *grid.buses[1:]))
+    write_grid(grid, tmp_path)
+    assert (tmp_path / "grid.toml").read_text().startswith("format_version = 3")
+    assert load_grid(tmp_path) == grid

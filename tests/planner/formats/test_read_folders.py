@@ -102,7 +102,7 @@ def test_a_table_may_be_a_workbook_but_not_both(folder):
         ("grid.toml", "nominal_Hx = 50", "did you mean nominal_hz"),
         ("grid.toml", "[grid]\nnominal_hz = 50", "'grid' is unknown"),
         ("grid.toml", "\nnominal_hz = 50,0", "line 2"),
-        ("grid.toml", "format_version = 3\nnovelty = 1", "version 3 .* upgrade"),
+        ("grid.toml", "format_version = 4\nnovelty = 1", "version 4 .* upgrade"),
         ("grid.toml.txt", "nominal_hz = 50", "rename it grid.toml"),
     ],
 )

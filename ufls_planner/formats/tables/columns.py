@@ -25,7 +25,7 @@ OTHER_NAME = 2  # and upwards, for a label
 AS_PERCENT = 100
 NO_UNIT = 101
 # No default that moves a result stands in for these, so a heading that resembles one does no harm.
-NEVER_MISSED = ("stage", "feeder", "substation", "total_s")
+NEVER_MISSED = ("stage", "feeder", "substation", "label", "total_s")
 
 
 class Column(NamedTuple):
