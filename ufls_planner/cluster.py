@@ -1,4 +1,4 @@
-"""Running independent pieces of work on a Dask cluster."""
+"""Running independent tasks on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -8,6 +8,7 @@ from ufls_core.errors import InputError
 from ufls_core.parallel import KEEPS_DYING
 
 CONNECT_TIMEOUT_S = 10
+WORKERS_TIMEOUT_S = 60
 
 
 class _Hidden:
@@ -24,21 +25,25 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("a scheduler needs Dask; install it with: pip install 'ufls-core[cluster]'") from None
-        mend = "give the address that `dask scheduler` prints, as tcp://HOST:PORT"
-        if not address.partition("://")[2 if "://" in address else 0].rpartition(":")[0].strip():
-            raise InputError(f"scheduler: {address!r} is not a host and a port; {mend}")
+            raise InputError(
+                "a scheduler needs Dask; in a clone of this project, run: pip install '.[cluster]'"
+            ) from None
+        advice = "give the address that `dask scheduler` prints, as tcp://HOST:PORT"
+        host, _, _port = address.split("://", 1)[-1].rpartition(":")
+        if not host.strip():
+            raise InputError(f"scheduler: {address!r} is not a host and a port; {advice}")
         try:
             self._client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError):
-            raise InputError(f"scheduler: no Dask scheduler answers at {address!r}; {mend}") from None
+            raise InputError(f"scheduler: no Dask scheduler answers at {address!r}; {advice}") from None
         try:
-            self._client.wait_for_workers(1, timeout=6 * CONNECT_TIMEOUT_S)
+            self._client.wait_for_workers(1, timeout=WORKERS_TIMEOUT_S)
         except TimeoutError:
             self._client.close()
             raise InputError(f"the scheduler at {address!r} has no workers; start some with `dask worker`") from None
         self._address = address
-        self._shared: tuple[object, Any] | None = None
+        self._shared: object = None
+        self._shared_future: Any = None
 
     def __enter__(self) -> Self:
         return self
@@ -51,11 +56,13 @@ class Cluster:
         from distributed import KilledWorker
 
         try:
-            if items and (self._shared is None or self._shared[0] is not shared):
+            if items and shared is not self._shared:
                 # As a task, and not as scattered data, so that it outlives a worker.
-                self._shared = shared, self._client.submit(_kept, _Hidden(shared), pure=False)
-            sent = self._shared and self._shared[1]
-            for future in [self._client.submit(_call, _Hidden((function, item)), sent, pure=False) for item in items]:
+                self._shared_future = self._client.submit(_identity, _Hidden(shared), pure=False)
+                self._shared = shared
+            calls = [_Hidden((function, item)) for item in items]
+            futures = [self._client.submit(_call, call, self._shared_future, pure=False) for call in calls]
+            for future in futures:
                 yield future.result()
         except KilledWorker:
             raise InputError(KEEPS_DYING) from None
@@ -63,7 +70,7 @@ class Cluster:
             raise InputError(f"the scheduler at {self._address!r} went away; restart it, and run this again") from None
 
 
-def _kept(hidden: _Hidden) -> _Hidden:
+def _identity(hidden: _Hidden) -> _Hidden:
     return hidden
 
 

@@ -8,16 +8,22 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check, OutageResult, as_outage_set, check
 from ufls_planner.checking.outage_sets import OutageSet
+from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.interval import Commitment, Interval
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A scheme's check at each operating point, by the point's name. `settings` are for the load of `grid`."""
+    """The verdict on one scheme at several operating points.
+
+    Attributes:
+        grid: The grid as given.
+        settings: The scheme, in MW for that grid's load.
+        checks: The check at each operating point, by the point's name.
+    """
 
     grid: Grid
     settings: Settings = field(repr=False)
@@ -25,6 +31,7 @@ class Study:
 
     @property
     def passed(self) -> bool:
+        """Whether the scheme passes at every point."""
         return all(each.passed for each in self.checks.values())
 
     @property
@@ -35,7 +42,13 @@ class Study:
 
 @dataclass(frozen=True)
 class Pair:
-    """One outage under two schemes. `point` is empty for the grid as given."""
+    """One outage under two schemes.
+
+    Attributes:
+        point: The operating point's name, which is empty for the grid as given.
+        result: What happens under the first scheme.
+        against: What happens under the other.
+    """
 
     point: str
     result: OutageResult
@@ -57,6 +70,23 @@ def check_points(
     """Check one scheme at each operating point. A relay sheds the same share of its bus at each.
 
     Every unit keeps its share of the net load, so one set of outages serves all the points.
+
+    Args:
+        grid: The grid as given.
+        settings: The scheme, in MW for that grid's load.
+        points: The load and DER of each operating point, as `read_profiles` returns them.
+        outages: As for `check`.
+        commitment: How the units follow the load; see `Interval.applied_to`.
+        criteria: As for `check`.
+        outage_model: As for `check`.
+        jobs: As for `check`.
+        progress: As for `check`.
+
+    Returns:
+        A check for each point.
+
+    Raises:
+        InputError: If there is no point, or two have one name.
     """
     require_kind("grid", grid, Grid)
     require_kind("settings", settings, Settings)
@@ -65,12 +95,12 @@ def check_points(
     grids = {point.time: point.applied_to(grid, commitment) for point in points}
     if not 0 < len(grids) == len(points):
         raise InputError("points: give at least one operating point, and each its own name")
-    chosen = as_outage_set(grid, outages)
+    outage_set = as_outage_set(grid, outages)
     checks = {
         name: check(
             at_point,
-            carried(settings, grid, at_point),
-            chosen,
+            scale_settings(settings, grid, at_point),
+            outage_set,
             criteria=criteria,
             outage_model=outage_model,
             jobs=jobs,
@@ -82,14 +112,26 @@ def check_points(
 
 
 def compare_checks(result: Check | Study, against: Check | Study) -> tuple[Pair, ...]:
-    """Pair the results of two schemes, outage by outage. Both must have been checked in the same way."""
-    ours, theirs = as_study(result), as_study(against)
+    """Set two schemes side by side, outage by outage.
+
+    Args:
+        result: The check, or the study, of one scheme.
+        against: That of the other.
+
+    Returns:
+        A pair of results for each operating point and outage.
+
+    Raises:
+        InputError: If the two were not checked in the same way.
+    """
+    ours = as_study(result)
+    theirs = as_study(against)
     if _conditions(ours) != _conditions(theirs):
         raise InputError("the two checks differ in grid, operating points, outages or criteria; check both alike")
     return tuple(
-        Pair(point, *results)
+        Pair(point, our_result, their_result)
         for point, each in ours.checks.items()
-        for results in zip(each.results, theirs.checks[point].results, strict=True)
+        for our_result, their_result in zip(each.results, theirs.checks[point].results, strict=True)
     )
 
 

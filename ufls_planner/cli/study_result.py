@@ -77,7 +77,7 @@ def scheme_name(source: InputPath) -> str:
 
 
 def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_loss: bool) -> Finding:
-    from ufls_planner.checking.reserve import largest_imbalance_pct
+    from ufls_planner.checking.largest_imbalance import find_largest_imbalance_pct
     from ufls_planner.report.check_report import check_summary
     from ufls_planner.report.side_by_side import comparison_finding
 
@@ -85,7 +85,7 @@ def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_
     name = scheme_name(options.against)
     summary = {"settings": str(options.against), **check_summary(against)}
     if with_largest_loss:
-        largest_pct = min(largest_imbalance_pct(each, jobs=options.jobs) for each in against.checks.values())
+        largest_pct = min(find_largest_imbalance_pct(each, jobs=options.jobs) for each in against.checks.values())
         summary["largest_imbalance_pct"] = largest_pct
         name += f"; it withstands a loss of {largest_pct:.1f} %"
     return comparison_finding(study, against, name, summary)

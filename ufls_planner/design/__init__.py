@@ -1,1 +1,10 @@
-"""Designing one setting for a whole set of outages. `robust` is the entry."""
+"""Designing one scheme for a whole set of outages.
+
+Start at `robust.py`, the entry, and `problem.py`, which defines the words *point*, *event* and *trial*.
+
+- The search: `best_scheme.py` calls `search.py`, which runs `evolution.py` over the variables of `space.py`, and ranks
+  the results by `scoring.py`. `feeder_choice.py` turns free amounts into whole feeders.
+- The verdict: `judge.py`, with `evidence.py` and `lower_bound.py` for what a design is compared with.
+- If nothing passes: `diagnosis.py` and `relaxation.py`.
+- Every simulation goes through `runner.py`, which spreads and stores the work, to `trials.py`.
+"""

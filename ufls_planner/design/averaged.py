@@ -1,35 +1,36 @@
 """The paper's method on any grid."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ufls_core.errors import InfeasibleError
 from ufls_core.records.settings import Settings
-from ufls_planner.design.pieces import Runner
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.runner import Runner
 
 AOS_OUTAGES = 6
 
 
-def averaged_settings(problem: Problem, solver: str, runner: Runner) -> Settings:
+def solve_averaged_settings(problem: Problem, solver: str, runner: Runner) -> Settings:
     """Return the mean of the Ideal settings for the largest outages, rounded to what a relay accepts.
 
     The MILP has one floor, where the criteria have a curve. It takes the curve's highest point, or else its lowest.
     """
     from ufls_core.aos import solve_aos
 
-    criteria, limits = problem.criteria, problem.limits
-    horizon_s = min(limits.horizon_s, criteria.horizon_s)
+    criteria = problem.criteria
+    horizon_s = min(problem.limits.horizon_s, criteria.horizon_s)
     drops_hz = criteria.nominal_hz - criteria.lower_hz(np.linspace(0, horizon_s, 201))
     band_hz = min(criteria.nominal_hz - criteria.settle_low_hz, criteria.settle_high_hz - criteria.nominal_hz)
-    limits = replace(limits, horizon_s=horizon_s, settling_band_hz=max(round(band_hz, 6), 1e-3))
+    limits = replace(problem.limits, horizon_s=horizon_s, settling_band_hz=_as_limit_hz(band_hz))
 
-    def solved(floor_drop_hz: float) -> Settings:
+    def solve(floor_drop_hz: float) -> Settings:
         return solve_aos(
             problem.options.protected(problem.grid),
             problem.outages[-AOS_OUTAGES:],
-            limits=replace(limits, floor_drop_hz=max(round(float(floor_drop_hz), 6), 1e-3)),
+            limits=replace(limits, floor_drop_hz=_as_limit_hz(floor_drop_hz)),
             objective=problem.options.eq15,
             outage_model=problem.outage_model,
             solver=solver,
@@ -39,12 +40,16 @@ def averaged_settings(problem: Problem, solver: str, runner: Runner) -> Settings
         ).mean
 
     try:
-        mean = solved(drops_hz.min())
+        mean = solve(drops_hz.min())
     except InfeasibleError:
         if drops_hz.min() == drops_hz.max():
             raise
-        mean = solved(drops_hz.max())
+        mean = solve(drops_hz.max())
     # Rounding every threshold down keeps both the gaps and the highest threshold.
-    return Settings(
-        tuple(replace(each, threshold_hz=float(np.floor(each.threshold_hz * 100 + 1e-4) / 100)) for each in mean.relays)
-    )
+    rounded = (replace(each, threshold_hz=math.floor(each.threshold_hz * 100 + 1e-4) / 100) for each in mean.relays)
+    return Settings(tuple(rounded))
+
+
+def _as_limit_hz(hz: float) -> float:
+    """Return a distance from nominal as `Limits` takes it: above 0, and without the noise of a subtraction."""
+    return max(round(float(hz), 6), 1e-3)

@@ -1,170 +1,162 @@
-"""A seeded evolution strategy that steers by a few trials of the true model, at a coarse step."""
+"""A seeded evolution strategy over the genes of `space.py`.
+
+Each generation draws schemes from a normal distribution, simulates them, and moves the distribution towards the best
+quarter. To be quick, a generation meets only a few trials: a sample of events that estimates the cost, and a *working
+set* of the trials in which schemes have lately failed. The best scheme so far also probes other trials for failures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
-from ufls_planner.design.candidates import Drafts
-from ufls_planner.design.pieces import Job, Runner
-from ufls_planner.design.problem import Problem
-from ufls_planner.design.space import Space
+from ufls_planner.design.error_patterns import NO_ERROR
+from ufls_planner.design.problem import PATTERN, Problem
+from ufls_planner.design.runner import Runner, TrialJob, TrialResults
+from ufls_planner.design.scoring import SPARE_HZ, shortfall_hz
+from ufls_planner.design.space import SearchSpace
+from ufls_planner.design.trials import hardest_trials
 
-# A scheme counts as passing in the search only with this much to spare, and is steered to keep three times as much.
-SPARE_HZ = 0.003
+WANTED_MARGIN_HZ = 3 * SPARE_HZ  # a smaller margin is penalised
 # Penalties, as shares of a typical cost.
-PRICE_PER_HZ, PRICE_OF_FAILING = 1.5, 0.02
-LARGEST_ASSESSED = 16
+PENALTY_PER_HZ = 1.5
+PENALTY_FOR_FAILING = 0.02
 
 
 @dataclass(frozen=True)
-class Budget:
-    """The size of one generation."""
+class GenerationSize:
+    """How many schemes a generation has, and how many trials they meet."""
 
-    population: int
-    sampled: int  # events that estimate the cost
-    working: int  # trials in which schemes have lately failed
-    probed: int  # further trials of the leader alone
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    """One scheme over every event and training pattern. A shortfall is 0 if nothing fails."""
-
-    cost: float
-    shortfall_hz: float
-    plain_shortfall_hz: float  # without errors
-    hardest: Indices  # trials
-
-    @property
-    def rank(self) -> tuple[bool, bool, float, float]:
-        """Passing comes first, then passing without errors, then the lesser shortfall, then the cost."""
-        return self.shortfall_hz > 0, self.plain_shortfall_hz > 0, round(self.shortfall_hz, 2), self.cost
+    schemes: int
+    sampled_events: int
+    working_trials: int
+    probing_trials: int
 
 
 @dataclass(eq=False)
-class Line:
-    """One line of descent: a normal distribution over genes, and the trials that it has found hard."""
+class Population:
+    """One run of the strategy: a normal distribution over genes, and the trials that it has found hard."""
 
-    space: Space
+    space: SearchSpace
     mean: Floats
-    spread: Floats
+    spread: Floats  # standard deviations
     rng: np.random.Generator
-    leader: Floats
-    severity: float = 1.0  # multiplies the penalties; it rises while the leader fails
-    hard: dict[tuple[int, int], float] = field(default_factory=dict)  # each trial's claim to be in the working set
+    best_genes: Floats
+    penalty_weight: float = 1.0  # it rises while the best scheme fails
+    priority: dict[tuple[int, int], float] = field(default_factory=dict)  # of each hard trial, for the working set
 
-    def learn(self, trials: Indices, claim: float = 1.0) -> None:
+    def remember(self, trials: Indices, priority: float = 1.0) -> None:
         """Put these trials at the head of the working set, the first foremost."""
         for place, (event, pattern) in enumerate(trials.tolist()):
-            self.hard[event, pattern] = max(self.hard.get((event, pattern), 0), claim - 1e-3 * place)
+            self.priority[event, pattern] = max(self.priority.get((event, pattern), 0), priority - 1e-3 * place)
+
+
+class _Generation(NamedTuple):
+    genes: Floats
+    sample: TrialJob
+    working: TrialJob
+    probes: TrialJob
 
 
 def evolve(
-    lines: Sequence[Line], generations: int, shrink: float, budget: Budget, runner: Runner, label: str | None
+    populations: Sequence[Population], generations: int, shrink: float, size: GenerationSize, runner: Runner, label: str
 ) -> None:
-    """Advance the lines side by side. Their spreads narrow by the factor `shrink` in all."""
-    problem = lines[0].space.problem
-    for _ in runner.shown(range(generations), label):
-        asked = [_ask(line, budget) for line in lines]
-        results = runner.simulate(problem, [job for _, *jobs in asked for job in jobs], problem.steering_step_s)
-        for number, (line, (genes, sample, working, probes)) in enumerate(zip(lines, asked, strict=True)):
-            (sample_hz, cost), (working_hz, working_cost), (probed_hz, _) = results[3 * number : 3 * number + 3]
-            if problem.options.objective == "paper":
-                total = np.hstack([cost, working_cost[:, working.trials[:, 1] == 0]]).max(axis=1)
-            else:
-                total = np.average(
-                    cost, 1, problem.event_weights if len(problem.event_weights) <= budget.sampled else None
-                )
-            _tell(line, genes, total, np.vstack([sample.trials, working.trials]), np.hstack([sample_hz, working_hz]))
-            line.spread *= shrink ** (1 / generations)
-            line.learn(hardest(probes.trials, probed_hz[0], below_hz=SPARE_HZ))
+    """Advance the populations side by side. Their spreads narrow by the factor `shrink` in all."""
+    problem = populations[0].space.problem
+    for _ in runner.with_bar(range(generations), label):
+        drawn = [_draw(population, size) for population in populations]
+        jobs = [job for each in drawn for job in (each.sample, each.working, each.probes)]
+        results = iter(runner.simulate(problem, jobs, problem.search_step_s))
+        for population, generation in zip(populations, drawn, strict=True):
+            sample = next(results)
+            working = next(results)
+            probes = next(results)
+            cost = _estimate_cost(problem, generation, sample, working)
+            margin_hz = np.hstack([sample.margin_hz, working.margin_hz])
+            _select(population, generation.genes, cost, margin_hz)
+            population.spread *= shrink ** (1 / generations)
+
+            trials = np.vstack([generation.sample.trials, generation.working.trials])
+            _update_working_set(population, trials, cost, margin_hz)
+            population.remember(hardest_trials(generation.probes.trials, probes.margin_hz[0], SPARE_HZ, most=4))
 
 
-def _ask(line: Line, budget: Budget) -> tuple[Floats, Job, Job, Job]:
-    """Draw a generation. Choose the trials that estimate its cost, those that it may fail, and the leader's."""
-    problem, rng = line.space.problem, line.rng
-    genes = line.mean + line.spread * rng.standard_normal((budget.population, *line.mean.shape))
-    genes[0], genes[1] = line.leader, line.mean
-    events, patterns = len(problem.event_weights), len(problem.patterns)
-    sample = np.arange(events)
-    if events > budget.sampled:
-        spots = (np.arange(budget.sampled) + rng.random(budget.sampled)) / budget.sampled
-        sample = np.searchsorted(problem.event_weights.cumsum(), spots).clip(max=events - 1)
-    ranked = sorted(line.hard, key=lambda trial: -line.hard[trial])
-    drawn = rng.choice(events * patterns, min(budget.probed, events * patterns), replace=False)
-    probes = [*ranked[budget.working :][: budget.probed // 2], *zip(*np.divmod(drawn, patterns), strict=True)]
-    drafts = line.space.decode(genes)
-    return (
-        genes,
-        Job(drafts, np.column_stack([sample, 0 * sample]), shed_only=problem.options.objective == "least-shed"),
-        Job(drafts, np.array(ranked[: budget.working], dtype=np.intp)),
-        Job(drafts[[0]], np.array(probes[: budget.probed], dtype=np.intp)),
+def _draw(population: Population, size: GenerationSize) -> _Generation:
+    """Draw a generation's schemes, and choose their trials."""
+    problem = population.space.problem
+    rng = population.rng
+    genes = population.mean + population.spread * rng.standard_normal((size.schemes, *population.mean.shape))
+    genes[0] = population.best_genes
+    genes[1] = population.mean
+    batch = population.space.decode(genes)
+
+    events = _sample_events(problem, size.sampled_events, rng)
+    sample = np.column_stack([events, np.full_like(events, NO_ERROR)])
+
+    ranked = sorted(population.priority, key=lambda trial: -population.priority[trial])
+    working = ranked[: size.working_trials]
+
+    # Up to half of the probes are hard trials that missed the working set. The rest are random.
+    trial_count = problem.event_count * len(problem.patterns)
+    numbers = rng.choice(trial_count, min(size.probing_trials, trial_count), replace=False)
+    probes = ranked[size.working_trials :][: size.probing_trials // 2]
+    probes += [divmod(number, len(problem.patterns)) for number in numbers.tolist()]
+    return _Generation(
+        genes=genes,
+        sample=TrialJob(batch, sample, shed_only=not problem.minimises_eq15),
+        working=TrialJob(batch, np.array(working, dtype=np.intp)),
+        probes=TrialJob(batch.select([0]), np.array(probes[: size.probing_trials], dtype=np.intp)),
     )
 
 
-def _tell(line: Line, genes: Floats, total: Floats, trials: Indices, margin_hz: Floats) -> None:
-    """Move the line towards the best quarter of its generation, by each scheme's cost and its margins in `trials`."""
-    failing = margin_hz < SPARE_HZ
-    penalty = PRICE_PER_HZ * _shortfall_hz(margin_hz, 3 * SPARE_HZ) + PRICE_OF_FAILING * failing.any(axis=1)
-    order = np.argsort(total / max(float(np.median(total)), 1e-9) + line.severity * penalty, kind="stable")
-    parents = max(2, len(genes) // 4)
-    weights = np.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
-    weights, best = (weights / weights.sum())[:, None, None], genes[order[:parents]]
-    line.spread = np.sqrt(0.85 * line.spread**2 + 0.15 * (weights * (best - line.mean) ** 2).sum(axis=0))
-    # A little past a bound, so that most children sit on it.
-    line.mean = np.clip((weights * best).sum(axis=0), line.space.low - line.spread, line.space.high + line.spread)
-    line.leader = best[0]
-    line.severity = min(line.severity * 1.5, 100) if failing[order[0]].any() else max(line.severity / 1.2, 1)
-    # A trial keeps its claim while cheap schemes fail in it, and above all if it is their worst.
-    line.hard = {trial: 0.8 * claim for trial, claim in line.hard.items()}
-    failed = np.flatnonzero(failing.any(axis=1) & (total <= np.quantile(total, 0.75)))
-    worst, counts = np.unique(margin_hz[failed].argmin(axis=1), return_counts=True)
-    line.learn(trials[worst[np.argsort(-counts, kind="stable")]], 0.9)
+def _sample_events(problem: Problem, count: int, rng: np.random.Generator) -> Indices:
+    """Return every event if there are few, or else a stratified sample by their weights."""
+    if problem.event_count <= count:
+        return np.arange(problem.event_count)
+    quantiles = (np.arange(count) + rng.random(count)) / count
+    return np.searchsorted(problem.event_weights.cumsum(), quantiles).clip(max=problem.event_count - 1)
 
 
-def hardest(trials: Indices, margin_hz: Floats, below_hz: float, most: int = 4) -> Indices:
-    """Return the trials of least margin, one for each event."""
-    order = np.argsort(margin_hz, kind="stable")
-    order = order[margin_hz[order] < below_hz]
-    return np.asarray(trials[order[np.sort(np.unique(trials[order, 0], return_index=True)[1])[:most]]])
+def _estimate_cost(problem: Problem, generation: _Generation, sample: TrialResults, working: TrialResults) -> Floats:
+    """Return each scheme's cost, as far as its few trials show it."""
+    if problem.minimises_eq15:
+        is_plain = generation.working.trials[:, PATTERN] == NO_ERROR
+        return np.asarray(np.hstack([sample.cost, working.cost[:, is_plain]]).max(axis=1))
+    # A sample was drawn by the weights, so only the full set of events needs them.
+    has_every_event = len(generation.sample.trials) == problem.event_count
+    return np.asarray(np.average(sample.cost, axis=1, weights=problem.event_weights if has_every_event else None))
 
 
-def assess(problem: Problem, schemes: Sequence[Drafts], runner: Runner, label: str | None = None) -> list[Score]:
-    """Score each scheme on every event without errors, and on the patterns that are likeliest to fail.
+def _select(population: Population, genes: Floats, cost: Floats, margin_hz: Floats) -> None:
+    """Move the distribution towards the best quarter of a generation, by cost and a penalty for missing margin."""
+    fails = np.asarray((margin_hz < SPARE_HZ).any(axis=1))
+    penalty = PENALTY_PER_HZ * shortfall_hz(margin_hz, WANTED_MARGIN_HZ) + PENALTY_FOR_FAILING * fails
+    relative_cost = cost / max(float(np.median(cost)), 1e-9)
+    order = np.argsort(relative_cost + population.penalty_weight * penalty, kind="stable")
 
-    Those are the training patterns, and a quarter of the rest. A large grid thins out the training patterns too.
-    """
-    trials, scores = problem.trials(np.arange(len(problem.patterns))), []
-    rank, is_training = trials[:, 0] % len(problem.outages), np.isin(trials[:, 1], problem.training_patterns)
-    is_drawn, is_largest = (rank + trials[:, 1]) % 4 == 0, rank >= len(problem.outages) - LARGEST_ASSESSED
-    is_kept = is_training & (is_drawn | is_largest) if problem.is_large else is_training | is_drawn
-    trials = trials[(trials[:, 1] == 0) | is_kept]
-    plain = np.flatnonzero(trials[:, 1] == 0)  # the first trial of each event
-    for margin_hz, cost in runner.simulate(
-        problem, [Job(each, trials) for each in schemes], problem.steering_step_s, label
-    ):
-        plain_cost = cost[0, plain]
-        costliest = [[plain_cost.argmax(), 0]] * (problem.options.objective == "paper")
-        scores.append(
-            Score(
-                float(overall_cost(problem, plain_cost)),
-                float(_shortfall_hz(np.minimum.reduceat(margin_hz[0], plain), SPARE_HZ)),
-                float(_shortfall_hz(margin_hz[0, plain], 0)),
-                np.array([*hardest(trials, margin_hz[0], 10 * SPARE_HZ, 6), *costliest], dtype=np.intp).reshape(-1, 2),
-            )
-        )
-    return scores
+    parents = genes[order[: max(2, len(genes) // 4)]]
+    weights = np.log(len(parents) + 0.5) - np.log(np.arange(1, len(parents) + 1))
+    weights = (weights / weights.sum())[:, None, None]
+    variance = (weights * (parents - population.mean) ** 2).sum(axis=0)
+    population.spread = np.sqrt(0.85 * population.spread**2 + 0.15 * variance)
+    # The mean may lie a little past a bound, so that most schemes that are drawn sit on it.
+    low = population.space.low - population.spread
+    high = population.space.high + population.spread
+    population.mean = np.clip((weights * parents).sum(axis=0), low, high)
+    population.best_genes = parents[0]
+
+    if fails[order[0]]:
+        population.penalty_weight = min(population.penalty_weight * 1.5, 100)
+    else:
+        population.penalty_weight = max(population.penalty_weight / 1.2, 1)
 
 
-def overall_cost(problem: Problem, cost: Floats) -> Floats:
-    """Reduce the last axis, the events, to the worst of eq. 15 or to the mean load shed."""
-    is_paper = problem.options.objective == "paper"
-    return np.asarray(cost.max(axis=-1) if is_paper else (cost * problem.event_weights).sum(axis=-1))
-
-
-def _shortfall_hz(margin_hz: Floats, spare_hz: float) -> Floats:
-    """Weigh what is missing over the last axis: the worst, and the mean."""
-    missing_hz = np.maximum(spare_hz - margin_hz, 0)
-    return np.asarray(missing_hz.max(axis=-1) + 2 * missing_hz.mean(axis=-1))
+def _update_working_set(population: Population, trials: Indices, cost: Floats, margin_hz: Floats) -> None:
+    """Let every trial's priority fade, and renew it for those that are the worst failure of a cheap scheme."""
+    population.priority = {trial: 0.8 * priority for trial, priority in population.priority.items()}
+    is_cheap_and_fails = (margin_hz < SPARE_HZ).any(axis=1) & (cost <= np.quantile(cost, 0.75))
+    worst, counts = np.unique_counts(margin_hz[is_cheap_and_fails].argmin(axis=1))
+    commonest_first = worst[np.lexsort((worst, -counts))]
+    population.remember(trials[commonest_first], priority=0.9)

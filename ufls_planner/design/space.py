@@ -1,124 +1,183 @@
-"""Genes: vectors of numbers near 1 that decode to rounded schemes within every limit."""
+"""The search's variables. *Genes* are numbers of order 1 that decode to a rounded scheme within every limit."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from ufls_core.physics.network import laplacian
-from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import lost_mw
-from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Relay, Settings
-from ufls_planner.design.candidates import Drafts
+from ufls_core.records.settings import LOWEST_THRESHOLD_PU, ROUNDING_MW, Relay, Settings
+from ufls_planner.design.allocation import gather_into_blocks, main_axis, water_fill
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.records.feeder import Feeder
 
-THRESHOLD, PICKUP, SIZE, TILT = range(4)
+THRESHOLD, PICKUP, SIZE, TILT = range(4)  # the genes of a stage
 HZ_PER_GENE = 0.3
-SMALLEST_STAGE = 0.04  # of the size scale: no one would wire a smaller stage
-FAST_BELOW = 0.25  # a pickup gene that is smaller gives the shortest time
-TILT_PER_GENE = 0.15
-MERIT_AT_ZERO = 8.0
+FAST_BELOW = 0.25  # a smaller pickup gene gives the shortest time
+SMALLEST_SIZE = 0.04  # a smaller size gene gives no stage: no one would wire it
+LARGEST_TILT = 3
+FLOOR_PER_TILT = 0.15
+FLOOR_PER_LOG_COST = 8.0  # a bus whose relief costs 13 % more is used only once the cheaper one is shed whole
 
 
-class Space:
-    """Genes are (schemes, 4, stages): threshold, pickup time, size and location of each stage.
+class StagedFeeder(NamedTuple):
+    """A feeder, and the stage that sheds it."""
 
-    Each stage fills the buses like water, up to one level. A bus's floor is its cost per MW of net relief,
-    plus the stage's tilt along the grid's main electrical axis. A level floor sheds every bus pro rata.
-    With `feeders`, a (stage, feeder) for each relay, only the thresholds and pickup times are free.
+    stage: int
+    feeder: Feeder
+
+
+class HelpfulFeeders(NamedTuple):
+    """The feeders that a stage may take, with the bus and the mean net relief of each."""
+
+    feeders: list[Feeder]
+    bus: Indices
+    relief_mw: Floats
+
+
+class SearchSpace:
+    """Genes are (schemes, 4, stages): the threshold, pickup time, size and tilt of each stage.
+
+    A stage's load is shared out by water-filling. A bus's floor rises with its cost per MW of net relief, so the
+    cheapest load goes first, and the tilt lowers the floors at one end of the grid. Level floors shed pro rata.
+    If `feeders` are given, they are the relays, and only the thresholds and pickup times are free.
     """
 
-    def __init__(self, problem: Problem, feeders: Sequence[tuple[int, Feeder]] | None = None) -> None:
-        grid, limits = problem.grid, problem.limits
-        self.problem, self.feeders, self.block_mw = problem, feeders, problem.options.smallest_block_mw(grid)
-        available_mw, der_share_per_mw = _available(problem)
-        relief = problem.relief_per_mw(np.arange(len(grid.buses)), der_share_per_mw)
+    def __init__(self, problem: Problem, feeders: Sequence[StagedFeeder] | None = None) -> None:
+        grid = problem.grid
+        self.problem = problem
+        self.feeders = feeders
+        self.block_mw = problem.options.smallest_block_mw(grid)
+
+        # The buses that can give relief, in their order along the grid, and what is known of each.
+        available_mw, der_share_per_mw = _available_load(problem)
+        relief_per_mw = problem.relief_per_mw(np.arange(len(grid.buses)), der_share_per_mw)
         axis = main_axis(grid)
-        usable = np.flatnonzero((relief > 0) & (available_mw > 0) & (available_mw >= self.block_mw))
+        usable = np.flatnonzero((relief_per_mw > 0) & (available_mw > 0) & (available_mw >= self.block_mw))
         self.buses = usable[np.lexsort((axis[usable], grid.island[usable]))]
-        self.available_mw, self.load_mw = available_mw[self.buses], grid.sheddable_mw[self.buses]
-        self.der_share_per_mw, self.axis, self.relief = (
-            der_share_per_mw[self.buses],
-            axis[self.buses],
-            relief[self.buses],
-        )
-        self.merit = MERIT_AT_ZERO * np.log(
-            (problem.price[self.buses] + 1e-6 * problem.price.max() + 1e-300) / self.relief
-        )
-        self.highest_hz = limits.highest_thresholds_hz(grid)
-        self.slowest_ratio = problem.options.slowest_pickup_s / max(limits.pickup_s, 0.1)
-        self.size_mw = min(problem.stage_cap_mw, max(lost_mw(grid, problem.outages[-1]), 1e-3 * grid.load_mw))
-        self.decimals = min(6, max(2, 5 - math.floor(math.log10(grid.load_mw))))
+        self.available_mw = available_mw[self.buses]
+        self.load_mw = grid.sheddable_mw[self.buses]
+        self.der_share_per_mw = der_share_per_mw[self.buses]
+        self.relief_per_mw = relief_per_mw[self.buses]
+        self.axis = axis[self.buses]
+        price = problem.price[self.buses] + 1e-6 * problem.price.max() + 1e-300  # a free bus has a logarithm too
+        self.floor = FLOOR_PER_LOG_COST * np.log(price / self.relief_per_mw)
 
-        self.low, self.high = np.zeros((2, 4, limits.stages))
-        if limits.fixed_thresholds_hz is None:
-            lowest_hz = math.ceil(LOWEST_THRESHOLD_PU * grid.nominal_hz * 100) / 100
-            self.high[THRESHOLD] = (self.highest_hz[-1] - lowest_hz) / HZ_PER_GENE
-        self.high[PICKUP] = problem.options.slowest_pickup_s > limits.pickup_s
-        if feeders is None:
-            self.high[SIZE] = problem.stage_cap_mw / self.size_mw
-            self.low[TILT], self.high[TILT] = -3, 3
+        # What genes of 0 and 1 stand for. Pickup times are on a logarithmic scale.
+        self.highest_hz = problem.limits.highest_thresholds_hz(grid)
+        self.base_pickup_s = max(problem.limits.pickup_s, 0.1)
+        self.slowest_ratio = problem.options.slowest_pickup_s / self.base_pickup_s
+        largest_loss_mw = max(lost_mw(grid, problem.outages[-1]), 1e-3 * grid.load_mw)
+        self.mw_per_gene = min(problem.stage_cap_mw, largest_loss_mw)
+        self.mw_decimals = min(6, max(2, 5 - math.floor(math.log10(grid.load_mw))))
+        self.low, self.high = self._bounds()
 
-    def decode(self, genes: Floats) -> Drafts:
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Return the least and the most value (4, stages) of each gene. Both are 0 for one that is not free."""
+        problem = self.problem
+        low = np.zeros((4, problem.limits.stages))
+        high = np.zeros((4, problem.limits.stages))
+        if problem.limits.fixed_thresholds_hz is None:
+            lowest_hz = math.ceil(LOWEST_THRESHOLD_PU * problem.grid.nominal_hz * 100) / 100
+            high[THRESHOLD] = (self.highest_hz[-1] - lowest_hz) / HZ_PER_GENE
+        if problem.options.slowest_pickup_s > problem.limits.pickup_s:
+            high[PICKUP] = 1
+        if self.feeders is None:
+            high[SIZE] = problem.stage_cap_mw / self.mw_per_gene
+            low[TILT] = -LARGEST_TILT
+            high[TILT] = LARGEST_TILT
+        return low, high
+
+    def decode(self, genes: Floats) -> SchemeBatch:
         """Return the schemes that the genes stand for."""
-        genes, problem, limits = np.clip(genes, self.low, self.high), self.problem, self.problem.limits
+        problem = self.problem
+        genes = np.clip(genes, self.low, self.high)
+        if self.feeders is None:
+            stage = np.repeat(np.arange(problem.limits.stages), len(self.buses))
+            bus = np.tile(self.buses, problem.limits.stages)
+            amounts_mw = self.amounts_mw(genes)
+            shed_mw = amounts_mw.reshape(len(genes), -1)
+            der_share = (amounts_mw * self.der_share_per_mw).reshape(len(genes), -1)
+        else:
+            feeders = [each.feeder for each in self.feeders]
+            stage = np.array([each.stage for each in self.feeders], dtype=np.intp)
+            bus = np.array([problem.grid.bus_index[feeder.bus] for feeder in feeders], dtype=np.intp)
+            shed_mw = np.tile([feeder.load_mw for feeder in feeders], (len(genes), 1))
+            der_share = np.tile(_der_shares(problem, feeders), (len(genes), 1))
+        return SchemeBatch(
+            bus=bus,
+            stage=stage,
+            breaker_s=np.full(len(bus), float(problem.limits.breaker_s)),
+            threshold_hz=self.thresholds_hz(genes)[:, stage],
+            pickup_s=self.pickups_s(genes)[:, stage],
+            shed_mw=shed_mw,
+            der_share=der_share,
+        )
+
+    def thresholds_hz(self, genes: Floats) -> Floats:
+        """Return the thresholds (schemes, stages) of genes that are within their bounds."""
         # A stage that drops pushes the later ones down, which keeps the gap (eq. 19).
         drop_hz = np.round(np.maximum.accumulate(genes[:, THRESHOLD], axis=1) * HZ_PER_GENE, 2)
-        slow_s = np.round(max(limits.pickup_s, 0.1) * self.slowest_ratio ** genes[:, PICKUP], 1)
-        slow_s = np.clip(slow_s, limits.pickup_s, problem.options.slowest_pickup_s)
-        pickup_s = np.where(genes[:, PICKUP] > FAST_BELOW, slow_s, limits.pickup_s)
-        if self.feeders is None:
-            stage, bus = np.repeat(np.arange(limits.stages), len(self.buses)), np.tile(self.buses, limits.stages)
-            amounts_mw = self.amounts_mw(genes)
-            shed_mw, der_share = (a.reshape(len(genes), -1) for a in (amounts_mw, amounts_mw * self.der_share_per_mw))
-        else:
-            rows = [(s, problem.grid.bus_index[f.bus]) for s, f in self.feeders]
-            stage, bus = np.array(rows, dtype=np.intp).reshape(-1, 2).T
-            shed_mw = np.tile([f.load_mw for _, f in self.feeders], (len(genes), 1))
-            der_share = np.tile(
-                [problem.der_share(f.bus, f.load_mw, f.der_mw) for _, f in self.feeders], (len(genes), 1)
-            )
-        threshold_hz = np.round(self.highest_hz - drop_hz, 2)
-        breaker_s = np.full(len(bus), float(limits.breaker_s))
-        return Drafts(bus, stage, breaker_s, threshold_hz[:, stage], pickup_s[:, stage], shed_mw, der_share)
+        return np.asarray(np.round(self.highest_hz - drop_hz, 2))
+
+    def pickups_s(self, genes: Floats) -> Floats:
+        """Return the pickup times (schemes, stages) of genes that are within their bounds."""
+        fastest_s = self.problem.limits.pickup_s
+        slow_s = np.round(self.base_pickup_s * self.slowest_ratio ** genes[:, PICKUP], 1)
+        slow_s = np.clip(slow_s, fastest_s, self.problem.options.slowest_pickup_s)
+        return np.where(genes[:, PICKUP] > FAST_BELOW, slow_s, fastest_s)
 
     def amounts_mw(self, genes: Floats) -> Floats:
         """Return the load (schemes, stages, `buses`) of each relay. None is smaller than a block."""
-        genes, problem, scale = np.clip(genes, self.low, self.high), self.problem, 10**self.decimals
-        size_mw = self.size_mw * genes[:, SIZE] * (genes[:, SIZE] >= SMALLEST_STAGE)
-        amounts_mw = np.zeros((*size_mw.shape, len(self.buses)))
+        problem = self.problem
+        stages = problem.limits.stages
+        amounts_mw = np.zeros((len(genes), stages, len(self.buses)))
+        if not len(self.buses):
+            return amounts_mw
+
+        genes = np.clip(genes, self.low, self.high)
+        size_mw = self.mw_per_gene * genes[:, SIZE] * (genes[:, SIZE] >= SMALLEST_SIZE)
+        steps_per_mw = 10**self.mw_decimals
+        block_mw = math.ceil(self.block_mw * steps_per_mw - 1e-6) / steps_per_mw
+        rounding_mw = len(self.buses) / steps_per_mw  # the most that a stage loses as its relays are rounded down
         left_mw = np.tile(self.available_mw, (len(genes), 1))
-        block_mw = math.ceil(self.block_mw * scale - 1e-6) / scale
-        for stage in range(size_mw.shape[1] if len(self.buses) else 0):
-            # A reserve goes in the deepest stages that have room, where it is least often shed.
-            later_mw = (size_mw.shape[1] - 1 - stage) * (problem.stage_cap_mw - len(self.buses) / scale)
-            short_mw = (
-                problem.grid.load_mw * problem.options.min_armed_pct / 100 - amounts_mw.sum(axis=(1, 2)) - later_mw
-            )
-            least_mw = np.where(short_mw > 0, np.maximum(short_mw + len(self.buses) / scale, block_mw), 0)
+        for stage in range(stages):
+            # The least armed load is made up in the deepest stages that have room, where it is least often shed.
+            later_room_mw = (stages - 1 - stage) * (problem.stage_cap_mw - rounding_mw)
+            unarmed_mw = problem.min_armed_mw - amounts_mw.sum(axis=(1, 2)) - later_room_mw
+            least_mw = np.where(unarmed_mw > 0, np.maximum(unarmed_mw + rounding_mw, block_mw), 0)
             total_mw = np.minimum(np.maximum(size_mw[:, stage], least_mw), problem.stage_cap_mw)
+
             room_mw = left_mw * (left_mw >= block_mw)
-            floor = self.merit + TILT_PER_GENE * genes[:, TILT, stage, None] * self.axis
-            amount_mw = _in_blocks(_fill(floor, self.load_mw, room_mw, total_mw), room_mw, block_mw)
-            amounts_mw[:, stage] = np.floor(amount_mw * scale + 1e-6) / scale
+            floor = self.floor + FLOOR_PER_TILT * genes[:, TILT, stage, None] * self.axis
+            amount_mw = gather_into_blocks(water_fill(floor, self.load_mw, room_mw, total_mw), room_mw, block_mw)
+            amounts_mw[:, stage] = np.floor(amount_mw * steps_per_mw + 1e-6) / steps_per_mw
             left_mw = np.maximum(left_mw - amounts_mw[:, stage], 0)
         return amounts_mw
 
     def settings(self, genes: Floats) -> Settings:
-        """Return one scheme, with its empty stages left out."""
-        drafts, buses = self.decode(genes[None]), self.problem.grid.buses
-        used = np.flatnonzero(drafts.shed_mw[0])
-        number = np.unique(drafts.stage[used], return_inverse=True)[1] + 1
-        columns = (drafts.threshold_hz[0], drafts.shed_mw[0], drafts.pickup_s[0], drafts.breaker_s)
+        """Return the scheme of one set of genes (4, stages), with its empty stages left out."""
+        batch = self.decode(genes[None])
+        used = np.flatnonzero(batch.shed_mw[0])
+        labels = {stage: str(number) for number, stage in enumerate(np.unique(batch.stage[used]), start=1)}
         relays = []
-        for stage, index in sorted(zip(number, used, strict=True), key=lambda each: (each[0], drafts.bus[each[1]])):
-            threshold_hz, *numbers = (float(column[index]) for column in columns)
-            feeder = self.feeders[int(index)][1] if self.feeders else None
-            own = (feeder.name, feeder.der_mw) if feeder else ()
-            relays.append(Relay(str(stage), threshold_hz, buses[drafts.bus[index]].name, *numbers, *own))  # type: ignore[arg-type]
+        for index in used[np.lexsort((batch.bus[used], batch.stage[used]))].tolist():
+            feeder = self.feeders[index].feeder if self.feeders else None
+            relay = Relay(
+                stage=labels[batch.stage[index]],
+                threshold_hz=float(batch.threshold_hz[0, index]),
+                bus=self.problem.grid.buses[batch.bus[index]].name,
+                shed_mw=float(batch.shed_mw[0, index]),
+                pickup_s=float(batch.pickup_s[0, index]),
+                breaker_s=float(batch.breaker_s[index]),
+                feeder=feeder.name if feeder else None,
+                der_mw=feeder.der_mw if feeder else None,
+            )
+            relays.append(relay)
         return Settings(tuple(relays))
 
     def encode(self, threshold_hz: Floats, pickup_s: Floats, size_mw: Floats) -> Floats:
@@ -126,79 +185,47 @@ class Space:
         genes = np.zeros_like(self.low)
         genes[THRESHOLD] = (self.highest_hz - threshold_hz) / HZ_PER_GENE
         if self.slowest_ratio > 1:
-            ratio = np.maximum(pickup_s / max(self.problem.limits.pickup_s, 0.1), 1)
-            genes[PICKUP] = np.log(ratio) / math.log(self.slowest_ratio)
-        genes[SIZE] = size_mw / self.size_mw
+            genes[PICKUP] = np.log(np.maximum(pickup_s / self.base_pickup_s, 1)) / math.log(self.slowest_ratio)
+        genes[SIZE] = size_mw / self.mw_per_gene
         return np.asarray(np.clip(genes, self.low, self.high))
 
     def genes_near(self, settings: Settings) -> Floats:
-        """Return genes near to any scheme. Stages that do not fit are left out."""
-        sizes_mw: dict[tuple[float, float], float] = {}
+        """Return genes near to any scheme. Its deepest stages are left out if it has too many."""
+        sizes_mw: dict[tuple[float, float], float] = defaultdict(float)
         for relay in settings.relays:
-            key = (relay.threshold_hz, relay.pickup_s)
-            sizes_mw[key] = sizes_mw.get(key, 0.0) + relay.shed_mw
-        stages = [(*key, mw) for key, mw in sorted(sizes_mw.items(), reverse=True)] + [(np.inf, 0, 0)] * len(
-            self.highest_hz
-        )
-        return self.encode(*np.array(stages[: len(self.highest_hz)]).T)
+            sizes_mw[relay.threshold_hz, relay.pickup_s] += relay.shed_mw
+        stages = self.problem.limits.stages
+        threshold_hz = np.full(stages, np.inf)  # an unused stage is empty, and as high as it may be
+        pickup_s = np.zeros(stages)
+        size_mw = np.zeros(stages)
+        for stage, setting in enumerate(sorted(sizes_mw, reverse=True)[:stages]):
+            threshold_hz[stage], pickup_s[stage] = setting
+            size_mw[stage] = sizes_mw[setting]
+        return self.encode(threshold_hz, pickup_s, size_mw)
 
 
-def _available(problem: Problem) -> tuple[Floats, Floats]:
-    """Return the load that each bus may shed, and the share of its DER that goes with each MW of that."""
-    grid, available_mw = problem.grid, problem.options.available_mw(problem.grid)
-    if not problem.options.feeders:
-        return available_mw, np.array([problem.der_share(bus.name, 1.0, None) for bus in grid.buses])
-    feeders, bus, _ = helpful_feeders(problem)
-    load_mw = np.bincount(bus, [f.load_mw for f in feeders], len(grid.buses))
-    share = np.bincount(bus, [problem.der_share(f.bus, f.load_mw, f.der_mw) for f in feeders], len(grid.buses))
-    return np.minimum(available_mw, load_mw), share / np.maximum(load_mw, 1e-12)
-
-
-def helpful_feeders(problem: Problem) -> tuple[list[Feeder], np.ndarray, Floats]:
-    """Return the feeders that a stage may take, with the bus and the mean net relief in MW of each."""
+def helpful_feeders(problem: Problem) -> HelpfulFeeders:
+    """Return the usable feeders that give relief, and fit both a stage and their bus's unprotected load."""
     feeders = problem.options.usable_feeders
     bus = np.array([problem.grid.bus_index[feeder.bus] for feeder in feeders], dtype=np.intp)
     load_mw = np.array([feeder.load_mw for feeder in feeders], dtype=float)
-    share = np.array([problem.der_share(f.bus, f.load_mw, f.der_mw) for f in feeders], dtype=float)
-    relief_mw = load_mw * problem.relief_per_mw(bus, share / load_mw)
-    room_mw = np.minimum(problem.options.available_mw(problem.grid)[bus] + 1e-3, problem.stage_cap_mw)
+    relief_mw = load_mw * problem.relief_per_mw(bus, _der_shares(problem, feeders) / load_mw)
+    room_mw = np.minimum(problem.options.available_mw(problem.grid)[bus] + ROUNDING_MW, problem.stage_cap_mw)
     kept = np.flatnonzero((relief_mw > 0) & (load_mw <= room_mw))
-    return [feeders[index] for index in kept], bus[kept], relief_mw[kept]
+    return HelpfulFeeders([feeders[index] for index in kept], bus[kept], relief_mw[kept])
 
 
-def _fill(floor: Floats, width_mw: Floats, room_mw: Floats, total_mw: Floats) -> Floats:
-    """Fill like water, for each scheme: amounts min(room, width x (level - floor)) that add up to the total."""
-    edges = np.hstack([floor, floor + room_mw / width_mw])
-    order = np.argsort(edges, axis=1, kind="stable")
-    edges, slopes_mw = np.take_along_axis(edges, order, axis=1), np.r_[width_mw, -width_mw][order].cumsum(axis=1)
-    volumes_mw = np.pad((np.diff(edges) * slopes_mw[:, :-1].clip(min=0)).cumsum(axis=1), ((0, 0), (1, 0)))
-    level = [np.interp(*row) for row in zip(total_mw, volumes_mw, edges, strict=True)]
-    return np.asarray(np.clip((np.array(level)[:, None] - floor) * width_mw, 0, room_mw))
+def _available_load(problem: Problem) -> tuple[Floats, Floats]:
+    """Return the load that each bus may shed, and the share of its DER that goes with each MW of that."""
+    grid = problem.grid
+    available_mw = problem.options.available_mw(grid)
+    if not problem.options.feeders:
+        return available_mw, np.array([problem.der_share(bus.name, 1.0, None) for bus in grid.buses])
+    helpful = helpful_feeders(problem)
+    load_mw = np.bincount(helpful.bus, [feeder.load_mw for feeder in helpful.feeders], len(grid.buses))
+    der_share = np.bincount(helpful.bus, _der_shares(problem, helpful.feeders), len(grid.buses))
+    return np.minimum(available_mw, load_mw), der_share / np.maximum(load_mw, 1e-12)
 
 
-def _in_blocks(amount_mw: Floats, room_mw: Floats, block_mw: float) -> Floats:
-    """Gather small amounts into whole blocks at nearby buses, and spread what is left over the relays that remain."""
-    if not block_mw:
-        return amount_mw
-    small = amount_mw < block_mw
-    blocks = np.diff(np.floor((amount_mw * small).cumsum(axis=1) / block_mw + 1e-9), prepend=0)
-    whole_mw = np.where(small, blocks * block_mw, amount_mw)
-    spare_mw = (room_mw - whole_mw).clip(0) * (whole_mw > 0)
-    rest_mw = (amount_mw - whole_mw).sum(axis=1, keepdims=True).clip(0)
-    return np.asarray(whole_mw + spare_mw * np.minimum(1, rest_mw / spare_mw.sum(axis=1, keepdims=True).clip(1e-12)))
-
-
-def main_axis(grid: Grid) -> Floats:
-    """Return each bus's place, of unit spread, along the direction in which the grid's loads are furthest apart."""
-    network, count = laplacian(grid)[0], len(grid.buses)
-    network = abs(network[:count][:, :count])
-    weight = grid.sheddable_mw / max(grid.sheddable_mw.sum(), 1e-12)
-    # Inverse iteration towards the Laplacian's second eigenvector.
-    factors = splu(sparse.csc_array(sparse.diags_array(network.sum(axis=0) + 1e-6) - network))
-    place = np.cos(np.arange(count))
-    for _ in range(20):
-        means = np.bincount(grid.island, weight * place) / np.bincount(grid.island, weight).clip(1e-12)
-        place = place - means[grid.island]
-        place = place / max(math.sqrt((weight * place**2).sum()), 1e-9)
-        place, centred = factors.solve(weight * place), place
-    return np.asarray(np.round(centred, 4))
+def _der_shares(problem: Problem, feeders: Sequence[Feeder]) -> Floats:
+    return np.array([problem.der_share(each.bus, each.load_mw, each.der_mw) for each in feeders], dtype=float)

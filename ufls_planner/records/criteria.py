@@ -13,7 +13,13 @@ from ufls_core.records.sizes import MAX_HORIZON_S
 
 @dataclass(frozen=True)
 class Piece:
-    """Part of a curve: `hz + hz_per_decade * log10(t)`, up to and including `until_s`."""
+    """One part of a frequency curve: `hz + hz_per_decade * log10(t)`, with t in seconds from the outage.
+
+    Attributes:
+        hz: The frequency, at t = 1 s if it has a slope.
+        until_s: The last time at which this part holds. It starts where the part before ends.
+        hz_per_decade: The slope, for each tenfold rise in t.
+    """
 
     hz: float
     until_s: float = math.inf
@@ -22,7 +28,17 @@ class Piece:
 
 @dataclass(frozen=True)
 class Criteria:
-    """Every bus stays between the curves, and is inside the settling band at the horizon."""
+    """The frequency limits of a check: every bus stays between two curves, and ends inside a settling band.
+
+    Attributes:
+        name: What a report calls them.
+        nominal_hz: The frequency of the grids that they are for.
+        lower: The lower curve, part by part.
+        upper: The upper curve.
+        settle_low_hz: The bottom of the settling band.
+        settle_high_hz: Its top.
+        horizon_s: How long each outage is simulated. The band applies at that time.
+    """
 
     name: str
     nominal_hz: float
@@ -45,9 +61,11 @@ class Criteria:
             raise InputError(f"the lower and upper curves must start either side of {self.nominal_hz:g} Hz")
 
     def lower_hz(self, time_s: Floats) -> Floats:
+        """Return the lower curve at these times."""
         return _curve_hz(self.lower, time_s)
 
     def upper_hz(self, time_s: Floats) -> Floats:
+        """Return the upper curve at these times."""
         return _curve_hz(self.upper, time_s)
 
 
@@ -96,7 +114,8 @@ def criteria_for(grid: Grid, criteria: Criteria | None = None) -> Criteria:
     """Return the given criteria, checked against the grid's frequency, or the default for that frequency."""
     require_kind("grid", grid, Grid)
     require_kind("criteria", criteria or PRC_006, Criteria)
-    for candidate in (PRC_006, DEFAULT_50_HZ) if criteria is None else (criteria,):
+    candidates = (PRC_006, DEFAULT_50_HZ) if criteria is None else (criteria,)
+    for candidate in candidates:
         if candidate.nominal_hz == grid.nominal_hz:
             return candidate
     found = "there are no default criteria" if criteria is None else f"the criteria are for {criteria.nominal_hz:g} Hz"

@@ -15,27 +15,69 @@ from ufls_core.records.settings import BREAKER_S, PICKUP_S, threshold_problem
 from ufls_core.records.sizes import MAX_HORIZON_S
 from ufls_planner.records.feeder import Feeder, require_feeders_fit
 
-METHODS, OBJECTIVES = ("robust", "aos"), ("least-shed", "paper")
+METHODS = ("robust", "aos")
+OBJECTIVES = ("least-shed", "paper")
 RELAY_STEP_HZ = 0.01
 PLANNING_STAGES = 6
 ANTI_STALL_PICKUP_S = 30.0
 MOST_EFFORT = 50
 FEEDER_MW = 10.0
+LEAST_BLOCKS_A_STAGE = 15
+LEAST_BLOCKS_A_BUS = 4
+LARGEST_VALUES = {
+    "gap_hz": 5,
+    "pickup_s": MAX_HORIZON_S,
+    "breaker_s": MAX_HORIZON_S,
+    "threshold_error_hz": 0.25,
+    "timer_error_s": 5,
+    "der_error_pct": 100,
+    "inertia_error_pct": 90,
+    "response_error_pct": 100,
+    "damping_error_pct": 100,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class DesignOptions:
-    """Limits, margins and the objective of a design. docs/planner/design.md explains each field and its default."""
+    """The limits on a designed scheme, the errors that it must survive, and its objective.
+
+    Attributes:
+        method: `robust` searches all the outages at once. `aos` is the paper's mean of Ideal settings.
+        objective: `least-shed` is the mean gross load shed. `paper` is the worst case of eq. 15.
+        stages: The most stages. None is 6, or the paper's 4 with its objective or method.
+        stage_cap_pct: The largest stage, as a share of gross load.
+        gap_hz: The least distance between thresholds.
+        highest_threshold_hz: None is 0.5 Hz below nominal.
+        fixed_thresholds_hz: One for each stage. They replace the stage count, the gap and the highest threshold.
+        pickup_s: The shortest pickup time.
+        longest_pickup_s: How long an anti-stall stage may wait. None is 30 s, or `pickup_s` with fixed thresholds or
+            the paper's objective or method.
+        breaker_s: The time that a breaker takes to open.
+        protected_buses: Buses that are never shed.
+        protected_mw: How much of a bus's load must stay on, by bus.
+        bus_cost: The weight of a MW shed at a bus. It is 1 where none is given.
+        threshold_error_hz: How far a relay's threshold may be off.
+        timer_error_s: How far its timer may be off.
+        der_error_pct: How far DER output may be off.
+        seed: Fixes the search.
+        effort: Multiplies the number of populations in the search.
+        inertia_error_pct: How far inertia may be off.
+        response_error_pct: How far governor gain and headroom may be off.
+        damping_error_pct: How far the damping of machines and load may be off.
+        min_block_mw: The smallest relay. None is 10 MW, or less on a small grid.
+        min_armed_pct: The least load to arm, as a share of gross load.
+        feeders: If given, each relay is one of these, whole.
+    """
 
     method: Literal["robust", "aos"] = "robust"
     objective: Literal["least-shed", "paper"] = "least-shed"
-    stages: int | None = None  # None: 6, or the paper's 4 with its objective or method
+    stages: int | None = None
     stage_cap_pct: float = Limits.stage_cap_pct
     gap_hz: float = Limits.gap_hz
-    highest_threshold_hz: float | None = None  # None: 0.5 Hz below nominal
+    highest_threshold_hz: float | None = None
     fixed_thresholds_hz: tuple[float, ...] | None = None
     pickup_s: float = PICKUP_S
-    longest_pickup_s: float | None = None  # None: 30 s, or `pickup_s` with the paper's problem or fixed thresholds
+    longest_pickup_s: float | None = None
     breaker_s: float = BREAKER_S
     protected_buses: tuple[str, ...] = ()
     protected_mw: Mapping[str, float] = field(default_factory=dict, hash=False)
@@ -46,11 +88,11 @@ class DesignOptions:
     seed: int = 0
     effort: int = 1
     inertia_error_pct: float = 10.0
-    response_error_pct: float = 10.0  # governor gain and headroom
+    response_error_pct: float = 10.0
     damping_error_pct: float = 25.0
-    min_block_mw: float | None = None  # None: see `smallest_block_mw`
+    min_block_mw: float | None = None
     min_armed_pct: float = 0.0
-    feeders: tuple[Feeder, ...] = field(default=(), repr=False)  # if given, each relay is one of these, whole
+    feeders: tuple[Feeder, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -60,17 +102,18 @@ class DesignOptions:
         require_count("seed", self.seed, at_least=0)
         require_count("effort", self.effort, at_most=MOST_EFFORT)
         require_number("stage_cap_pct", self.stage_cap_pct, above=0, at_most=100)
-        for name, most in (("gap_hz", 5), ("threshold_error_hz", 0.25), ("timer_error_s", 5), ("der_error_pct", 100)):
-            require_number(name, getattr(self, name), at_least=0, at_most=most)
-        for name, most in (("inertia_error_pct", 90), ("response_error_pct", 100), ("damping_error_pct", 100)):
+        for name, most in LARGEST_VALUES.items():
             require_number(name, getattr(self, name), at_least=0, at_most=most)
         self._check_blocks()
-        for name in ("pickup_s", "breaker_s"):
-            require_number(name, getattr(self, name), at_least=0, at_most=MAX_HORIZON_S)
         if self.longest_pickup_s is not None:
             require_number("longest_pickup_s", self.longest_pickup_s, at_least=self.pickup_s, at_most=MAX_HORIZON_S)
         if self.highest_threshold_hz is not None:
             require_number("highest_threshold_hz", self.highest_threshold_hz)
+        self._check_buses()
+        if self.fixed_thresholds_hz is not None:
+            self._check_fixed_thresholds(tuple(self.fixed_thresholds_hz))
+
+    def _check_buses(self) -> None:
         if isinstance(self.protected_buses, str):
             raise InputError(f"protected_buses: give a list of bus names, such as [{self.protected_buses!r}]")
         object.__setattr__(self, "protected_buses", tuple(map(str, self.protected_buses)))
@@ -78,8 +121,6 @@ class DesignOptions:
             object.__setattr__(self, name, {str(bus): value for bus, value in getattr(self, name).items()})
             for bus, value in getattr(self, name).items():
                 require_number(f"{name} of bus {bus!r}", value, at_least=0)
-        if self.fixed_thresholds_hz is not None:
-            self._check_fixed_thresholds(tuple(self.fixed_thresholds_hz))
 
     def _check_blocks(self) -> None:
         require_number("min_armed_pct", self.min_armed_pct, at_least=0, at_most=100)
@@ -134,18 +175,23 @@ class DesignOptions:
 
     def require_fits(self, grid: Grid) -> None:
         """Refuse an unknown bus, thresholds that suit another frequency, or amounts that the grid cannot give."""
-        self.limits(grid).highest_thresholds_hz(grid)
+        limits = self.limits(grid)
+        limits.highest_thresholds_hz(grid)  # raises if they do not suit the grid
         require_feeders_fit(self.feeders, grid)
-        limits, available_mw, block_mw = self.limits(grid), self.available_mw(grid), self.smallest_block_mw(grid)
-        if block_mw and block_mw > (
-            most_mw := min(grid.load_mw * self.stage_cap_pct / 100, available_mw.max() or np.inf)
-        ):
+
+        available_mw = self.available_mw(grid)
+        block_mw = self.smallest_block_mw(grid)
+        most_mw = min(grid.load_mw * self.stage_cap_pct / 100, available_mw.max() or np.inf)
+        if block_mw and block_mw > most_mw:
             raise InputError(
                 f"min_block_mw: no relay can shed over {most_mw:g} MW, by the loads and the stage cap; lower it"
             )
-        usable_mw = sum(each.load_mw for each in self.usable_feeders) if self.feeders else np.inf
-        usable_mw = min(usable_mw, available_mw[available_mw >= block_mw].sum())
-        if self.min_armed_pct > (most_pct := min(limits.stages * self.stage_cap_pct, 100 * usable_mw / grid.load_mw)):
+
+        usable_mw = available_mw[available_mw >= block_mw].sum()
+        if self.feeders:
+            usable_mw = min(usable_mw, sum(feeder.load_mw for feeder in self.usable_feeders))
+        most_pct = min(limits.stages * self.stage_cap_pct, 100 * usable_mw / grid.load_mw)
+        if self.min_armed_pct > most_pct:
             raise InputError(
                 f"min_armed_pct: the stages, their cap and the load that may be shed allow {most_pct:.1f} % at most; "
                 "lower it, or raise those"
@@ -162,7 +208,9 @@ class DesignOptions:
             return self.min_block_mw or 0.0
         loads_mw = np.sort(self.available_mw(grid))
         middling_mw = loads_mw[np.searchsorted(loads_mw.cumsum(), loads_mw.sum() / 2)]
-        return float(f"{min(FEEDER_MW, grid.load_mw * self.stage_cap_pct / 1500, middling_mw / 4):.1g}")
+        stage_cap_mw = grid.load_mw * self.stage_cap_pct / 100
+        block_mw = min(FEEDER_MW, stage_cap_mw / LEAST_BLOCKS_A_STAGE, middling_mw / LEAST_BLOCKS_A_BUS)
+        return float(f"{block_mw:.1g}")  # to one significant digit
 
     def available_mw(self, grid: Grid) -> Floats:
         """Return each bus's sheddable load that is not protected."""

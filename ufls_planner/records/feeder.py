@@ -1,4 +1,4 @@
-"""A feeder: the smallest piece of a bus's load that one breaker can disconnect."""
+"""A feeder: the smallest part of a bus's load that one breaker can disconnect."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,15 @@ from ufls_core.records.settings import ROUNDING_MW, require_der_fits
 
 @dataclass(frozen=True)
 class Feeder:
-    """`load_mw` is gross. A `der_mw` of None is the bus's share. A protected feeder is never shed."""
+    """A part of a bus's load that one breaker disconnects whole.
+
+    Attributes:
+        name: Its label, which is unique at its bus.
+        bus: The bus that feeds it.
+        load_mw: Its gross load.
+        der_mw: The output of the DER on it. None stands for its share of the bus's.
+        protected: Whether it must never be shed.
+    """
 
     name: str
     bus: str
@@ -57,9 +65,10 @@ def _require_within(grid: Grid, numbered: list[tuple[int, Feeder]], most_mw: lis
         left_mw[feeder.bus] -= feeder.load_mw - ROUNDING_MW
         if left_mw[feeder.bus] < 0:
             total_mw = sum(other.load_mw for _, other in numbered if other.bus == feeder.bus)
-            which, mend = ("feeders", "") if what == "load" else ("unprotected feeders", ", or mark some as protected")
+            which = "feeders" if what == "load" else "unprotected feeders"
+            advice = "" if what == "load" else ", or mark some as protected"
             problem = (
                 f"the {which} at bus {feeder.bus!r} carry {total_mw:g} MW, more than its {what} of "
-                f"{most_mw[grid.bus_index[feeder.bus]]:g} MW; give their load at the grid's operating point{mend}"
+                f"{most_mw[grid.bus_index[feeder.bus]]:g} MW; give their load at the grid's operating point{advice}"
             )
             raise RecordError("feeders", index, "load_mw", problem)

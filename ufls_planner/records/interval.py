@@ -15,7 +15,14 @@ MAX_INTERVALS = 500  # a day in steps of 5 minutes, or a week in half hours
 
 @dataclass(frozen=True)
 class Interval:
-    """Gross load and DER output by bus, from `time` (a label) on. A bus that is not named keeps the grid's value."""
+    """The load and DER of one interval of a forecast, or of one operating point.
+
+    Attributes:
+        time: Its label, such as `13:00` or `peak`.
+        duration_h: Its length, and so its weight in a mean.
+        load_mw: Gross load by bus. A bus that is not named keeps the grid's value.
+        der_mw: DER output by bus, likewise.
+    """
 
     time: str
     duration_h: float

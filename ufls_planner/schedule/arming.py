@@ -7,52 +7,77 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ufls_core.records.settings import Settings
-from ufls_planner.design.candidates import Drafts
-from ufls_planner.design.evolution import assess, overall_cost
-from ufls_planner.design.judge import Verdict, judged
-from ufls_planner.design.pieces import Job, Runner
+from ufls_planner.design.error_patterns import NO_ERROR
+from ufls_planner.design.judge import Verdict, judge_scheme
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.runner import Runner, TrialJob
+from ufls_planner.design.scheme_batch import SchemeBatch
+from ufls_planner.design.scoring import overall_cost, score_schemes
 
 Armed = NDArray[np.bool_]  # one for each relay of the day's scheme
+AS_BEFORE, ALL_ARMED = range(2)  # the first two choices in every interval
 MOST_CHANGED = 1 / 6  # of the relays: at one handover, and blocked at one time
 WORTH_A_CHANGE = 0.02  # the share of the cost that a change must save
-ASSESSED = 4
+MOST_SCORED = 4
 
 
-def armed_next(problem: Problem, scheme: Settings, before: Armed, runner: Runner) -> tuple[Armed, Verdict]:
+def choose_arming(problem: Problem, scheme: Settings, before: Armed, runner: Runner) -> tuple[Armed, Verdict]:
     """Keep the relays that are armed, unless they fail or a small change sheds clearly less.
 
     The problem has one point. Arming every relay is always a choice, so the day never sheds more than that would.
     """
-    whole, every = Drafts.of(problem, scheme), np.ones(len(scheme.relays), dtype=bool)
-    masks = np.array([before, every, *_small_changes(problem, whole, before)])
-    tiled = whole[[0] * len(masks)]
-    drafts = replace(tiled, shed_mw=tiled.shed_mw * masks)
-    margin_hz, cost = runner.simulate(problem, [Job(drafts, problem.trials([0]))], problem.steering_step_s)[0]
-    total = overall_cost(problem, cost)
-    priced = total * np.where((masks == before).all(axis=1), 1, 1 + WORTH_A_CHANGE)
-    passing = np.flatnonzero((margin_hz.min(axis=1) > 0) & (total <= total[1]) & (masks != every).any(axis=1))
-    hopeful = [index for index in passing[np.argsort(priced[passing], kind="stable")] if priced[index] < priced[1]]
-    kept = [0] if 0 in hopeful[ASSESSED:] else []
-    for index in [*hopeful[:ASSESSED], *kept]:
-        if not assess(problem, [drafts[[index]]], runner)[0].shortfall_hz:
-            verdict = judged(problem, Settings(tuple(compress(scheme.relays, masks[index]))), runner)
-            if verdict.passed:
-                return masks[index], verdict
-    return every, judged(problem, scheme, runner)
+    whole = SchemeBatch.from_settings(problem, scheme)
+    all_armed = np.ones(len(scheme.relays), dtype=bool)
+    choices = np.array([before, all_armed, *_small_changes(problem, whole, before)])
+    copies = whole.select([0] * len(choices))
+    batch = replace(copies, shed_mw=copies.shed_mw * choices)
+
+    for index in _screen(problem, batch, choices, runner):
+        (score,) = score_schemes(problem, [batch.select([index])], runner)
+        if score.shortfall_hz:
+            continue
+        verdict = judge_scheme(problem, Settings(tuple(compress(scheme.relays, choices[index]))), runner)
+        if verdict.passed:
+            return choices[index], verdict
+    return all_armed, judge_scheme(problem, scheme, runner)
 
 
-def _small_changes(problem: Problem, whole: Drafts, before: Armed) -> list[Armed]:
+def _screen(problem: Problem, batch: SchemeBatch, choices: Armed, runner: Runner) -> list[int]:
+    """Return the few cheapest choices that pass without errors and beat arming every relay."""
+    (results,) = runner.simulate(problem, [TrialJob(batch, problem.trials([NO_ERROR]))], problem.search_step_s)
+    cost = overall_cost(problem, results.cost)
+    is_change = (choices != choices[AS_BEFORE]).any(axis=1)
+    cost_with_change = cost * np.where(is_change, 1 + WORTH_A_CHANGE, 1)
+
+    passes = results.margin_hz.min(axis=1) > 0
+    is_cheaper = (cost <= cost[ALL_ARMED]) & (cost_with_change < cost_with_change[ALL_ARMED])
+    hopeful = np.flatnonzero(passes & is_cheaper & ~choices.all(axis=1)).tolist()
+    hopeful.sort(key=lambda index: cost_with_change[index])
+    shortlist: list[int] = hopeful[:MOST_SCORED]
+    if AS_BEFORE in hopeful[MOST_SCORED:]:
+        shortlist.append(AS_BEFORE)
+    return shortlist
+
+
+def _small_changes(problem: Problem, whole: SchemeBatch, before: Armed) -> list[Armed]:
     """Block a few more relays of one stage, or arm a few again. Those with the most DER are blocked first."""
-    most, shed_mw = int(MOST_CHANGED * len(before)), whole.shed_mw[0]
-    order = np.lexsort((-shed_mw, -whole.der_share[0] * problem.der_mw[0, whole.bus] / shed_mw))
-    changed = []
+    most = int(MOST_CHANGED * len(before))
+    shed_mw = whole.shed_mw[0]
+    der_per_mw = whole.der_share[0] * problem.der_mw[0, whole.bus] / shed_mw
+    blocking_order = np.lexsort((-shed_mw, -der_per_mw))
+
+    choices = []
     for stage in np.unique(whole.stage):
-        members = order[whole.stage[order] == stage]
-        for picks in (members[before[members]], members[~before[members]][::-1]):
-            for count in {min(len(picks), max(1, most // part)) for part in (1, 2, 4, 8)} - {0}:
-                changed.append(before.copy())
-                changed[-1][picks[:count]] ^= True
-    least_mw = problem.options.min_armed_pct / 100 * problem.points[0].load_mw
+        members = blocking_order[whole.stage[blocking_order] == stage]
+        to_block = members[before[members]]
+        to_arm = members[~before[members]][::-1]
+        for relays in (to_block, to_arm):
+            counts = {min(len(relays), max(1, most // part)) for part in (1, 2, 4, 8)}
+            for count in counts - {0}:
+                armed = before.copy()
+                armed[relays[:count]] ^= True
+                choices.append(armed)
+
+    least_armed_mw = problem.options.min_armed_pct / 100 * problem.points[0].load_mw
     now_mw = shed_mw * problem.load_ratio[0, whole.bus]
-    return [mask for mask in changed if (~mask).sum() <= most and now_mw @ mask >= least_mw]
+    return [armed for armed in choices if (~armed).sum() <= most and now_mw @ armed >= least_armed_mw]

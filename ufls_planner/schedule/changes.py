@@ -5,45 +5,56 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ufls_core.records.settings import Relay, Settings
-from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check
+from ufls_planner.checking.scaling import scale_settings
 
 # Less than this is rounding, and no feeder.
 SAME_AMOUNT_MW = 1e-3
 
 
 @dataclass(frozen=True)
-class Changes:
-    """Counts of relays, each one stage at one bus or feeder. None is counted twice."""
+class ChangeCount:
+    """How many relays change. A relay is one stage at one bus or feeder, and none is counted twice.
 
-    retuned: int = 0  # a new threshold or timer
-    resized: int = 0  # only another share of its bus's load; or armed, or blocked
+    Attributes:
+        retuned: Those with a new threshold or timer.
+        resized: Those that only take another share of their bus's load, or are armed or blocked.
+    """
+
+    retuned: int = 0
+    resized: int = 0
 
     @property
     def relays(self) -> int:
         return self.retuned + self.resized
 
 
-def changes_between(old: Settings, new: Settings) -> Changes:
-    """Count the fewest relays to touch. Both are for one load, so carry `old` to it first.
+def changes_between(old: Settings, new: Settings) -> ChangeCount:
+    """Count the fewest relays to touch. Both are for one load, so scale `old` to it first.
 
     Stage labels do not count: a stage that is dropped renumbers the rest, and changes none of them.
     """
-    was, now = _by_bus(old), _by_bus(new)
-    retuned = resized = 0
+    was = _by_bus(old)
+    now = _by_bus(new)
+    retuned = 0
+    resized = 0
     for bus in was.keys() | now.keys():
-        old_mw, new_mw = was.get(bus, {}), now.get(bus, {})
+        old_mw = was.get(bus, {})
+        new_mw = now.get(bus, {})
         kept = old_mw.keys() & new_mw.keys()
-        gone, added = len(old_mw) - len(kept), len(new_mw) - len(kept)
+        gone = len(old_mw) - len(kept)
+        added = len(new_mw) - len(kept)
         retuned += min(gone, added)
         resized += abs(gone - added) + sum(abs(old_mw[key] - new_mw[key]) > SAME_AMOUNT_MW for key in kept)
-    return Changes(retuned, resized)
+    return ChangeCount(retuned, resized)
 
 
-def changes_over(checks: Sequence[Check]) -> list[Changes]:
+def changes_over(checks: Sequence[Check]) -> list[ChangeCount]:
     """Count the changes as each of a day's checked settings takes over. The first has none."""
-    steps = ((carried(old.settings, old.grid, new.grid), new.settings) for old, new in pairwise(checks))
-    return [Changes(), *(changes_between(*step) for step in steps)]
+    counts = [ChangeCount()]
+    for old, new in pairwise(checks):
+        counts.append(changes_between(scale_settings(old.settings, old.grid, new.grid), new.settings))
+    return counts
 
 
 def _by_bus(settings: Settings) -> dict[object, dict[tuple[float, ...], float]]:

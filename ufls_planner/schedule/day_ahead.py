@@ -8,23 +8,24 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ufls_core.errors import InputError
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.design.best_scheme import best_scheme
+from ufls_planner.design.best_scheme import find_best_scheme
 from ufls_planner.design.diagnosis import Obstacle, steady_state_obstacles
-from ufls_planner.design.judge import Verdict, checked, judged
-from ufls_planner.design.pieces import Runner
+from ufls_planner.design.evidence import Design, gather_evidence
+from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme
 from ufls_planner.design.problem import Problem
-from ufls_planner.design.robust import Design, grids_at, stated_problem, with_evidence
+from ufls_planner.design.robust import grids_at, is_sample, state_problem
+from ufls_planner.design.runner import Runner
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import Commitment, Interval
 from ufls_planner.records.presets import PRESETS, preset_settings
-from ufls_planner.schedule.arming import armed_next
-from ufls_planner.schedule.changes import Changes, changes_over
+from ufls_planner.schedule.arming import choose_arming
+from ufls_planner.schedule.changes import ChangeCount, changes_over
 
 DESIGNED_INTERVALS = 3  # at first; an interval that then fails joins them
 MOST_DESIGNS = 3
@@ -32,11 +33,18 @@ MOST_DESIGNS = 3
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One interval of a schedule. `changes` are from the interval before; the first has none."""
+    """One interval of a schedule.
+
+    Attributes:
+        interval: Its time, load and DER.
+        design: The relays that are armed in it, with their verdicts.
+        changes: How many relays change as it starts. The first interval has none.
+        static: The check of the static scheme in it.
+    """
 
     interval: Interval
     design: Design = field(repr=False)
-    changes: Changes
+    changes: ChangeCount
     static: Check = field(repr=False)
 
     @property
@@ -51,7 +59,14 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """A day's settings, and how one static scheme fares in the same intervals."""
+    """A day's settings, and how one static scheme fares in the same intervals.
+
+    Attributes:
+        grid: The grid as given.
+        commitment: How its units followed the load.
+        steps: One for each interval.
+        notes: Sentences for the report, on how the static scheme compares.
+    """
 
     grid: Grid
     commitment: Commitment
@@ -70,6 +85,7 @@ class Schedule:
 
     @property
     def static_mean_shed_mw(self) -> float:
+        """The same for the static scheme."""
         return day_mean_shed_mw([step.interval for step in self.steps], [step.static for step in self.steps])
 
 
@@ -106,87 +122,131 @@ def schedule_day(
 ) -> Schedule:
     """Design one scheme for the whole day, then choose which of its relays to arm in each interval.
 
-    `static` is a preset's name, or settings for the load of `grid`; its relays keep their share of each bus all day.
-    Every unit keeps its share of the net load, so one set of outages serves all day. `commitment` is explained
-    at `Interval.applied_to`, and the rest at `design_robust`.
+    Every unit keeps its share of the net load, so one set of outages serves all day.
+
+    Args:
+        grid: The grid as given.
+        intervals: The forecast, as `read_profiles` returns it.
+        outages: As for `design_robust`.
+        static: The scheme to compare with: a preset's name, `"none"`, or settings for the load of `grid`.
+            Its relays keep their share of each bus all day. The default is `conventional`, or `gb` at 50 Hz.
+        commitment: How the units follow the load; see `Interval.applied_to`.
+        options: As for `design_robust`. The method must be `robust`.
+        criteria: As for `design_robust`.
+        outage_model: As for `design_robust`.
+        jobs: As for `design_robust`.
+        scheduler: As for `design_robust`.
+        store: As for `design_robust`.
+        progress: As for `design_robust`.
+
+    Returns:
+        The settings and the verdict of each interval.
+
+    Raises:
+        InputError: If an argument does not fit the grid, or no scheme could respect the options.
     """
-    problem = stated_problem(grid, outages, options, criteria, outage_model)
+    problem = state_problem(grid, outages, options, criteria, outage_model)
     if problem.options.method != "robust":
         raise InputError(f"method: {problem.options.method!r} serves one operating point only; use robust")
-    grids, hours = grids_at(grid, intervals, commitment), tuple(interval.duration_h for interval in intervals)
-    static = default_static(grid) if static is None else static
-    fixed = (
-        static if isinstance(static, Settings) else Settings() if static == "none" else preset_settings(grid, static)
-    )
-    fixed.require_fits(grid)
-    day = replace(problem, points=grids, weights=hours, blocks_back_feed=True)
-    each = [replace(day, points=(now,), weights=(1.0,)) for now in grids]
+    grids = grids_at(grid, intervals, commitment)
+    static = _static_scheme(grid, static)
+    static_day = replace(problem, points=grids, weights=tuple(interval.duration_h for interval in intervals))
+    day = replace(static_day, blocks_back_feed=True)
+
     with Runner(jobs, scheduler, store, progress) as runner:
-        static_checks = checked(replace(day, blocks_back_feed=False), fixed, runner)
-        verdicts, obstacles = _scheduled(day, each, fixed, runner)
-        verdicts, notes = _no_worse_than(fixed, static_checks, verdicts, day, runner)
-        designs = [
-            with_evidence(now, verdict, _in_the_way(now, verdict, obstacles), runner, outages)
-            for now, verdict in zip(runner.shown(each, "intervals"), verdicts, strict=True)
-        ]
+        static_checks = check_scheme(static_day, static, runner)
+        verdicts, obstacles = _design_and_arm(day, static, runner)
+        verdicts, notes = _prefer_static_if_better(static_day, static, static_checks, verdicts, runner)
+        designs = []
+        for point, verdict in zip(runner.with_bar(grids, "intervals"), verdicts, strict=True):
+            now = day.at_point(point)
+            in_the_way = _obstacles_in_interval(now, verdict, obstacles)
+            designs.append(gather_evidence(now, verdict, in_the_way, runner, is_sample=is_sample(outages, problem)))
     changes = changes_over([design.check for design in designs])
     return Schedule(grid, commitment, tuple(map(Step, intervals, designs, changes, static_checks)), notes)
 
 
-def _scheduled(
-    day: Problem, each: Sequence[Problem], static: Settings, runner: Runner
-) -> tuple[list[Verdict], list[Obstacle]]:
+def _static_scheme(grid: Grid, static: Settings | str | None) -> Settings:
+    if isinstance(static, Settings):
+        static.require_fits(grid)
+        return static
+    name = default_static(grid) if static is None else static
+    return Settings() if name == "none" else preset_settings(grid, name)
+
+
+def _design_and_arm(day: Problem, static: Settings, runner: Runner) -> tuple[list[Verdict], list[Obstacle]]:
     """Design for a few unlike intervals, and arm through the day. If another interval fails, add it and start again."""
-    shape = np.hstack([day.load_ratio * day.grid.sheddable_mw, day.der_mw])
-    distance = cdist(shape, shape, "cityblock")
-    chosen = [int(np.argmax([now.net_load_mw for now in day.points]))]
-    while len(chosen) < DESIGNED_INTERVALS and distance[chosen].min(axis=0).max() > 0:
-        chosen.append(int(distance[chosen].min(axis=0).argmax()))
+    load_and_der_mw = np.hstack([day.load_ratio * day.grid.sheddable_mw, day.der_mw])
+    distance_mw = cdist(load_and_der_mw, load_and_der_mw, "cityblock")
+    designed_for = _unlike_intervals(day, distance_mw)
     rivals = [static]
     for _ in range(MOST_DESIGNS):
-        hours = np.bincount(distance[chosen].argmin(axis=0), day.weights, len(chosen))
-        few = replace(day, points=tuple(day.points[index] for index in chosen), weights=tuple(hours.tolist()))
-        found, obstacles = best_scheme(few, runner, "auto", rivals)
-        armed, verdicts = np.ones(len(found.settings.relays), dtype=bool), []
-        for now in runner.shown(each, "arming"):
-            if armed.size and now.outages:
-                armed, verdict = armed_next(now, found.settings, armed, runner)
-            else:
-                verdict = judged(now, found.settings, runner)
-            verdicts.append(verdict)
-        failing = [index for index, verdict in enumerate(verdicts) if not verdict.passed and index not in chosen]
-        if not failing or not found.passed:
+        # Each of the few stands for the hours of the intervals that are nearest to it.
+        hours = np.bincount(distance_mw[designed_for].argmin(axis=0), day.weights, len(designed_for))
+        few = replace(day, points=tuple(day.points[index] for index in designed_for), weights=tuple(hours.tolist()))
+        best, obstacles = find_best_scheme(few, runner, "auto", rivals)
+        verdicts = _arm_through(day, best.settings, runner)
+
+        failing = [index for index, each in enumerate(verdicts) if not each.passed and index not in designed_for]
+        if not failing or not best.passed:
             break
-        failing.sort(key=lambda index: min(verdicts[index].plain_margin_hz, verdicts[index].with_errors.margin_hz))
-        chosen, rivals = [*chosen, *failing[:2]], [static, found.settings]
+        failing.sort(key=lambda index: verdicts[index].margin_hz)
+        designed_for += failing[:2]
+        rivals = [static, best.settings]
     return verdicts, obstacles
 
 
-def _no_worse_than(
-    static: Settings, checks: Sequence[Check], verdicts: list[Verdict], day: Problem, runner: Runner
+def _unlike_intervals(day: Problem, distance_mw: Floats) -> list[int]:
+    """Return the interval of the peak, and then each time the one that is furthest from those already chosen."""
+    chosen = [int(np.argmax([point.net_load_mw for point in day.points]))]
+    while len(chosen) < DESIGNED_INTERVALS:
+        to_nearest_mw = distance_mw[chosen].min(axis=0)
+        if not to_nearest_mw.any():
+            break
+        chosen.append(int(to_nearest_mw.argmax()))
+    return chosen
+
+
+def _arm_through(day: Problem, scheme: Settings, runner: Runner) -> list[Verdict]:
+    armed = np.ones(len(scheme.relays), dtype=bool)
+    verdicts = []
+    for point in runner.with_bar(day.points, "arming"):
+        if scheme.relays and day.outages:
+            armed, verdict = choose_arming(day.at_point(point), scheme, armed, runner)
+        else:
+            verdict = judge_scheme(day.at_point(point), scheme, runner)
+        verdicts.append(verdict)
+    return verdicts
+
+
+def _prefer_static_if_better(
+    day: Problem, static: Settings, static_checks: Sequence[Check], ours: list[Verdict], runner: Runner
 ) -> tuple[list[Verdict], tuple[str, ...]]:
     """Hold the static scheme all day if it is as safe and sheds less, or else say why not."""
-    ours_mw, theirs_mw = (
-        day.over_points(list(map(mean_shed_mw, c))) for c in ([v.checks[0] for v in verdicts], checks)
-    )
-    bears_errors = all(verdict.passed for verdict in verdicts)
-    if not all(check.passed for check in checks) or (bears_errors and ours_mw <= theirs_mw + 1e-6):
-        return verdicts, ()
-    asked = replace(day, options=replace(day.options, min_block_mw=day.options.min_block_mw or 0.0))
-    if option := asked.broken_option(static):
-        return verdicts, (f"The static scheme passes all day, but is not the schedule: it does not respect {option}.",)
-    held = [
-        judged(replace(day, points=(now,), weights=(1.0,), blocks_back_feed=False), static, runner)
-        for now in day.points
-    ]
-    ours_pass = all(verdict.plain_margin_hz >= 0 for verdict in verdicts)
-    if all(verdict.passed for verdict in held) or not ours_pass or (not bears_errors and theirs_mw < ours_mw):
+    ours_mw = day.mean_over_points([mean_shed_mw(verdict.checks[0]) for verdict in ours])
+    static_mw = day.mean_over_points([mean_shed_mw(check) for check in static_checks])
+    we_pass = all(verdict.plain_margin_hz >= 0 for verdict in ours)
+    we_pass_with_errors = all(verdict.passed for verdict in ours)
+    if not all(check.passed for check in static_checks) or (we_pass_with_errors and ours_mw <= static_mw + 1e-6):
+        return ours, ()
+
+    # Only a smallest block that the user gave rules the static scheme out, and not the default one.
+    if option := day.with_options(min_block_mw=day.options.min_block_mw or 0.0).broken_option(static):
+        return ours, (f"The static scheme passes all day, but is not the schedule: it does not respect {option}.",)
+
+    held = [judge_scheme(day.at_point(point), static, runner) for point in day.points]
+    static_sheds_less = static_mw < ours_mw
+    if all(verdict.passed for verdict in held) or not we_pass or (static_sheds_less and not we_pass_with_errors):
         return held, ("Nothing that was found beats the static scheme, so the schedule holds it all day.",)
-    return verdicts, ("The static scheme sheds less, but fails under the stated errors.",) * (theirs_mw < ours_mw)
+    if static_sheds_less:
+        return ours, ("The static scheme sheds less, but fails under the stated errors.",)
+    return ours, ()
 
 
-def _in_the_way(problem: Problem, verdict: Verdict, of_the_day: list[Obstacle]) -> list[Obstacle]:
+def _obstacles_in_interval(problem: Problem, verdict: Verdict, of_the_day: list[Obstacle]) -> list[Obstacle]:
     if verdict.passed and verdict.checks[0].passed:
         return []
-    fixed = Obstacle("one scheme for the day", "none that was found serves this interval as well as the others")
-    return (steady_state_obstacles(problem) if problem.outages else []) or of_the_day or [fixed]
+    if problem.outages and (too_little_load := steady_state_obstacles(problem)):
+        return too_little_load
+    evidence = "none that was found serves this interval as well as the others"
+    return of_the_day or [Obstacle("one scheme for the day", evidence)]

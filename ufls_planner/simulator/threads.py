@@ -24,9 +24,6 @@ def in_chunks(runs: Sequence[Item], bus_samples: float) -> list[Sequence[Item]]:
     return [runs[start : start + size] for start in range(0, len(runs), size)]
 
 
-in_pieces = in_chunks
-
-
 def on_threads(
     function: Callable[[Item], Result], items: Sequence[Item], *, jobs: int | None = None, progress: str | None = None
 ) -> Iterator[Result]:

@@ -11,8 +11,8 @@ from ufls_core.errors import UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_count, require_number
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import Check, check, mean_shed_mw
+from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.formats.profiles_file import profiles_csv
 from ufls_planner.formats.settings_file import read_settings, settings_csv
 from ufls_planner.records.design_options import DesignOptions
@@ -79,7 +79,7 @@ def checked_schedule(
 def held_all_day(settings: Settings, grid: Grid, schedule: Sequence[Check]) -> list[Check]:
     """Check settings that were made for `grid`, untouched, in each interval of a schedule."""
     return [
-        each if (held := carried(settings, grid, each.grid)) == each.settings else check(each.grid, held)
+        each if (held := scale_settings(settings, grid, each.grid)) == each.settings else check(each.grid, held)
         for each in schedule
     ]
 

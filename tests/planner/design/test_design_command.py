@@ -166,7 +166,7 @@ def test_a_stopped_run_resumes_and_loses_no_finished_piece(inputs, finished, tmp
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # a background job ignores it
     ) as process:
-        while process.poll() is None and not list(tmp_path.glob(".pieces/try_drafts-*.json")):
+        while process.poll() is None and not list(tmp_path.glob(".pieces/simulate_trials-*.json")):
             time.sleep(0.01)
         process.send_signal(getattr(signal, name))
         error = process.communicate(timeout=120)[1]

@@ -78,7 +78,7 @@ def test_the_largest_imbalance_is_the_last_before_a_failure(design):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_scheme_that_passes_sheds_less_than_the_yardstick(seed):
+def test_no_scheme_that_passes_sheds_less_than_the_lower_bound(seed):
     """One stage that trips at once, at ever larger sizes, is the best that a scheme can do for a known outage."""
     grid = replace(random_grid(seed), load_damping=seed)
     outages = enumerate_outages(grid, max_outages=8).outages
@@ -187,7 +187,7 @@ def test_a_grid_that_needs_no_shedding_gets_none():
 
 
 def test_a_failed_search_falls_back_on_a_conventional_scheme_that_passes(monkeypatch):
-    monkeypatch.setattr("ufls_planner.design.strategy.Search.explore", lambda *_, **__: None)
+    monkeypatch.setattr("ufls_planner.design.search.SchemeSearch.explore", lambda *_, **__: None)
     exact = {"inertia_error_pct": 0, "response_error_pct": 0, "damping_error_pct": 0}
     design = quick_design(small_grid(), DesignOptions(**exact))
     assert design.passed and design.settings == preset_settings(small_grid())

@@ -9,10 +9,10 @@ from cli_support import ufls
 from design_support import QUICK, SHORT, small_grid
 
 from ufls_core.records.settings import Relay, Settings
-from ufls_planner.checking.carrying import carried
 from ufls_planner.checking.check import check, mean_shed_mw
-from ufls_planner.design import pieces
-from ufls_planner.design.judge import judged
+from ufls_planner.checking.scaling import scale_settings
+from ufls_planner.design import runner as design_runner
+from ufls_planner.design.judge import judge_scheme
 from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.profiles_file import profiles_csv
@@ -20,7 +20,7 @@ from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.records.interval import Interval
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.schedule import day_ahead
-from ufls_planner.schedule.changes import Changes, changes_between
+from ufls_planner.schedule.changes import ChangeCount, changes_between
 from ufls_planner.schedule.day_ahead import schedule_day
 from ufls_study.extensions.day_schedule import synthetic_intervals
 
@@ -67,16 +67,19 @@ def test_generation_follows_net_load(commitment, rating):
 def test_an_untouched_relay_follows_its_own_bus():
     settings = Settings((Relay("1", 59.5, "a", 40), Relay("1", 59.5, "b", 35), Relay("1", 59.5, "c", 25)))
     now = GRID.with_demand(load_mw={"a": 100, "c": 0}, der_mw={"b": 300})
-    assert [(relay.bus, relay.shed_mw) for relay in carried(settings, GRID, now).relays] == [("a", 10), ("b", 35)]
+    assert [(relay.bus, relay.shed_mw) for relay in scale_settings(settings, GRID, now).relays] == [
+        ("a", 10),
+        ("b", 35),
+    ]
 
 
 def test_changes_count_each_relay_once_whatever_its_label():
     first, second, other = Relay("1", 59.5, "a", 40), Relay("2", 59.3, "a", 30), Relay("2", 59.3, "b", 20)
     old = Settings((first, second, other))
-    assert changes_between(old, old) == Changes(0, 0)
-    assert changes_between(old, Settings((replace(second, stage="1"), replace(other, stage="1")))) == Changes(0, 1)
+    assert changes_between(old, old) == ChangeCount(0, 0)
+    assert changes_between(old, Settings((replace(second, stage="1"), replace(other, stage="1")))) == ChangeCount(0, 1)
     new = Settings((replace(first, pickup_s=5, shed_mw=1), replace(second, shed_mw=31), other, replace(other, bus="c")))
-    assert changes_between(old, new) == Changes(retuned=1, resized=2)
+    assert changes_between(old, new) == ChangeCount(retuned=1, resized=2)
 
 
 def test_each_verdict_is_that_of_the_exported_file(done):
@@ -119,7 +122,9 @@ def test_a_relay_is_blocked_only_while_its_load_feeds_back():
 def test_the_schedule_is_never_worse_than_a_static_scheme_that_passes(monkeypatch):
     poor = preset_settings(GRID)
     good = design_robust(GRID, options=QUICK, criteria=SHORT, jobs=1).settings
-    monkeypatch.setattr(day_ahead, "best_scheme", lambda problem, runner, *_: (judged(problem, poor, runner), []))
+    monkeypatch.setattr(
+        day_ahead, "find_best_scheme", lambda problem, runner, *_: (judge_scheme(problem, poor, runner), [])
+    )
     schedule = schedule_day(GRID, DAY[:2], static=good, commitment="scaled", options=QUICK, criteria=SHORT, jobs=1)
     assert schedule.passed and schedule.mean_shed_mw == schedule.static_mean_shed_mw
     assert "holds it all day" in schedule.notes[0]
@@ -134,16 +139,18 @@ def test_the_report_leads_with_the_verdict_and_keeps_names_as_text(done):
 
 
 def test_ctrl_c_writes_no_schedule_and_loses_no_work(done, tmp_path, monkeypatch):
-    real_piece, computed = pieces._as_json, []
+    real_task, computed = design_runner._as_json, []
 
     def interrupted(*_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(day_ahead, "armed_next", interrupted)
+        patch.setattr(day_ahead, "choose_arming", interrupted)
         assert command(tmp_path, "--commitment", "scaled").status == 130
     assert not outputs(tmp_path)
-    monkeypatch.setattr(pieces, "_as_json", lambda *task: computed.append(len(task[1].points)) or real_piece(*task))
+    monkeypatch.setattr(
+        design_runner, "_as_json", lambda *task: computed.append(len(task[1].points)) or real_task(*task)
+    )
     assert command(tmp_path, "--commitment", "scaled").status == 0
     assert set(computed) == {1}  # the design, which has several points, was not run again
     assert outputs(tmp_path) == outputs(done[0])

@@ -1,0 +1,127 @@
+"""A finished design: the scheme, its verdicts, and what it is compared with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from ufls_core.records.grid import Grid
+from ufls_core.records.settings import Settings
+from ufls_planner.checking.check import Check, mean_shed_mw
+from ufls_planner.design.diagnosis import Obstacle
+from ufls_planner.design.judge import ErrorTrials, Verdict, check_scheme, try_random_errors
+from ufls_planner.design.lower_bound import least_shed_mw
+from ufls_planner.design.problem import Problem
+from ufls_planner.design.runner import Runner
+from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.presets import PRESETS, preset_settings
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A designed scheme, and the evidence for it.
+
+    Attributes:
+        options: What it was designed under.
+        check: Its check on the grid as given, without errors.
+        with_errors: Its runs with the stated errors, which the search had to pass.
+        fresh: Its runs with random errors, which the search never saw.
+        conventional: The check of the conventional scheme, or None if the grid is not of 60 Hz.
+        steady_state_need_mw: The mean net relief that would just hold each outage in the settling band.
+        obstacles: What is in the way. It is empty if the scheme passes, errors included.
+        notes: Sentences for the report, such as why the conventional scheme was not chosen.
+        least_possible_shed_mw: A lower bound: no scheme that passes has a smaller `mean_shed_mw`.
+        points: Its check at each operating point that was given.
+        model_error_cost_mw: An estimate of the mean load shed that allowing for the model's errors adds.
+        largest_imbalance_pct: The largest loss that it survives, without errors.
+        conventional_imbalance_pct: The same for the conventional scheme.
+    """
+
+    options: DesignOptions = field(repr=False)
+    check: Check
+    with_errors: ErrorTrials
+    fresh: ErrorTrials
+    conventional: Check | None = field(repr=False)
+    steady_state_need_mw: float
+    obstacles: tuple[Obstacle, ...]
+    notes: tuple[str, ...]
+    least_possible_shed_mw: float = 0.0
+    points: tuple[Check, ...] = field(default=(), repr=False)
+    model_error_cost_mw: float | None = None
+    largest_imbalance_pct: float | None = None
+    conventional_imbalance_pct: float | None = None
+
+    @property
+    def settings(self) -> Settings:
+        """The scheme."""
+        return self.check.settings
+
+    @property
+    def passed(self) -> bool:
+        """The verdict of `check`, at every point. That under the stated errors is `with_errors.passed`."""
+        return self.check.passed and all(point.passed for point in self.points)
+
+    @property
+    def mean_shed_mw(self) -> float:
+        """Gross load shed on the grid as given, averaged over the outages."""
+        return mean_shed_mw(self.check)
+
+
+def conventional_scheme(grid: Grid) -> Settings | None:
+    """Return the conventional scheme, on a grid of its frequency."""
+    return preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
+
+
+def gather_evidence(
+    problem: Problem, verdict: Verdict, obstacles: Sequence[Obstacle], runner: Runner, *, is_sample: bool
+) -> Design:
+    """Try a judged scheme with random errors, and set it beside the conventional one and the lower bound.
+
+    The comparisons are at the problem's first point. `is_sample` says that the outages stand for others too.
+    """
+    grid = problem.points[0]
+    conventional = None
+    if table := conventional_scheme(grid):
+        at_first_point = replace(problem.at_point(grid), grid=grid, blocks_back_feed=False)
+        (conventional,) = check_scheme(at_first_point, table, runner)
+
+    least_mw = 0.0
+    need_mw = 0.0
+    if problem.outages:
+        least_mw = float(least_shed_mw(grid, problem.outages, problem.criteria, problem.outage_model).mean())
+        need_mw = float(problem.steady_need_mw[0].mean())
+    return Design(
+        options=problem.options,
+        check=verdict.checks[0],
+        with_errors=verdict.with_errors,
+        fresh=try_random_errors(problem, verdict.settings, runner, on_new_outages=is_sample),
+        conventional=conventional,
+        steady_state_need_mw=need_mw,
+        obstacles=tuple(obstacles),
+        notes=tuple(_notes(problem, verdict.checks[0], conventional)),
+        least_possible_shed_mw=least_mw,
+        points=verdict.checks[1:],
+    )
+
+
+def _notes(problem: Problem, ours: Check, conventional: Check | None) -> list[str]:
+    notes = []
+    if not ours.settings.relays and ours.passed:
+        notes.append("Every outage meets the criteria with no shedding, so the setting is empty.")
+    if conventional is None or not conventional.passed or problem.blocks_back_feed:
+        return notes
+    if ours.settings == conventional.settings:
+        notes.append("The search found nothing better than the conventional scheme, so that is the setting.")
+    elif not ours.passed or mean_shed_mw(conventional) < mean_shed_mw(ours):
+        merit = "passes and sheds less" if ours.passed else "passes"
+        reason = _why_not_chosen(problem, conventional.settings)
+        notes.append(f"The conventional scheme {merit}, but it was not chosen: {reason}.")
+    return notes
+
+
+def _why_not_chosen(problem: Problem, rival: Settings) -> str:
+    if problem.options.method == "aos":
+        return "the paper's method was asked for"
+    if option := problem.broken_option(rival):
+        return f"it does not respect {option}"
+    if problem.minimises_eq15 or problem.options.bus_cost or len(problem.points) > 1:
+        return "the objective is not the mean load shed at this operating point"
+    return "it does not pass the stated errors with room to spare"

@@ -1,0 +1,163 @@
+"""Run a design's simulations as small tasks, on every core or on a cluster, and store each result as it comes."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ufls_core.parallel import with_progress
+from ufls_core.records.grid import Floats, Indices
+from ufls_core.store import Store, code_digest, digest
+from ufls_planner.cluster import Cluster
+from ufls_planner.design.problem import EVENT, Problem
+from ufls_planner.design.scheme_batch import SchemeBatch
+from ufls_planner.design.trials import simulate_trials
+from ufls_planner.simulator.threads import in_chunks, on_threads
+
+CODE = "ufls_planner.design.robust"  # it imports all the code that a task runs
+TASKS_A_FILE = 64
+
+Item = TypeVar("Item")
+Task = tuple[Any, ...]  # the arguments of one call, after the problem
+
+
+class TrialJob(NamedTuple):
+    """Each of these schemes in each of these trials."""
+
+    batch: SchemeBatch
+    trials: Indices
+    shed_only: bool = False  # stop each run once it recovers: enough for its cost, but not for a verdict
+
+
+class TrialResults(NamedTuple):
+    """The results of a job, each (schemes, trials)."""
+
+    margin_hz: Floats
+    cost: Floats
+
+
+class Runner(ExitStack):
+    """Where tasks run and are stored. None of it changes a result. Use it in a `with`, which closes the cluster."""
+
+    def __init__(
+        self,
+        jobs: int | None = 1,
+        scheduler: str | None = None,
+        store: str | Path | None = None,
+        progress: bool = False,
+    ) -> None:
+        super().__init__()
+        self.jobs = jobs
+        self.scheduler = scheduler
+        self.progress = progress
+        self.store = None if store is None else Store(Path(store))
+        self._code_digest = code_digest(CODE) if self.store else None
+        self._problem_digests: dict[Problem, str] = {}
+        self._has_bar = False
+        self._cluster: Cluster | None = None
+
+    def __enter__(self) -> Self:
+        if self.scheduler is not None:
+            self._cluster = self.enter_context(Cluster(self.scheduler))
+        return self
+
+    def with_bar(self, items: Sequence[Item], label: str | None) -> Iterator[Item]:
+        """Yield the items under a progress bar, if bars are wanted."""
+        label = self._bar_label(label)
+        had_bar = self._has_bar
+        self._has_bar = had_bar or label is not None
+        try:
+            yield from with_progress(iter(items), len(items), label)
+        finally:
+            self._has_bar = had_bar
+
+    def _bar_label(self, label: str | None) -> str | None:
+        # A bar under a bar moves the cursor, which would litter a log or a notebook.
+        has_room = not self._has_bar or (sys.stderr is not None and sys.stderr.isatty())
+        return label if self.progress and has_room else None
+
+    def simulate(
+        self, problem: Problem, jobs: Sequence[TrialJob], step_s: float, label: str | None = None
+    ) -> list[TrialResults]:
+        """Run the jobs side by side, and return the results of each."""
+        bus_samples = len(problem.grid.buses) * problem.criteria.horizon_s / step_s
+        all_results = []
+        tasks = []
+        destinations = []
+        for job in jobs:
+            shape = (len(job.batch), len(job.trials))
+            results = TrialResults(np.empty(shape), np.empty(shape))
+            all_results.append(results)
+            for schemes, trials in _split(problem, job, bus_samples):
+                # A task takes along only the schemes that it runs.
+                used, renumbered = np.unique_inverse(schemes)
+                tasks.append((job.batch.select(used), renumbered, job.trials[trials], step_s, job.shed_only))
+                destinations.append((results, schemes, trials))
+
+        values = self.map(simulate_trials, problem, tasks, label)
+        for (results, schemes, trials), (margin_hz, cost) in zip(destinations, values, strict=True):
+            results.margin_hz[schemes, trials] = margin_hz
+            results.cost[schemes, trials] = cost
+        return all_results
+
+    def map(
+        self, function: Callable[..., object], problem: Problem, tasks: Sequence[Task], label: str | None = None
+    ) -> list[Any]:
+        """Return the JSON value of `function(problem, *task)` for each task. Stored values are not worked out again."""
+        groups = [tasks[start : start + TASKS_A_FILE] for start in range(0, len(tasks), TASKS_A_FILE)]
+        keys = [self._key(function, problem, group) for group in groups] if self.store else []
+        values: list[Any] = [self.store.load(key) for key in keys] if self.store else [None] * len(groups)
+        missing = [number for number, stored in enumerate(values) if stored is None]
+
+        to_run = [task for number in missing for task in groups[number]]
+        if self._cluster:
+            finished = self._cluster.map(partial(_as_json, function), problem, to_run)
+        else:
+            finished = on_threads(partial(_as_json, function, problem), to_run, jobs=self.jobs)
+        finished = with_progress(finished, len(to_run), self._bar_label(label) if to_run else None)
+        try:
+            for number in missing:
+                values[number] = list(islice(finished, len(groups[number])))
+                if self.store:
+                    self.store.save(keys[number], values[number], code=CODE, known_digest=self._code_digest)
+        finally:
+            finished.close()  # type: ignore[attr-defined]
+        return [value for group in values for value in group]
+
+    def _key(self, function: Callable[..., object], problem: Problem, tasks: Sequence[Task]) -> str:
+        """Name the file of these tasks, by a digest of the code, the problem and their arguments."""
+        if problem not in self._problem_digests:
+            self._problem_digests[problem] = digest([problem, self._code_digest])
+        arguments = hashlib.sha256()
+        for task in tasks:
+            for argument in task:
+                arguments.update(_as_bytes(argument))
+        return f"{function.__name__.strip('_')}-{digest([self._problem_digests[problem], arguments.hexdigest()])}"
+
+
+def _split(problem: Problem, job: TrialJob, bus_samples: float) -> Iterator[tuple[Indices, Indices]]:
+    """Cut a job into tasks at one operating point each. Yield the scheme and the trial of each of a task's runs."""
+    point_of_run = np.tile(problem.point_of(job.trials[:, EVENT]), len(job.batch))
+    for point in np.unique(point_of_run):
+        for runs in in_chunks(np.flatnonzero(point_of_run == point).tolist(), bus_samples):
+            yield np.divmod(runs, len(job.trials))
+
+
+def _as_bytes(argument: object) -> bytes:
+    if isinstance(argument, SchemeBatch):
+        return b"".join(map(_as_bytes, vars(argument).values()))
+    if isinstance(argument, np.ndarray):
+        return str(argument.shape).encode() + argument.tobytes()
+    return repr(argument).encode()
+
+
+def _as_json(function: Callable[..., object], problem: Problem, task: Task) -> Any:
+    # A fresh result then has the very form of a stored one.
+    return json.loads(json.dumps(function(problem, *task)))

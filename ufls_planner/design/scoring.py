@@ -1,0 +1,83 @@
+"""Score a scheme over all the events, at a coarse time step. A score guides the search, and is no verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ufls_core.records.grid import Floats, Indices
+from ufls_planner.design.error_patterns import NO_ERROR
+from ufls_planner.design.problem import EVENT, PATTERN, Problem
+from ufls_planner.design.runner import Runner, TrialJob
+from ufls_planner.design.scheme_batch import SchemeBatch
+from ufls_planner.design.trials import hardest_trials
+
+SPARE_HZ = 0.003  # in the search, a scheme counts as passing only with this much margin
+THINNING = 4  # of the trials that are unlikely to fail, one in this many is run
+LARGEST_OUTAGES = 16  # these get every training pattern, on a large grid too
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A scheme's cost, and by how much it misses the criteria. A shortfall is 0 if nothing fails."""
+
+    cost: float
+    shortfall_hz: float
+    plain_shortfall_hz: float  # without errors
+    hardest: Indices  # the trials that later generations should meet
+
+    @property
+    def rank(self) -> tuple[bool, bool, float, float]:
+        """Passing comes first, then passing without errors, then the lesser shortfall, then the cost."""
+        return self.shortfall_hz > 0, self.plain_shortfall_hz > 0, round(self.shortfall_hz, 2), self.cost
+
+
+def score_schemes(
+    problem: Problem, schemes: Sequence[SchemeBatch], runner: Runner, label: str | None = None
+) -> list[Score]:
+    """Score each batch of one scheme: in every event without errors, and with the errors that are likeliest to fail."""
+    trials = _scoring_trials(problem)
+    all_results = runner.simulate(problem, [TrialJob(each, trials) for each in schemes], problem.search_step_s, label)
+    return [_score(problem, trials, results.margin_hz[0], results.cost[0]) for results in all_results]
+
+
+def _scoring_trials(problem: Problem) -> Indices:
+    """Return the training patterns, and a share of the rest. A large grid thins out the training patterns too."""
+    trials = problem.trials(np.arange(len(problem.patterns)))
+    outage = problem.outage_of(trials[:, EVENT])
+    pattern = trials[:, PATTERN]
+    is_training = np.isin(pattern, problem.patterns.training)
+    is_sampled = (outage + pattern) % THINNING == 0
+    if problem.is_large:
+        is_largest = outage >= len(problem.outages) - LARGEST_OUTAGES
+        is_kept = is_training & (is_sampled | is_largest)
+    else:
+        is_kept = is_training | is_sampled
+    return np.asarray(trials[is_kept | (pattern == NO_ERROR)])
+
+
+def _score(problem: Problem, trials: Indices, margin_hz: Floats, cost: Floats) -> Score:
+    plain = np.flatnonzero(trials[:, PATTERN] == NO_ERROR)  # the first trial of each event
+    least_of_each_event_hz = np.minimum.reduceat(margin_hz, plain)
+    hardest = hardest_trials(trials, margin_hz, below_hz=10 * SPARE_HZ, most=6)
+    if problem.minimises_eq15:  # the costliest event sets the cost
+        hardest = np.vstack([hardest, [cost[plain].argmax(), NO_ERROR]])
+    return Score(
+        cost=float(overall_cost(problem, cost[plain])),
+        shortfall_hz=float(shortfall_hz(least_of_each_event_hz, SPARE_HZ)),
+        plain_shortfall_hz=float(shortfall_hz(margin_hz[plain], 0)),
+        hardest=hardest,
+    )
+
+
+def overall_cost(problem: Problem, cost: Floats) -> Floats:
+    """Reduce the last axis, the events, to the worst of eq. 15 or to the mean load shed."""
+    if problem.minimises_eq15:
+        return np.asarray(cost.max(axis=-1))
+    return np.asarray((cost * problem.event_weights).sum(axis=-1))
+
+
+def shortfall_hz(margin_hz: Floats, wanted_hz: float) -> Floats:
+    """Reduce the last axis to one measure of the margin that is missing: the worst, plus twice the mean."""
+    missing_hz = np.maximum(wanted_hz - margin_hz, 0)
+    return np.asarray(missing_hz.max(axis=-1) + 2 * missing_hz.mean(axis=-1))

@@ -1,0 +1,222 @@
+"""The order of a search: explore in rounds that keep fewer populations, then repair until the verdict agrees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_core.records.grid import Floats
+from ufls_core.records.settings import Settings
+from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
+from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
+from ufls_planner.design.judge import Verdict, judge_scheme
+from ufls_planner.design.problem import Problem
+from ufls_planner.design.runner import Runner
+from ufls_planner.design.scheme_batch import SchemeBatch
+from ufls_planner.design.scoring import Score, score_schemes
+from ufls_planner.design.space import SearchSpace
+from ufls_planner.design.starts import first_guess
+
+
+class Spread(NamedTuple):
+    """The standard deviation with which a population starts, for each gene of a stage."""
+
+    threshold: float
+    pickup: float
+    size: float
+    tilt: float
+
+
+class Round(NamedTuple):
+    """How many of the best populations go on, and for how long."""
+
+    populations: int
+    generations: int
+
+
+WIDE = Spread(threshold=0.25, pickup=0.25, size=0.25, tilt=0.3)
+NARROW = Spread(threshold=0.08, pickup=0.1, size=0.08, tilt=0.2)
+FINE = Spread(threshold=0.025, pickup=0.03, size=0.025, tilt=0.08)
+
+SMALL_GRID_GENERATION = GenerationSize(schemes=20, sampled_events=16, working_trials=8, probing_trials=64)
+LARGE_GRID_GENERATION = GenerationSize(schemes=16, sampled_events=32, working_trials=8, probing_trials=48)
+SMALL_GRID_ROUNDS = (Round(6, 8), Round(3, 10), Round(2, 12))
+LARGE_GRID_ROUNDS = (Round(4, 10), Round(2, 20), Round(1, 36))
+SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
+
+MOST_REPAIRS = 6
+MOST_VERDICTS = 4
+HOPELESS_HZ = 0.3  # a shortfall that repairs will not make up
+WORTH_REPAIRING = 0.015  # the share of the cost that a failing candidate must promise to save
+
+
+@dataclass(frozen=True, eq=False)
+class CandidateScheme:
+    """A scheme that the search has scored."""
+
+    settings: Settings
+    score: Score
+    population: Population | None = None  # while this is still its best scheme, and it may be evolved further
+    genes: Floats | None = None  # if the search made it, with free amounts
+
+
+class SchemeSearch:
+    """The candidates found so far. The result depends on the problem alone, and not on where the work runs."""
+
+    def __init__(self, problem: Problem, runner: Runner, solver: str = "auto") -> None:
+        self.problem = problem
+        self.runner = runner
+        self.solver = solver
+        self.space = SearchSpace(problem)
+        self.candidates: list[CandidateScheme] = []
+        self._population_count = 0
+
+    @property
+    def best(self) -> CandidateScheme:
+        return min(self.candidates, key=lambda candidate: candidate.score.rank)
+
+    def consider(self, schemes: Sequence[Settings], discount: float = 0.0) -> None:
+        """Add the schemes that respect the options, as they are. `discount` is the share taken off their cost."""
+        allowed = [settings for settings in schemes if not self.problem.broken_option(settings)]
+        batches = [SchemeBatch.from_settings(self.problem, settings) for settings in allowed]
+        for settings, score in zip(allowed, score_schemes(self.problem, batches, self.runner), strict=True):
+            self.candidates.append(CandidateScheme(settings, replace(score, cost=score.cost * (1 - discount))))
+
+    def explore(self, near: Sequence[Settings] = (), genes: Floats | None = None, *, short: bool = False) -> None:
+        """Run the rounds, from first guesses and from the schemes `near`, or from the `genes` of an earlier result."""
+        rounds = self._rounds(short)
+        if genes is None:
+            starts = [(self.space.genes_near(settings), NARROW) for settings in near if settings.relays]
+        else:
+            starts = [(genes, NARROW), (genes, FINE)]
+        # In a short search, the given starts take the place of first guesses.
+        guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
+        starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
+
+        populations = [self._new_population(self.space, start, spread) for start, spread in starts]
+        for number, this_round in enumerate(rounds, start=1):
+            if number > 1:
+                populations = populations[: this_round.populations]
+            label = f"searching, round {number} of {len(rounds)}"
+            populations = self._advance(populations, this_round.generations, shrink=0.6, label=label)
+        if self.problem.options.feeders:
+            self._switch_to_feeders(populations[0], short)
+
+    def repair(self, most_repairs: int = MOST_REPAIRS) -> None:
+        """Evolve the most promising candidates, until none that fails promises much less than the best that passes."""
+        for _ in range(most_repairs):
+            evolvable = [candidate for candidate in self.candidates if candidate.population]
+            hopeful = min(evolvable, key=self._promise, default=None)
+            if not hopeful or not hopeful.population or hopeful.score.shortfall_hz > HOPELESS_HZ:
+                return
+            best_passes = not self.best.score.shortfall_hz
+            if best_passes and self._promise(hopeful) > self._promise(self.best) - WORTH_REPAIRING:
+                return
+            population = hopeful.population
+            population.penalty_weight *= 2
+            population.spread = np.maximum(population.spread, _spread_of_genes(population.space, FINE))
+            self._advance([population], generations=6, shrink=0.8, label="repairing")
+
+    def judge_best(self) -> Verdict:
+        """Judge the best candidate in full. While it fails where the search saw a pass, repair it and judge again."""
+        verdicts: list[Verdict] = []
+        for _ in range(MOST_VERDICTS):
+            self.repair()
+            best = self.best
+            if any(verdict.settings == best.settings for verdict in verdicts):
+                break
+            verdict = replace(judge_scheme(self.problem, best.settings, self.runner), genes=best.genes)
+            verdicts.append(verdict)
+            if verdict.passed or best.score.shortfall_hz:
+                break
+            self._learn_from(verdict)
+        return max(verdicts, key=lambda verdict: verdict.rank)
+
+    def _learn_from(self, verdict: Verdict) -> None:
+        """Hand a verdict's failures to every population, and correct the score of its scheme."""
+        for index, candidate in enumerate(self.candidates):
+            if candidate.population:
+                candidate.population.remember(verdict.failing)
+            if candidate.settings == verdict.settings:
+                score = replace(
+                    candidate.score,
+                    shortfall_hz=-verdict.margin_hz,
+                    plain_shortfall_hz=-min(verdict.plain_margin_hz, 0),
+                )
+                self.candidates[index] = replace(candidate, score=score)
+
+    def _rounds(self, short: bool) -> list[Round]:
+        if short:
+            rounds = list(SHORT_ROUNDS)
+        else:
+            effort = self.problem.options.effort
+            usual = LARGE_GRID_ROUNDS if self.problem.is_large else SMALL_GRID_ROUNDS
+            rounds = [Round(each.populations * effort, each.generations) for each in usual]
+        # With feeders, the tuning of their relays takes the place of the last round.
+        return rounds[:-1] if self.problem.options.feeders else rounds
+
+    def _new_population(self, space: SearchSpace, genes: Floats, spread: Spread) -> Population:
+        problem = self.problem
+        self._population_count += 1
+        rng = np.random.default_rng([problem.options.seed, self._population_count])
+        population = Population(space, mean=genes, spread=_spread_of_genes(space, spread), rng=rng, best_genes=genes)
+        # The largest outage at each point, on the weakest model, is hard for any scheme.
+        largest_events = len(problem.outages) * np.arange(1, len(problem.points) + 1) - 1
+        population.remember(np.array([(event, problem.patterns.weakest) for event in largest_events]))
+        return population
+
+    def _advance(
+        self, populations: Sequence[Population], generations: int, shrink: float, label: str
+    ) -> list[Population]:
+        """Evolve the populations, and make each one's best scheme a candidate. Return them, most promising first."""
+        size = LARGE_GRID_GENERATION if self.problem.is_large else SMALL_GRID_GENERATION
+        evolve(populations, generations, shrink, size, self.runner, label)
+        batches = [population.space.decode(population.best_genes[None]) for population in populations]
+        scores = score_schemes(self.problem, batches, self.runner, "scoring")
+
+        self._detach(populations)
+        found = {}
+        for population, score in zip(populations, scores, strict=True):
+            population.remember(score.hardest)
+            settings = population.space.settings(population.best_genes)
+            genes = population.best_genes if population.space.feeders is None else None
+            found[population] = CandidateScheme(settings, score, population, genes)
+        self.candidates += found.values()
+        return sorted(populations, key=lambda population: self._promise(found[population]))
+
+    def _detach(self, populations: Sequence[Population]) -> None:
+        """Keep the candidates that these populations gave, but no longer as schemes to evolve from."""
+        self.candidates = [
+            replace(candidate, population=None) if candidate.population in populations else candidate
+            for candidate in self.candidates
+        ]
+
+    def _switch_to_feeders(self, model: Population, short: bool) -> None:
+        """Replace the schemes of free amounts with several choices of whole feeders, and tune their relays."""
+        populations = []
+        for attempt in range(2 if short else len(RELIEF_FACTORS)):
+            feeders = choose_feeders(self.space, model.best_genes, attempt, self.solver)
+            population = self._new_population(SearchSpace(self.problem, feeders), model.best_genes, NARROW)
+            population.priority |= model.priority
+            populations.append(population)
+        self.candidates = [
+            replace(candidate, population=None)
+            for candidate in self.candidates
+            if not self.problem.broken_option(candidate.settings)
+        ]
+        label = "tuning the feeders' relays"
+        populations = self._advance(populations, generations=6, shrink=0.7, label=label)
+        self._advance(populations[:2], generations=10, shrink=0.6, label=label)
+
+    def _promise(self, candidate: CandidateScheme) -> float:
+        """Estimate a candidate's cost once it is repaired, as a share of the best one's. Less is better."""
+        score = candidate.score
+        return score.cost / max(self.best.score.cost, 1e-9) + PENALTY_PER_HZ / 2 * score.shortfall_hz
+
+
+def _spread_of_genes(space: SearchSpace, spread: Spread) -> Floats:
+    """Return the standard deviation (4, stages) of each gene, which is 0 if it is not free."""
+    if space.problem.minimises_eq15:  # it turns on where the load is shed
+        spread = spread._replace(tilt=4 * spread.tilt)
+    return np.asarray(np.array(spread)[:, None] * (space.high > space.low))

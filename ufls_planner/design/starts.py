@@ -1,0 +1,50 @@
+"""First guesses at a scheme, from which the search starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_core.records.grid import Floats
+from ufls_core.records.outage import lost_mw
+from ufls_planner.design.space import SearchSpace
+
+INSIDE_BAND_HZ = 0.06  # how far above the bottom of the settling band a lowered first stage sits
+STEADY_NEED_FACTOR = 1.3
+
+
+class _Shape(NamedTuple):
+    slow_stages: int  # the first waits the longest time allowed, and each next one half as long
+    # A slow stage just inside the settling band catches a stall, and spares load in every other outage.
+    starts_near_band: bool
+    extra_gap_hz: float
+    share_of_largest_loss: float  # that is armed
+
+
+SHAPES = (
+    _Shape(slow_stages=1, starts_near_band=True, extra_gap_hz=0, share_of_largest_loss=1.1),
+    _Shape(slow_stages=0, starts_near_band=False, extra_gap_hz=0.02, share_of_largest_loss=1.1),
+    _Shape(slow_stages=1, starts_near_band=False, extra_gap_hz=0, share_of_largest_loss=1.1),
+    _Shape(slow_stages=2, starts_near_band=True, extra_gap_hz=0, share_of_largest_loss=1.0),
+    _Shape(slow_stages=1, starts_near_band=True, extra_gap_hz=0.1, share_of_largest_loss=0.6),
+    _Shape(slow_stages=3, starts_near_band=True, extra_gap_hz=0, share_of_largest_loss=0.5),
+)
+
+
+def first_guess(space: SearchSpace, number: int) -> Floats:
+    """Return the genes of equal stages that cover the largest loss, or at least the largest steady-state need."""
+    problem = space.problem
+    shape = SHAPES[number % len(SHAPES)]
+    stages = problem.limits.stages
+    stage = np.arange(stages)
+
+    drop_hz = 0.0
+    if shape.starts_near_band:
+        drop_hz = max(0.0, space.highest_hz[0] - problem.criteria.settle_low_hz - INSIDE_BAND_HZ)
+    threshold_hz = space.highest_hz - drop_hz - shape.extra_gap_hz * stage
+
+    is_slow = stage < min(shape.slow_stages, stages - 1)
+    pickup_s = np.where(is_slow, problem.options.slowest_pickup_s / 2.0**stage, 0)
+
+    largest_loss_mw = lost_mw(problem.grid, problem.outages[-1])
+    total_mw = max(shape.share_of_largest_loss * largest_loss_mw, STEADY_NEED_FACTOR * problem.steady_need_mw.max())
+    return space.encode(threshold_hz, pickup_s, np.full(stages, total_mw / stages))

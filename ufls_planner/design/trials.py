@@ -1,0 +1,107 @@
+"""Simulate schemes with errors in their relays and in the model, and keep each run's margin and cost."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_core.physics.relays import RelayBank
+from ufls_core.records.grid import Floats, Indices
+from ufls_planner.checking.margins import measure_margins
+from ufls_planner.design.error_patterns import DAMPING, DER, INERTIA, THRESHOLD, TIMER, ZIGZAG
+from ufls_planner.design.problem import EVENT, PATTERN, Problem
+from ufls_planner.design.scheme_batch import SchemeBatch
+from ufls_planner.simulator.runs import run_trials
+from ufls_planner.simulator.sparse_grid import sparse_grid
+
+TRIP_MARGIN_HZ = -0.1  # what a unit's trip or a collapse counts as, since it has no margin of its own
+LEAST_MODEL_FACTORS = (0.05, 1e-3, 0)  # on inertia, response and damping, so that the model can still be run
+DECIMALS = 7
+
+
+class _Errors(NamedTuple):
+    # (trials, relays)
+    threshold_hz: Floats
+    pickup_s: Floats
+    der: Floats  # as a share of the forecast
+    # (trials, 3): on inertia, governor response and damping
+    model_factors: Floats
+
+
+def simulate_trials(
+    problem: Problem, batch: SchemeBatch, schemes: Indices, trials: Indices, step_s: float, shed_only: bool
+) -> list[list[float]]:
+    """Run scheme `schemes[i]` of the batch in `trials[i]`. Return the runs' least margins, and their costs.
+
+    The trials share one operating point. With `shed_only`, the margins cover only the first dip.
+    """
+    point = problem.point_of(trials[:, EVENT])[0]
+    grid = problem.points[point]
+    errors = _errors_in(problem, batch, trials)
+
+    shed_mw = batch.shed_mw[schemes] * problem.load_ratio[point, batch.bus]
+    der_mw = batch.der_share[schemes] * problem.der_mw[point, batch.bus]
+    if problem.blocks_back_feed:
+        shed_mw *= der_mw * (1 + problem.error_sizes.der) < shed_mw
+    bank = RelayBank(
+        bus=batch.bus,
+        threshold_hz=batch.threshold_hz[schemes] + errors.threshold_hz,
+        shed_mw=shed_mw,
+        relief_mw=shed_mw - der_mw * (1 + errors.der),
+        pickup_s=np.maximum(batch.pickup_s[schemes] + errors.pickup_s, 0),
+        breaker_s=batch.breaker_s,
+    )
+    simulate = partial(
+        run_trials,
+        sparse_grid(grid),
+        bank,
+        [problem.outages[index] for index in problem.outage_of(trials[:, EVENT])],
+        step_s=step_s,
+        outage_model=problem.outage_model,
+        factors=errors.model_factors,
+    )
+
+    runs = simulate(horizon_s=problem.criteria.horizon_s, shed_only=shed_only)
+    margins = measure_margins(problem.criteria, runs.time_s, runs.lowest_hz, runs.highest_hz)
+    margin_hz = np.min([margin.hz for margin in margins.values()], axis=0)
+    is_lost = np.isfinite(runs.collapsed_at_s) | [bool(trips) for trips in runs.unit_trips]
+    margin_hz[is_lost] = np.minimum(margin_hz[is_lost], 0) + TRIP_MARGIN_HZ
+
+    if problem.minimises_eq15:
+        runs = simulate(horizon_s=problem.limits.horizon_s, deviations=True)
+        assert runs.bus_deviation_hz is not None
+        opened_mw = np.isfinite(runs.opens_at_s) * shed_mw
+        by_bus_mw = np.array([np.bincount(batch.bus, run_mw, len(grid.buses)) for run_mw in opened_mw])
+        cost = problem.options.eq15.value(grid, runs.bus_deviation_hz, by_bus_mw, runs.bus_final_hz)
+    else:
+        cost = (np.isfinite(runs.opens_at_s) * shed_mw * problem.price[batch.bus]).sum(axis=1)
+    return [margin_hz.round(DECIMALS).tolist(), cost.round(DECIMALS).tolist()]
+
+
+def _errors_in(problem: Problem, batch: SchemeBatch, trials: Indices) -> _Errors:
+    """Look up each trial's errors. A pattern number past the problem's table stands for random ones."""
+    table = problem.patterns.table
+    pattern = table[np.minimum(trials[:, PATTERN], len(table) - 1)]
+    alternating = np.where(batch.stage % 2, -1, 1)
+    sign = np.where(pattern[:, [ZIGZAG]], alternating, 1)
+    threshold_hz = pattern[:, [THRESHOLD]] * sign
+    pickup_s = pattern[:, [TIMER]] * sign
+    der = pattern[:, [DER]] * np.ones(len(batch.bus))
+    model = pattern[:, INERTIA : DAMPING + 1]
+
+    sizes = problem.error_sizes
+    for row in np.flatnonzero(trials[:, PATTERN] >= len(table)):
+        rng = np.random.default_rng([problem.options.seed, *trials[row]])
+        threshold_hz[row] = rng.uniform(-1, 1, len(batch.bus)) * sizes.threshold_hz
+        pickup_s[row] = rng.uniform(-1, 1, len(batch.bus)) * sizes.timer_s
+        der[row] = rng.uniform(-1, 1, len(problem.grid.buses))[batch.bus] * sizes.der
+        model[row] = rng.uniform(-1, 1, 3) * sizes.of_model
+    return _Errors(threshold_hz, pickup_s, der, np.maximum(1 + model, LEAST_MODEL_FACTORS))
+
+
+def hardest_trials(trials: Indices, margin_hz: Floats, below_hz: float, most: int) -> Indices:
+    """Return up to `most` of the trials whose margin is under `below_hz`: the least first, and one for each event."""
+    order = np.argsort(margin_hz, kind="stable")
+    ranked = trials[order[margin_hz[order] < below_hz]]
+    first_of_each_event = np.unique_all(ranked[:, EVENT]).indices
+    return np.asarray(ranked[np.sort(first_of_each_event)[:most]])
