@@ -33,3 +33,7 @@ class InfeasibleError(SolveError):
 
 class UflsWarning(UserWarning):
     """An input was completed, approximated or partly ignored."""
+
+
+class FirstDipWarning(UflsWarning):
+    """Eq. 16-17 forbade a relay that a real grid could use, since its first dip is shorter than the pickup time."""

@@ -2,17 +2,17 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ufls_core.errors import SolveError, UflsWarning
+from ufls_core.errors import FirstDipWarning, SolveError, UflsWarning
 from ufls_core.milp import compact, equations
 from ufls_core.milp.optimise import first_dip_note, optimise, optimise_printed, shut_out_relays
 from ufls_core.milp.solvers import gurobi_model
 from ufls_core.milp.task import Constraints, IdealTask, read_constraints
-from ufls_core.physics.dynamics import beyond_linear
+from ufls_core.physics.dynamics import beyond_linear, linear_part
 from ufls_core.physics.simulation import Simulation, simulate
 from ufls_core.records.grid import Grid
 from ufls_core.records.limits import Limits
@@ -149,7 +149,7 @@ def warn_of_shut_out(solutions: Sequence[Solution]) -> None:
     if relays := tuple(dict.fromkeys(relay for solution in solutions for relay in solution.shut_out)):
         outages = ", ".join(dict.fromkeys(outage_label(each.outage) for each in solutions if each.shut_out))
         message = f"the gap and the status hold only for eq. 22 (outage {outages}). {first_dip_note(relays)}"
-        warnings.warn(message, UflsWarning, stacklevel=3)
+        warnings.warn(message, FirstDipWarning, stacklevel=3)
 
 
 def as_paper_problem(grid: Grid, limits: Limits | None, objective: Objective | None) -> tuple[Grid, Limits, Objective]:
@@ -161,8 +161,7 @@ def as_paper_problem(grid: Grid, limits: Limits | None, objective: Objective | N
     if extras := beyond_linear(grid):
         message = f"the paper's MILP has no {' and no '.join(extras)}, so {grid.name} is solved without them"
         warnings.warn(message, UflsWarning, stacklevel=3)
-        units = tuple(replace(unit, trip_hz=None, trips=()) for unit in grid.without_governor_limits().generators)
-        grid = replace(grid, generators=units, load_damping=0.0, legacy_der_pct=0.0, damper_s=0.0)
+        grid = linear_part(grid)
     return grid, limits, objective
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from small_grids import one_machine, random_grid
 
-from ufls_core import Relay, Settings, simulate
+from ufls_core import Relay, Settings, UflsWarning, simulate
 
 
 def random_problem(seed):
@@ -84,3 +84,20 @@ def test_a_back_feeding_relay_lowers_frequency():
     run = simulate(grid, Settings((Relay("1", 59.5, "a", 10),)), "lost")
     assert run.net_shed_mw == pytest.approx(-5)
     assert run.df_ss_hz == pytest.approx(60 * 0.25 / 20)
+
+
+@pytest.mark.parametrize(
+    ("timers", "message"),
+    [
+        ({"pickup_s": 0.25}, "pickup_s of 0.25 s is rounded up to 0.3 s"),
+        ({"breaker_s": 0.04}, "breaker_s of 0.04 s is rounded up to 0.1 s"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_timer_that_is_rounded_to_whole_steps_gets_a_warning(timers, message):
+    grid = one_machine()
+    settings = Settings((Relay("1", 59.5, "a", 20, **timers),))
+    with pytest.warns(UflsWarning, match=message):
+        simulate(grid, settings, "lost", clock="paper", horizon_s=2)
+    simulate(grid, settings, "lost", clock="paper", horizon_s=2, step_s=0.01)
+    simulate(grid, settings, "lost", horizon_s=2)

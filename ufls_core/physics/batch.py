@@ -3,21 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ufls_core.errors import InputError
-from ufls_core.physics.dynamics import Dynamics, assemble, beyond_linear, exact_rule, state_space, trapezoidal_rule
+from ufls_core.physics.dynamics import Clock as Clock
+from ufls_core.physics.dynamics import SwingModel, assemble, beyond_linear, state_space, step_matrices
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, RelayTimers
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_core.records.require import require_choice, require_number
 from ufls_core.records.sizes import MAX_HORIZON_S, MAX_TRACE_VALUES
 
-# replay: continuous time. paper: eq. 14 and 17.
-Clock = Literal["replay", "paper"]
 CLOCK_STEP_S = {"replay": 0.01, "paper": 0.1}
 LONGEST_BLOCK_STEPS = 100
 SHORTEST_STEP_S = 2e-4
@@ -50,7 +48,7 @@ def simulate_batch(
     step_s: float | None = None,
     keep_buses: bool = False,
 ) -> Batch:
-    """Simulate each scheme under each outage. Memory grows with both, so callers pass them in pieces.
+    """Simulate each scheme under each outage. Memory grows with both, so callers pass a few at a time.
 
     The grid advances in blocks that end before any undecided breaker could open. The relays then read
     the whole block at once.
@@ -59,19 +57,25 @@ def simulate_batch(
         raise InputError(f"{grid.name} has {', '.join(beyond)}, which the paper's model lacks; use ufls_core.simulate")
     models = [assemble(grid, outage, outage_model) for outage in outages]
     time_s = sample_times(horizon_s, clock, step_s)
-    step_s, shape = float(time_s[1]), (len(outages), len(bank.shed_mw))
-    runs, buses, divider = math.prod(shape), len(grid.buses), models[0].network.divider
+    step_s = float(time_s[1])
+    schemes = len(bank.shed_mw)
+    shape = (len(outages), schemes)
+    runs = math.prod(shape)
+    buses = len(grid.buses)
+    divider = models[0].network.divider
     if keep_buses and runs * buses * len(time_s) > MAX_TRACE_VALUES:
         raise InputError(f"the traces would hold over {MAX_TRACE_VALUES:,} values; shorten the horizon")
 
-    stepper = _Stepper(models, shape[1], step_s, clock)
-    timers = RelayTimers(bank, shape[0], step_s, sampled=clock == "paper")
+    stepper = _Stepper(models, schemes, step_s, clock)
+    timers = RelayTimers(bank, len(outages), step_s, sampled=clock == "paper")
     # Eq. 14 averages the injections at both ends of a step, so an opening acts half a step early.
     early_s = step_s / 2 if clock == "paper" else 0.0
-    injections = _Injections(models, shape, divider / grid.base_mva, step_s)
+    injections = _Injections(models, schemes, divider / grid.base_mva, step_s)
     coi_weights = np.array([model.rotor_inertia_s / model.inertia_s.sum() for model in models])
 
-    lowest_hz, highest_hz, coi_hz = (np.empty((len(time_s), runs)) for _ in range(3))
+    lowest_hz = np.empty((len(time_s), runs))
+    highest_hz = np.empty_like(lowest_hz)
+    coi_hz = np.empty_like(lowest_hz)
     deviation_hz = np.zeros((buses, runs))
     kept_hz = np.empty((buses, len(time_s), runs)) if keep_buses else None
     rotor_hz = np.zeros((1, *shape, divider.shape[1]))
@@ -89,7 +93,8 @@ def simulate_batch(
         relay, run = timers.observe(time_s[block], bus_hz, bus_lowest_hz)
         injections.schedule(run, bank.bus[relay], timers.relief_mw[relay, run], timers.opens_at_s[relay, run] - early_s)
 
-        lowest_hz[block], highest_hz[block] = bus_hz.min(axis=0), bus_hz.max(axis=0)
+        lowest_hz[block] = bus_hz.min(axis=0)
+        highest_hz[block] = bus_hz.max(axis=0)
         coi_hz[block] = (rotor_hz @ coi_weights[:, :, None]).reshape(-1, runs) + grid.nominal_hz
         np.maximum(deviation_hz, grid.nominal_hz - bus_lowest_hz, out=deviation_hz)
         np.maximum(deviation_hz, bus_hz.max(axis=1) - grid.nominal_hz, out=deviation_hz)
@@ -129,10 +134,13 @@ def sample_times(horizon_s: float, clock: Clock, step_s: float | None) -> Floats
 class _Stepper:
     """Advances (outages, schemes) of grids through known injections, by one matrix product a step."""
 
-    def __init__(self, models: Sequence[Dynamics], schemes: int, step_s: float, clock: Clock) -> None:
-        systems, rule = map(state_space, models), trapezoidal_rule if clock == "paper" else exact_rule
-        matrices = zip(*((*rule(system, step_s), system.c) for system in systems), strict=True)
-        self.phi, self.gamma, self.output = (np.array([matrix.T for matrix in each]) for each in matrices)
+    def __init__(self, models: Sequence[SwingModel], schemes: int, step_s: float, clock: Clock) -> None:
+        systems = [state_space(model) for model in models]
+        rules = [step_matrices(system, step_s, clock) for system in systems]
+        # Transposed, since each run's state is a row.
+        self.phi = np.array([phi.T for phi, _ in rules])
+        self.gamma = np.array([gamma.T for _, gamma in rules])
+        self.output = np.array([system.c.T for system in systems])
         self.state = np.zeros((len(models), schemes, self.phi.shape[-1]))
 
     def advance(self, power_pu: Floats, steps: int) -> Floats:
@@ -154,32 +162,34 @@ def _times(values: Floats, matrices: Floats) -> Floats:
 class _Injections:
     """Power at the rotor nodes: the outage, plus each breaker's relief from the moment it opens."""
 
-    def __init__(self, models: Sequence[Dynamics], shape: tuple[int, int], pu_per_mw: Floats, step_s: float) -> None:
-        self.shape, self.pu_per_mw, self.step_s = shape, pu_per_mw, step_s
-        self.power_pu = np.repeat([model.disturbance_pu for model in models], shape[1], axis=0)
-        self.pending = np.empty((4, 0))
+    OPENING = np.dtype([("run", np.intp), ("bus", np.intp), ("relief_mw", float), ("at_s", float)])
+
+    def __init__(self, models: Sequence[SwingModel], schemes: int, pu_per_mw: Floats, step_s: float) -> None:
+        self.shape = (len(models), schemes)
+        self.pu_per_mw = pu_per_mw
+        self.step_s = step_s
+        self.power_pu = np.repeat([model.disturbance_pu for model in models], schemes, axis=0)
+        self.pending = np.empty(0, self.OPENING)
 
     def schedule(self, run: Indices, bus: Indices, relief_mw: Floats, at_s: Floats) -> None:
         if len(run):
-            self.pending = np.hstack([self.pending, [run, bus, relief_mw, at_s]])
+            openings = np.rec.fromarrays([run, bus, relief_mw, at_s], dtype=self.OPENING)
+            self.pending = np.concatenate([self.pending, openings])
 
     def over(self, start_s: float, steps: int) -> Floats:
         """Return the mean power in each of the next steps; a single entry if it does not change."""
         runs, rotors = self.power_pu.shape
-        due = self.pending[3] < start_s + steps * self.step_s
-        if not due.any():
+        is_due = self.pending["at_s"] < start_s + steps * self.step_s
+        if not is_due.any():
             return self.power_pu.reshape(1, *self.shape, rotors)
-        (run, bus, relief_mw, at_s), self.pending = self.pending[:, due], self.pending[:, ~due]
-        step, late_share = np.divmod(np.clip((at_s - start_s) / self.step_s, 0, steps - 1e-9), 1)
+        due = self.pending[is_due]
+        self.pending = self.pending[~is_due]
+        step, late_share = np.divmod(np.clip((due["at_s"] - start_s) / self.step_s, 0, steps - 1e-9), 1)
         # A breaker that opens inside a step gives part of its relief then, and the rest from the next.
-        rows = np.concatenate([step * runs + run, (step + 1) * runs + run]).astype(np.intp)
-        rises_mw = csr_array(
-            (
-                np.r_[relief_mw * (1 - late_share), relief_mw * late_share],
-                (rows, np.tile(bus, 2).astype(np.intp)),
-            ),
-            shape=((steps + 1) * runs, len(self.pu_per_mw)),
-        )
+        rows = (np.concatenate([step, step + 1]) * runs + np.tile(due["run"], 2)).astype(np.intp)
+        parts_mw = np.concatenate([due["relief_mw"] * (1 - late_share), due["relief_mw"] * late_share])
+        shape = ((steps + 1) * runs, len(self.pu_per_mw))
+        rises_mw = csr_array((parts_mw, (rows, np.tile(due["bus"], 2))), shape=shape)
         power_pu: Floats = self.power_pu + (rises_mw @ self.pu_per_mw).reshape(-1, runs, rotors).cumsum(axis=0)
         self.power_pu = power_pu[-1]
         return power_pu[:-1].reshape(steps, *self.shape, rotors)

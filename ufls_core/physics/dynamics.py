@@ -1,6 +1,7 @@
 """Swing and governor equations (eq. 4-7) after an outage, their matrices (eq. 23-25) and eq. 14."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import expm, solve
@@ -11,9 +12,12 @@ from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import OUTAGE_MODELS, Outage, OutageModel, leaves_no_machine, outage_label
 from ufls_core.records.require import require_choice
 
+# replay: continuous time. paper: eq. 14 and 17.
+Clock = Literal["replay", "paper"]
+
 
 @dataclass(frozen=True, eq=False)
-class Dynamics:
+class SwingModel:
     """The grid after one outage, per unit on `base_mva`.
 
     Removed machines and rotors keep their places, with zeros, so that outages stack into one batch.
@@ -69,6 +73,12 @@ def beyond_linear(grid: Grid) -> list[str]:
     return [name for name, is_present in present.items() if is_present]
 
 
+def linear_part(grid: Grid) -> Grid:
+    """Return a grid without what `beyond_linear` names."""
+    units = tuple(replace(unit, trip_hz=None, trips=()) for unit in grid.without_governor_limits().generators)
+    return replace(grid, generators=units, load_damping=0.0, legacy_der_pct=0.0, damper_s=0.0)
+
+
 def require_simulable(grid: Grid, outage: Outage, outage_model: OutageModel) -> None:
     """Refuse an unknown outage model, or an outage that leaves no frequency to simulate."""
     require_choice("outage model", outage_model, OUTAGE_MODELS)
@@ -79,22 +89,27 @@ def require_simulable(grid: Grid, outage: Outage, outage_model: OutageModel) -> 
         )
 
 
-def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
+def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> SwingModel:
     """Convert the machines to the system base, and take the lost units out."""
     require_simulable(grid, outage, outage_model)
-    network, machines, lost = reduce_network(grid), grid.machines, set(outage)
+    network = reduce_network(grid)
+    machines = grid.machines
+    lost = set(outage)
     online = np.array([outage_model == "paper" or unit.name not in lost for unit in machines])
     to_system_base = online * np.array([unit.mva for unit in machines]) / grid.base_mva
 
     disturbance_mw = np.zeros(len(network.stiffness_pu))
     for unit, rotor in zip(machines, network.rotor_of_machine, strict=True):
-        disturbance_mw[rotor] -= unit.p_mw * (unit.name in lost)
-    for unit in map(grid.generator_by_name.__getitem__, outage):
+        if unit.name in lost:
+            disturbance_mw[rotor] -= unit.p_mw
+    for name in outage:
+        unit = grid.generator_by_name[name]
         if unit.h_s == 0:
             disturbance_mw -= unit.p_mw * network.divider[grid.bus_index[unit.bus]]
 
-    stiffness_pu, spread = _eliminate_rotors(network, np.bincount(network.rotor_of_machine, online) == 0)
-    return Dynamics(
+    has_no_machine = np.bincount(network.rotor_of_machine, online) == 0
+    stiffness_pu, spread = _eliminate_rotors(network, has_no_machine)
+    return SwingModel(
         network=network,
         omega_base_rad_s=2 * np.pi * grid.nominal_hz,
         inertia_s=to_system_base * [2 * unit.h_s for unit in machines],
@@ -111,7 +126,8 @@ def assemble(grid: Grid, outage: Outage, outage_model: OutageModel) -> Dynamics:
 
 def _eliminate_rotors(network: Network, gone: np.ndarray) -> tuple[Floats, Floats]:
     """Eliminate each rotor that has no machine left, as one more passive node (eq. 11-13)."""
-    stiffness_pu, spread = network.stiffness_pu, np.diag(~gone).astype(float)
+    stiffness_pu = network.stiffness_pu
+    spread = np.diag(~gone).astype(float)
     if not gone.any():
         return stiffness_pu, spread
     spread[gone] = -np.linalg.solve(stiffness_pu[np.ix_(gone, gone)], stiffness_pu[gone] * ~gone)
@@ -119,18 +135,22 @@ def _eliminate_rotors(network: Network, gone: np.ndarray) -> tuple[Floats, Float
     return without_leakage(reduced), spread
 
 
-def state_space(model: Dynamics) -> StateSpace:
+def state_space(model: SwingModel) -> StateSpace:
     """Assemble the matrices of eq. 23-25.
 
     As eq. 5 demands and unlike the printed matrices, A21 holds the Laplacian and B is positive.
     The governor state is the power -K x_gov of eq. 7.
     """
-    incidence, inertia_s = model.incidence, model.rotor_inertia_s
+    incidence = model.incidence
+    inertia_s = model.rotor_inertia_s
     rotors, machines = incidence.shape
     m_inverse = np.divide(1, inertia_s, out=np.zeros(rotors), where=inertia_s > 0)[:, None]
-    angle, speed, governor = slice(rotors), slice(rotors, 2 * rotors), slice(2 * rotors, None)
+    angle = slice(rotors)
+    speed = slice(rotors, 2 * rotors)
+    governor = slice(2 * rotors, None)
+    states = 2 * rotors + machines
 
-    a = np.zeros((2 * rotors + machines,) * 2)
+    a = np.zeros((states, states))
     a[angle, speed] = model.omega_base_rad_s * np.eye(rotors)
     a[speed, angle] = -m_inverse * model.stiffness_pu
     a[speed, speed] = -m_inverse * np.diag(incidence @ (model.damping_pu + model.fast_fraction * model.gain_pu))
@@ -138,15 +158,17 @@ def state_space(model: Dynamics) -> StateSpace:
     a[governor, speed] = -(model.gain_pu / model.lag_s)[:, None] * incidence.T
     a[governor, governor] = -np.diag(1 / model.lag_s)
 
-    b, c = np.zeros((len(a), rotors)), np.zeros((rotors, len(a)))
+    b = np.zeros((states, rotors))
     b[speed] = m_inverse * model.spread.T
+    c = np.zeros((rotors, states))
     c[:, speed] = model.spread
     return StateSpace(a, b, c)
 
 
 def trapezoidal_rule(system: StateSpace, step_s: float) -> tuple[Floats, Floats]:
     """Write eq. 14 as x[k+1] = phi x[k] + gamma (p[k] + p[k+1]) / 2."""
-    identity, half_step = np.eye(len(system.a)), system.a * step_s / 2
+    identity = np.eye(len(system.a))
+    half_step = system.a * step_s / 2
     solved: Floats = solve(identity - half_step, np.hstack([identity + half_step, system.b * step_s]))
     return solved[:, : len(identity)], solved[:, len(identity) :]
 
@@ -156,3 +178,8 @@ def exact_rule(system: StateSpace, step_s: float) -> tuple[Floats, Floats]:
     states, inputs = system.b.shape
     joined = expm(np.block([[system.a, system.b], [np.zeros((inputs, states + inputs))]]) * step_s)
     return joined[:states, :states], joined[:states, states:]
+
+
+def step_matrices(system: StateSpace, step_s: float, clock: Clock) -> tuple[Floats, Floats]:
+    """Return phi and gamma by the clock's rule. Gamma multiplies the mean power of a step."""
+    return trapezoidal_rule(system, step_s) if clock == "paper" else exact_rule(system, step_s)

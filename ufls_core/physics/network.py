@@ -27,23 +27,24 @@ class Network:
 
 def laplacian(grid: Grid) -> tuple[sparse.csr_array, Indices]:
     """Return L = C B C' (eq. 1-2) and each machine's node. The buses come first, then a node behind each x'd."""
-    edges = [(grid.bus_index[b.from_bus], grid.bus_index[b.to_bus], b.x_pu) for b in grid.branches]
-    nodes, machine_nodes = len(grid.buses), []
+    sources = [grid.bus_index[branch.from_bus] for branch in grid.branches]
+    sinks = [grid.bus_index[branch.to_bus] for branch in grid.branches]
+    x_pu = [branch.x_pu for branch in grid.branches]
+    nodes = len(grid.buses)
+    machine_nodes = []
     for unit in grid.machines:
         node = grid.bus_index[unit.bus]
         if unit.xd_prime_pu:
-            edges.append((node, nodes, unit.xd_prime_pu * grid.base_mva / unit.mva))
-            node, nodes = nodes, nodes + 1
+            sources.append(node)
+            sinks.append(nodes)
+            x_pu.append(unit.xd_prime_pu * grid.base_mva / unit.mva)
+            node = nodes
+            nodes += 1
         machine_nodes.append(node)
-    sources, sinks, x_pu = np.array(edges, dtype=float).reshape(-1, 3).T
-    count = len(edges)
-    incidence = sparse.csr_array(
-        (
-            np.repeat([1.0, -1.0], count),
-            (np.r_[sources, sinks].astype(np.intp), np.tile(np.arange(count), 2)),
-        ),
-        shape=(nodes, count),
-    )
+    edges = len(x_pu)
+    signs = np.repeat([1.0, -1.0], edges)
+    ends = np.array(sources + sinks, dtype=np.intp)
+    incidence = sparse.csr_array((signs, (ends, np.tile(np.arange(edges), 2))), shape=(nodes, edges))
     susceptance_pu = 1 / np.where(np.abs(x_pu) < SMALLEST_X_PU, SMALLEST_X_PU, x_pu)
     return sparse.csr_array((incidence * susceptance_pu) @ incidence.T), np.array(machine_nodes, dtype=np.intp)
 

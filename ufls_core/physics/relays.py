@@ -1,14 +1,16 @@
 """Relay timers for a batch of simulations. Nothing here is shared with the MILP."""
 
+import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ufls_core.errors import UflsWarning
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.require import require_kind
-from ufls_core.records.settings import Settings
+from ufls_core.records.settings import Relay, Settings
 
 TIME_TOLERANCE_S = 1e-9
 
@@ -40,19 +42,37 @@ class RelayBank:
             for relay in settings.relays:
                 used[relay.bus] += 1
                 column = columns.setdefault((relay.bus, used[relay.bus]), len(columns))
-                numbers = relay.threshold_hz, relay.shed_mw, relay.relief_mw(grid), relay.pickup_s, relay.breaker_s
-                entries.append((row, column, numbers))
-        values = np.zeros((5, len(schemes), len(columns)))
-        for row, column, numbers in entries:
-            values[:, row, column] = numbers
-        bus = np.array([grid.bus_index[name] for name, _ in columns], dtype=np.intp)
-        return cls(bus, *values)
+                entries.append((row, column, relay))
+
+        def table(value_of: Callable[[Relay], float]) -> Floats:
+            values = np.zeros((len(schemes), len(columns)))
+            for row, column, relay in entries:
+                values[row, column] = value_of(relay)
+            return values
+
+        return cls(
+            bus=np.array([grid.bus_index[name] for name, _ in columns], dtype=np.intp),
+            threshold_hz=table(lambda relay: relay.threshold_hz),
+            shed_mw=table(lambda relay: relay.shed_mw),
+            relief_mw=table(lambda relay: relay.relief_mw(grid)),
+            pickup_s=table(lambda relay: relay.pickup_s),
+            breaker_s=table(lambda relay: relay.breaker_s),
+        )
 
 
 def in_whole_steps(pickup_s: Floats, breaker_s: Floats, step_s: float) -> tuple[Floats, Floats]:
-    """Round a relay's times up to whole samples, with at least one for the pickup (eq. 17)."""
-    pickup_steps, breaker_steps = (np.ceil(time_s / step_s - TIME_TOLERANCE_S) for time_s in (pickup_s, breaker_s))
-    return np.maximum(pickup_steps, 1) * step_s, breaker_steps * step_s
+    """Round relays' times up to whole samples, with at least one for the pickup (eq. 17). Warn if any changes."""
+    whole_pickup_s = np.maximum(np.ceil(pickup_s / step_s - TIME_TOLERANCE_S), 1) * step_s
+    whole_breaker_s = np.ceil(breaker_s / step_s - TIME_TOLERANCE_S) * step_s
+    for name, given_s, whole_s in (("pickup_s", pickup_s, whole_pickup_s), ("breaker_s", breaker_s, whole_breaker_s)):
+        changed = whole_s > given_s + 1e-6
+        if changed.any():
+            message = (
+                f"{name} of {given_s[changed][0]:g} s is rounded up to {whole_s[changed][0]:g} s, since the paper's "
+                f"clock counts whole steps of {step_s:g} s; use a step that divides it, or the replay clock"
+            )
+            warnings.warn(message, UflsWarning, stacklevel=2)
+    return whole_pickup_s, whole_breaker_s
 
 
 class RelayTimers:
@@ -66,14 +86,18 @@ class RelayTimers:
     def __init__(self, bank: RelayBank, outages: int, step_s: float, *, sampled: bool) -> None:
         def for_each_run(values: Floats) -> Floats:
             by_outage = np.broadcast_to(values, (outages, *bank.shed_mw.shape))
-            return by_outage.reshape(outages * len(bank.shed_mw), len(bank.bus)).T.copy()
+            return by_outage.reshape(outages * len(bank.shed_mw), len(bank.bus)).T.astype(float, order="C")
 
-        self.bus, self.step_s, self.sampled = bank.bus, step_s, sampled
+        self.bus = bank.bus
+        self.step_s = step_s
+        self.sampled = sampled
         self.relief_mw = for_each_run(bank.relief_mw)
-        self.pickup_s, self.breaker_s = for_each_run(bank.pickup_s), for_each_run(bank.breaker_s)
-        if sampled:
-            self.pickup_s, self.breaker_s = in_whole_steps(self.pickup_s, self.breaker_s, step_s)
+        self.pickup_s = for_each_run(bank.pickup_s)
+        self.breaker_s = for_each_run(bank.breaker_s)
         present = for_each_run(bank.shed_mw) > 0
+        if sampled:
+            whole_s = in_whole_steps(self.pickup_s[present], self.breaker_s[present], step_s)
+            self.pickup_s[present], self.breaker_s[present] = whole_s
         # An absent or fired relay gets a threshold that nothing falls below.
         self.threshold_hz = np.where(present, for_each_run(bank.threshold_hz), -np.inf)
         self.below_since_s = np.full(present.shape, -np.inf)
@@ -92,7 +116,8 @@ class RelayTimers:
         if not len(relay):
             return relay, run
         depth_hz = self.threshold_hz[relay, run][:, None] - bus_hz[self.bus[relay], :, run]
-        was_below, is_below = depth_hz[:, :-1] > 0, depth_hz[:, 1:] > 0
+        was_below = depth_hz[:, :-1] > 0
+        is_below = depth_hz[:, 1:] > 0
         if self.sampled:
             crossing_s = time_s[1:]
             below_until_s = np.where(is_below, time_s[1:] + self.step_s, -np.inf)
@@ -106,10 +131,12 @@ class RelayTimers:
         fires = (was_below | is_below) & (below_until_s >= fires_at_s - TIME_TOLERANCE_S)
 
         self.below_since_s[relay, run] = since_s[:, -1]
-        fired, breaker_s = fires.any(axis=1), self.breaker_s[relay, run]
+        fired = fires.any(axis=1)
+        breaker_s = self.breaker_s[relay, run]
         running = is_below[:, -1] & ~fired
         self.quiet_until_s = np.min(fires_at_s[:, -1] + breaker_s, where=running, initial=self.quiet_until_s)
-        relay, run = relay[fired], run[fired]
+        relay = relay[fired]
+        run = run[fired]
         self.opens_at_s[relay, run] = fires_at_s[fired, fires[fired].argmax(axis=1)] + breaker_s[fired]
         self.threshold_hz[relay, run] = -np.inf
         return relay, run

@@ -31,7 +31,19 @@ class Trip:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`bus_hz` is (samples, buses), in the order of `grid.buses`."""
+    """What happened after one outage.
+
+    Attributes:
+        grid: The grid before the outage.
+        outage: The names of the units lost.
+        time_s: The time of each sample.
+        bus_hz: The frequency as (samples, buses), in the order of `grid.buses`.
+        coi_hz: The frequency of the centre of inertia at each sample.
+        trips: The breakers that opened, earliest first.
+        unit_trips: The time and the name of each unit that its own relay tripped.
+        der_tripped_mw: The DER that tripped by itself.
+        collapsed_at_s: When frequency collapsed, if it did. The traces end there.
+    """
 
     grid: Grid
     outage: Outage
@@ -41,16 +53,18 @@ class Simulation:
     trips: tuple[Trip, ...] = field(repr=False)
     # Only the planner's simulator sets these.
     _: KW_ONLY
-    unit_trips: tuple[tuple[float, str], ...] = ()  # (time, unit) of each unit that its own relay tripped
+    unit_trips: tuple[tuple[float, str], ...] = ()
     der_tripped_mw: float = 0.0
-    collapsed_at_s: float | None = None  # the traces end there
+    collapsed_at_s: float | None = None
 
     @property
     def nadir_hz(self) -> float:
+        """The lowest frequency of any bus."""
         return float(self.bus_hz.min())
 
     @property
     def peak_hz(self) -> float:
+        """The highest frequency of any bus."""
         return float(self.bus_hz.max())
 
     @property
@@ -60,10 +74,12 @@ class Simulation:
 
     @property
     def shed_mw(self) -> float:
+        """The gross load shed."""
         return float(sum(trip.shed_mw for trip in self.trips))
 
     @property
     def net_shed_mw(self) -> float:
+        """The load shed, less the DER that went with it."""
         return float(sum(trip.net_shed_mw for trip in self.trips))
 
     @property
@@ -72,6 +88,7 @@ class Simulation:
         return 100 * self.shed_mw / self.grid.load_mw
 
     def metrics(self) -> dict[str, float]:
+        """Return the six figures above, by name."""
         names = ("nadir_hz", "peak_hz", "df_ss_hz", "shed_mw", "net_shed_mw", "tls_pct")
         return {name: getattr(self, name) for name in names}
 
@@ -90,7 +107,8 @@ def simulate(
 
     `step_s` defaults to 10 ms on the replay clock and 0.1 s on the paper's.
     """
-    units, bank = as_outage(grid, outage), RelayBank.from_settings(grid, [settings])
+    units = as_outage(grid, outage)
+    bank = RelayBank.from_settings(grid, [settings])
     batch = simulate_batch(
         grid,
         bank,
