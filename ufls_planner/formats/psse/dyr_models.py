@@ -54,6 +54,42 @@ _WITH_SECOND_SHAFT = ("IEEEG1", "WSIEG1")
 _LDSH = "f1 t1 frac1 f2 t2 frac2 f3 t3 frac3 Tb"
 _LDS3 = "GBUS GID SC " + " ".join(f"f{k} t{k} tb{k} frac{k}" for k in range(1, 6)) + " Ttb"
 
+# The models that only the simulator with voltages runs. exciters.py and stabilisers.py map them onto its diagrams.
+_SATURATION = "E1 SE1 E2 SE2"
+_DC_EXCITER = f"TR KA TA TB TC VRMAX VRMIN KE TE KF TF SWITCH {_SATURATION}"
+_AC4 = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC"
+_EXCITERS = {
+    "SEXS": "TA/TB TB K TE EMIN EMAX",
+    "SCRX": "TA/TB TB K TE EMIN EMAX CSWITCH rc/rfd",
+    "EXAC4": _AC4,
+    "ESAC4A": _AC4,
+    "EXST1": f"{_AC4} KF TF",
+    "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
+    "ESST3A": "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN",
+    "ESST4B": "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP",
+    "EXPIC1": f"TR KA TA1 VR1 VR2 TA2 TA3 TA4 VRMAX VRMIN KF TF1 TF2 EFDMAX EFDMIN KE TE {_SATURATION} KP KI KC",
+    "IEEET1": f"TR KA TA VRMAX VRMIN KE TE KF TF SWITCH {_SATURATION}",
+    "IEEEX1": _DC_EXCITER,
+    "ESDC1A": _DC_EXCITER,
+    "EXDC2": _DC_EXCITER,
+    "ESDC2A": _DC_EXCITER,
+    "IEEET2": f"TR KA TA VRMAX VRMIN KE TE KF TF TF2 {_SATURATION}",
+    "IEEET3": "TR KA TA VRMAX VRMIN TE KF TF KP KI VBMAX KE",
+    "EXAC1": f"TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE {_SATURATION}",
+    "ESAC1A": f"TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE {_SATURATION} VRMAX VRMIN",
+    "EXAC2": f"TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR {_SATURATION}",
+    "ESAC6A": f"TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE {_SATURATION}",
+    "AC8B": f"TR KPR KIR KDR TDR VPIDMAX VPIDMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN {_SATURATION}",
+}
+_ST2CUT = "ICS1 IB1 ICS2 IB2 K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL"
+_STABILISERS = {
+    "IEEEST": "ICS IB A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL",
+    "ST2CUT": _ST2CUT,
+    "IEE2ST": _ST2CUT,
+    "PSS2A": "ICS1 IB1 ICS2 IB2 M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1 T1 T2 T3 T4 VSTMAX VSTMIN",
+    "STAB2A": "K2 T2 K3 T3 K4 K5 T5 HLIM",
+}
+
 
 def _governors() -> dict[str, DyrModel]:
     """Return each governor that the simulator has, and its variants with a deadband and a turbine rating."""
@@ -88,6 +124,9 @@ MODELS = {
     "GENTPJ1": DyrModel(Role.MACHINE, _GENTPJ),
     "GENTPJU1": DyrModel(Role.MACHINE, _GENTPJ),
     **_governors(),
+    **{name: DyrModel(Role.EXCITER, fields) for name, fields in _EXCITERS.items()},
+    **{name: DyrModel(Role.STABILISER, fields) for name, fields in _STABILISERS.items()},
+    "IEEEVC": DyrModel(Role.COMPENSATOR, "RC XC"),
     # FRQTPAT trips one unit, and FRQDCAT all at a bus. Without the T they are the older, user-written forms.
     "FRQTPAT": DyrModel(Role.UNIT_RELAY),
     "FRQTPA": DyrModel(Role.UNIT_RELAY, base="FRQTPAT"),

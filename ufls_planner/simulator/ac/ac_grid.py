@@ -1,0 +1,186 @@
+"""A grid with its AC network and its machines' controls, at rest, and the arrays that the AC loop reads of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ufls_core.records.grid import Branch, Bus, Floats, Grid, Indices
+from ufls_planner.records.voltages import EXPONENTS, LoadModel
+from ufls_planner.simulator.ac.exciter import Exciter
+from ufls_planner.simulator.ac.stabiliser import Stabiliser, StabiliserArrays, stabiliser_arrays
+from ufls_planner.simulator.ac.windings import SteadyMachine, Windings
+from ufls_planner.simulator.sparse_grid import SparseGrid, sparse_grid
+
+Complexes = NDArray[np.complex128]
+# The leapfrog is stable up to 2, and no swing is faster than that of a machine against a stiff bus.
+MOST_SWING_RAD_PER_STEP = 1.2
+
+
+class AcMachine(NamedTuple):
+    """A machine and its controls, per unit on its own rating."""
+
+    windings: Windings
+    start: SteadyMachine
+    exciter: Exciter
+    stabiliser: Stabiliser
+
+
+class Infeed(NamedTuple):
+    """What a unit that is no machine feeds in at one bus. The ties of an area have one at each border bus."""
+
+    unit: str
+    bus: str
+    power_pu: complex
+    # It holds its bus's voltage with these Mvar, on top of those of `power_pu`.
+    least_pu: float = 0.0
+    most_pu: float = 0.0
+    rating_pu: float = 0.0
+
+
+class AcNodes(NamedTuple):
+    """The admittance matrix in the pattern of `Nodes`, and each node's load, for one model of load."""
+
+    below: Complexes
+    above: Complexes  # the entry across the diagonal from each of `below`
+    diagonal: Complexes  # it includes `in_matrix`
+    in_matrix: Complexes  # the part of the load's admittance that is not iterated on
+    load: Complexes  # the load's admittance at 1 pu
+    der: Complexes  # the DER's admittance at 1 pu, which is negative
+    der_pu: Floats
+    voltage: Complexes  # at the start
+    is_bus: NDArray[np.bool_]  # and not the centre of a transformer's star
+    active_exponent: int
+    reactive_exponent: int
+
+
+class MachineArrays(NamedTuple):
+    """The machines, in the order of `Units`."""
+
+    rating_pu: Floats
+    admittance: Complexes  # of the subtransient impedance, on the system's base
+    windings: Floats  # rows of `Windings`
+    exciters: Floats  # rows of `Exciter`
+    rotor: Complexes  # at the start, as are the rest
+    fluxes: Floats
+    torque_pu: Floats  # on the system's base
+
+
+class InfeedArrays(NamedTuple):
+    """The fields of `Infeed`, with the numbers of its unit and its node."""
+
+    unit: Indices
+    node: Indices
+    power_pu: Complexes
+    least_pu: Floats
+    most_pu: Floats
+    rating_pu: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AcGrid:
+    """Arrays are per unit on the grid's base, over its buses followed by `centres`."""
+
+    grid: Grid
+    centres: tuple[str, ...]  # of three-winding transformers' stars
+    admittance: sparse.csr_array  # of the branches and shunts
+    voltage: Complexes
+    load_pu: Complexes  # gross
+    der_pu: Complexes
+    machines: Mapping[str, AcMachine]
+    infeeds: Sequence[Infeed]
+    assumptions: tuple[str, ...] = ()
+    # What was found of staying at rest, for each model of load and horizon.
+    unrest: dict[tuple[LoadModel, float], str] = field(default_factory=dict, init=False)
+    _stabilisers: dict[float, StabiliserArrays] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def with_centres(self) -> Grid:
+        """The grid with the AC network's nodes and pattern. Its reactances mean nothing."""
+        buses = (*self.grid.buses, *map(Bus, self.centres))
+        links = sparse.triu(abs(self.admittance) + abs(self.admittance.T), 1).tocoo()
+        branches = (Branch(buses[one].name, buses[other].name, 1.0) for one, other in zip(*links.coords, strict=True))
+        return replace(self.grid, buses=buses, branches=tuple(branches))
+
+    @cached_property
+    def sparse(self) -> SparseGrid:
+        """The nodes, units, governors and relays, as the DC loop has them, with a step that suits the AC machines."""
+        arrays = sparse_grid(self.with_centres)
+        stiffness_pu = abs(self.machine_arrays.admittance)
+        swing_rad_s = np.sqrt(2 * np.pi * arrays.nominal_hz * stiffness_pu / arrays.units.inertia_s).max()
+        return replace(arrays, longest_step_s=min(arrays.longest_step_s, MOST_SWING_RAD_PER_STEP / swing_rad_s))
+
+    @cached_property
+    def machine_arrays(self) -> MachineArrays:
+        machines = self._ordered_machines
+        rating_pu = np.array([self.grid.generator_by_name[name].mva for name in self._machine_names], dtype=float)
+        rating_pu /= self.grid.base_mva
+        impedance_pu = np.array([complex(each.windings.resistance, each.windings.x_sub) for each in machines])
+        return MachineArrays(
+            rating_pu=rating_pu,
+            admittance=rating_pu / impedance_pu,
+            windings=np.array([each.windings for each in machines], dtype=float),
+            exciters=np.array([each.exciter for each in machines], dtype=float),
+            rotor=np.array([each.start.rotor for each in machines], dtype=complex),
+            fluxes=np.array([each.start.fluxes for each in machines], dtype=float),
+            torque_pu=rating_pu * [each.start.torque_pu for each in machines],
+        )
+
+    @cached_property
+    def infeed_arrays(self) -> InfeedArrays:
+        buses = [self.with_centres.bus_index[each.bus] for each in self.infeeds]
+        return InfeedArrays(
+            unit=np.array([self.sparse.unit_index[each.unit] for each in self.infeeds], dtype=np.intp),
+            node=self.sparse.node_of_bus[np.array(buses, dtype=np.intp)],
+            power_pu=np.array([each.power_pu for each in self.infeeds], dtype=complex),
+            least_pu=np.array([each.least_pu for each in self.infeeds], dtype=float),
+            most_pu=np.array([each.most_pu for each in self.infeeds], dtype=float),
+            rating_pu=np.array([each.rating_pu for each in self.infeeds], dtype=float),
+        )
+
+    def stabilisers(self, step_s: float) -> StabiliserArrays:
+        """Return the machines' stabilisers for one length of step."""
+        if step_s not in self._stabilisers:
+            self._stabilisers[step_s] = stabiliser_arrays([each.stabiliser for each in self._ordered_machines], step_s)
+        return self._stabilisers[step_s]
+
+    def nodes(self, loads: LoadModel) -> AcNodes:
+        """Return the network in the loop's order, for one model of load."""
+        pattern = self.sparse.nodes
+        bus = np.argsort(self.sparse.node_of_bus)
+        column_bus = bus[np.repeat(np.arange(len(bus)), np.diff(pattern.start))]
+        row_bus = bus[pattern.row]
+        active, reactive = EXPONENTS[loads]
+        size_pu = abs(self.voltage[bus])
+        load_pu = self.load_pu[bus]
+        # The part of a load's current that is linear in voltage. With it in the matrix, the iteration converges
+        # for as long as the network has a solution.
+        in_matrix = np.asarray((active * load_pu.real - 1j * reactive * load_pu.imag) / (2 * size_pu**2), complex)
+        return AcNodes(
+            below=self._entries(row_bus, column_bus),
+            above=self._entries(column_bus, row_bus),
+            diagonal=self.admittance.diagonal()[bus] + in_matrix,
+            in_matrix=in_matrix,
+            load=load_pu.real / size_pu**active - 1j * load_pu.imag / size_pu**reactive,
+            der=-self.der_pu[bus].conj(),
+            der_pu=self.der_pu[bus].real.copy(),
+            voltage=self.voltage[bus],
+            is_bus=bus < len(self.grid.buses),
+            active_exponent=active,
+            reactive_exponent=reactive,
+        )
+
+    def _entries(self, rows: Indices, columns: Indices) -> Complexes:
+        return np.ravel(self.admittance[rows, columns]) if len(rows) else np.zeros(0, dtype=complex)
+
+    @cached_property
+    def _machine_names(self) -> list[str]:
+        return list(sparse_grid(self.with_centres).unit_index)[: len(self.machines)]
+
+    @cached_property
+    def _ordered_machines(self) -> list[AcMachine]:
+        return [self.machines[name] for name in self._machine_names]

@@ -1,0 +1,209 @@
+"""The AC time loop, for `LANES` runs at a time. docs/planner/voltages.md describes the method.
+
+It is a leapfrog, as the DC loop is: speeds and bus frequencies belong to the ends of a step, and voltages, fluxes and
+rotor angles to its middle. A bus's frequency is the turn of its voltage, without the jump when a breaker opens.
+"""
+
+import sys
+
+from ufls_core.records.grid import Floats
+from ufls_planner.simulator import bus_traces
+from ufls_planner.simulator.ac import exciter, network, saturation, stabiliser, watching, windings
+from ufls_planner.simulator.ac import units as unit_steps
+from ufls_planner.simulator.ac.ac_grid import AcNodes, InfeedArrays, MachineArrays
+from ufls_planner.simulator.ac.network import factorise, settle
+from ufls_planner.simulator.ac.phasors import conj, phasor_rows
+from ufls_planner.simulator.ac.stabiliser import StabiliserArrays
+from ufls_planner.simulator.ac.state import FLUX_COUNT, NetworkState, RotorState, VoltageTraces
+from ufls_planner.simulator.ac.units import (
+    advance_infeeds,
+    advance_machines,
+    find_island_speeds,
+    gather_sources,
+    turn_rotors,
+)
+from ufls_planner.simulator.ac.watching import ALL_LANES, record_frequencies, record_voltages, stop_runs, trip_slipping
+from ufls_planner.simulator.compiled import CompiledLoop
+from ufls_planner.simulator.lane_memory import LANES
+from ufls_planner.simulator.lanes import rows
+from ufls_planner.simulator.loop_state import Common, Events, Traces
+from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
+from ufls_planner.simulator.relay_logic import TRIPPING, fill, reset_relays, watch
+from ufls_planner.simulator.sparse_grid import Governors, Units
+from ufls_planner.simulator.sparse_network import Nodes
+
+
+def run_groups(
+    common: Common,
+    collapsed_pu: float,
+    nodes: Nodes,
+    ac: AcNodes,
+    units: Units,
+    governors: Governors,
+    machines: MachineArrays,
+    stabilisers: StabiliserArrays,
+    infeeds: InfeedArrays,
+    relays: RelayArrays,
+    events: Events,
+    first_speed: Floats,
+    buses: RelayState,
+    grid: NetworkState,
+    rotors: RotorState,
+    out: Traces,
+    volts: VoltageTraces,
+) -> None:
+    """Simulate every run from t = 0 to the last sample, or until it collapses."""
+    groups, samples, _ = out.lowest.shape
+    for group in range(groups):
+        first_run = group * LANES
+        reset_relays(buses, nodes.load_pu)
+        reset_network(ac, infeeds, grid)
+        reset_machines(machines, first_speed, rotors)
+        lose_units(common, units, machines, events, buses, rotors, first_run)
+        live = ALL_LANES
+        record_voltages(common, collapsed_pu, ac, units, buses, grid, volts, group, 0, live)
+        has_slipped = False
+        for step in range(samples - 1):
+            unsolved = 0
+            if watch(relays, buses, first_run, step) or has_slipped or step == 0:
+                tripped = trip_units(infeeds, buses, grid, rotors)
+                if tripped or step == 0:
+                    factorise(nodes, ac, units, machines, buses, grid)
+                    gather_sources(units, machines, buses, grid, rotors)
+                switched = tripped | shed_load(nodes, ac, relays, buses, grid)
+                unsolved = settle(nodes, ac, infeeds, grid, switched & live)
+
+            advance_machines(common, ac, units, governors, machines, stabilisers, buses, grid, rotors)
+            advance_infeeds(common, ac, governors, infeeds, buses, grid, rotors)
+            find_island_speeds(common, nodes, units, grid, rotors)
+            turn_rotors(common, nodes, units, grid, rotors)
+            gather_sources(units, machines, buses, grid, rotors)
+            extrapolate(grid)
+            unsolved |= settle(nodes, ac, infeeds, grid, live & ~unsolved)
+            measure_frequencies(common, nodes, buses, grid)
+
+            time_s = (step + 1) * common.step_s
+            has_slipped = trip_slipping(buses, grid, rotors, volts, first_run, time_s, live)
+            ended = unsolved | record_frequencies(common, events, buses, grid, out, group, step + 1)
+            ended |= record_voltages(common, collapsed_pu, ac, units, buses, grid, volts, group, step + 1, live)
+            if ended & live:
+                stop_runs(buses, grid, out, volts, first_run, time_s, ended & live)
+                live &= ~ended
+                if not live:
+                    break
+
+
+def reset_network(ac: AcNodes, infeeds: InfeedArrays, grid: NetworkState) -> None:
+    """Put the network at its power flow."""
+    fill(grid.drift, 0.0)
+    fill(grid.source, 0.0)
+    fill(grid.load_on, 1.0)
+    fill(grid.der_on, 1.0)
+    fill(grid.load_relief, 1.0)
+    fill(grid.infeed_reactive, 0.0)
+    for node in range(len(ac.voltage)):
+        phasor_rows(grid.voltage)[node] = ac.voltage[node]
+    for infeed in range(len(infeeds.node)):
+        phasor_rows(grid.infeed)[infeed] = infeeds.power_pu[infeed]
+
+
+def reset_machines(machines: MachineArrays, first_speed: Floats, rotors: RotorState) -> None:
+    """Put the machines and their controls in the steady state, but for the speed that each is given."""
+    fill(rotors.swing_rad, 0.0)
+    fill(rotors.mechanical, 0.0)
+    fill(rotors.exciter, 0.0)
+    fill(rotors.governor, 0.0)
+    fill(rotors.stabiliser, 0.0)
+    for machine in range(len(machines.rotor)):
+        rows(rotors.speed)[machine] = first_speed[machine]
+        phasor_rows(rotors.rotor)[machine] = machines.rotor[machine]
+        for flux in range(FLUX_COUNT):
+            rows(rotors.fluxes)[machine * FLUX_COUNT + flux] = machines.fluxes[machine, flux]
+
+
+def lose_units(
+    common: Common,
+    units: Units,
+    machines: MachineArrays,
+    events: Events,
+    buses: RelayState,
+    rotors: RotorState,
+    first_run: int,
+) -> None:
+    """Give each run its model errors, and open the breakers of its outage."""
+    for lane in range(LANES):
+        run = first_run + lane
+        rotors.response_factor[0, lane] = events.response_factor[run]
+        rotors.damping_factor[0, lane] = events.damping_factor[run]
+        for unit in range(len(units.node)):
+            is_machine = unit < len(units.inertia_s)
+            keeps_rotor = is_machine and common.keeps_rotor
+            if events.lost[run, unit] and not keeps_rotor:
+                buses.online[unit, lane] = TRIPPING
+            if is_machine:
+                rotors.inertia_s[unit, lane] = units.inertia_s[unit] * events.inertia_factor[run]
+                rotors.step_loss[unit, lane] = events.lost[run, unit] * machines.torque_pu[unit]
+
+
+def trip_units(infeeds: InfeedArrays, buses: RelayState, grid: NetworkState, rotors: RotorState) -> int:
+    """Take out the units whose breakers open. Return the lanes in which any did."""
+    tripped = 0
+    for unit in range(len(buses.online)):
+        online = rows(buses.online)[unit]
+        lanes = (online > 0.0) & (online < 1.0)
+        tripped |= lanes
+        for lane in range(LANES if lanes else 0):
+            if lanes >> lane & 1:
+                buses.online[unit, lane] = 0.0
+                if unit < len(rotors.inertia_s):
+                    rotors.inertia_s[unit, lane] = 0.0
+    power = phasor_rows(grid.infeed)
+    for infeed in range(len(infeeds.node)):
+        power[infeed] = power[infeed] * rows(buses.online)[infeeds.unit[infeed]]
+    return tripped
+
+
+def shed_load(nodes: Nodes, ac: AcNodes, relays: RelayArrays, buses: RelayState, grid: NetworkState) -> int:
+    """Take off the load and DER whose breakers opened, with their Mvar. Return the lanes in which any did."""
+    changed = 0
+    for node in relays.watched:
+        if nodes.load_pu[node] > 0:
+            load_on = rows(buses.connected)[node] / nodes.load_pu[node]
+            changed |= load_on < rows(grid.load_on)[node]
+            rows(grid.load_on)[node] = load_on
+        if ac.der_pu[node] > 0:
+            on_feeders = max(1.0 - rows(buses.der_shed)[node] / ac.der_pu[node], 0.0)
+            der_on = on_feeders * (1.0 - relays.legacy_share * rows(buses.der_tripped)[node])
+            changed |= der_on < rows(grid.der_on)[node]
+            rows(grid.der_on)[node] = der_on
+    return changed
+
+
+def extrapolate(grid: NetworkState) -> None:
+    """Guess that each voltage moves as it did in the last step."""
+    voltage = phasor_rows(grid.voltage)
+    for node in range(len(grid.load_on)):
+        phasor_rows(grid.voltage_before)[node] = voltage[node]
+        voltage[node] += phasor_rows(grid.drift)[node]
+
+
+def measure_frequencies(common: Common, nodes: Nodes, buses: RelayState, grid: NetworkState) -> None:
+    """Work out each bus's frequency from the turn of its voltage in this step."""
+    frequency = rows(buses.frequency)
+    per_rad = 1 / (common.step_s * common.omega_base_rad_s)
+    for node in range(len(buses.frequency)):
+        now = phasor_rows(grid.voltage)[node]
+        before = phasor_rows(grid.voltage_before)[node]
+        phasor_rows(grid.drift)[node] = now - before
+        turn = now * conj(before)
+        angle_rad = turn.imag / max(turn.real, 0.01)  # the angle is small, unless a machine is slipping
+        rows(buses.frequency_before)[node] = frequency[node]
+        frequency[node] = rows(grid.island_speed)[nodes.island[node]] + per_rad * angle_rad
+
+
+run_compiled = CompiledLoop(
+    run_groups,
+    modules=(bus_traces, network, unit_steps, watching, sys.modules[__name__]),
+    inlined=(exciter, saturation, stabiliser, windings),
+    name="the simulator with voltages",
+)

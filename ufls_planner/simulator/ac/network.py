@@ -1,0 +1,127 @@
+"""The AC network's equations Y V = I(V) for a group of runs.
+
+Y holds the branches, the machines and part of each load, and is factored only when a unit goes. The rest of the load,
+all shedding and every inverter are currents, which are iterated on from the last step's voltage and its drift.
+"""
+
+import math
+from typing import Any
+
+from ufls_planner.simulator.ac.ac_grid import AcNodes, InfeedArrays, MachineArrays
+from ufls_planner.simulator.ac.phasors import conj, phasor_rows, where
+from ufls_planner.simulator.ac.state import NetworkState
+from ufls_planner.simulator.governors.blocks import Signal
+from ufls_planner.simulator.lanes import rows
+from ufls_planner.simulator.relay_arrays import RelayState
+from ufls_planner.simulator.sparse_grid import Units
+from ufls_planner.simulator.sparse_network import Nodes
+
+TOLERANCE_PU = 3e-5
+MOST_ITERATIONS = 200
+# Below this, load and inverters are impedances, so that the equations still have a solution in a deep dip.
+IMPEDANCE_BELOW_PU = 0.5
+
+
+def factorise(
+    nodes: Nodes, ac: AcNodes, units: Units, machines: MachineArrays, buses: RelayState, state: NetworkState
+) -> None:
+    """Factor Y as L D U. Only its diagonal differs between runs, so they share one pattern."""
+    below = phasor_rows(state.below)
+    above = phasor_rows(state.above)
+    pivot = phasor_rows(state.inverse_pivot)
+    for entry in range(len(nodes.row)):
+        below[entry] = ac.below[entry]
+        above[entry] = ac.above[entry]
+    for node in range(len(ac.diagonal)):
+        pivot[node] = ac.diagonal[node]
+    for machine in range(len(machines.admittance)):
+        pivot[units.node[machine]] += times(machines.admittance[machine], rows(buses.online)[machine])
+    for node in range(len(ac.diagonal)):
+        pivot[node] = conj(pivot[node]) * (1.0 / square(pivot[node]))
+        for entry in range(nodes.start[node], nodes.start[node + 1]):
+            neighbour = nodes.row[entry]
+            lower = below[entry] * pivot[node]
+            upper = above[entry] * pivot[node]
+            pivot[neighbour] -= lower * above[entry]
+            target = int(nodes.start[neighbour])
+            for other in range(entry + 1, nodes.start[node + 1]):
+                while nodes.row[target] != nodes.row[other]:
+                    target += 1
+                below[target] -= below[other] * upper
+                above[target] -= above[other] * lower
+            below[entry] = lower
+            above[entry] = upper
+
+
+def settle(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, state: NetworkState, lanes: int) -> int:
+    """Iterate on the voltages of these lanes, each until it has converged. Return the lanes that did not."""
+    for _ in range(MOST_ITERATIONS):
+        if not lanes:
+            break
+        _gather_currents(nodes, ac, infeeds, state)
+        lanes &= ~(_solve(nodes, state, lanes) < TOLERANCE_PU**2)
+    return lanes
+
+
+def _gather_currents(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, state: NetworkState) -> None:
+    voltage = phasor_rows(state.voltage)
+    current = phasor_rows(state.solution)
+    for node in range(len(ac.diagonal)):
+        current[node] = phasor_rows(state.source)[node]
+        if ac.load[node] == 0 and ac.der[node] == 0:
+            continue
+        inverse_size = 1.0 / math.sqrt(max(square(voltage[node]), IMPEDANCE_BELOW_PU**2))
+        load_on = rows(state.load_on)[node]
+        active = ac.load[node].real * _per_volt(load_on, inverse_size, ac.active_exponent)
+        reactive = ac.load[node].imag * _per_volt(load_on, inverse_size, ac.reactive_exponent)
+        if nodes.load_pu[node] > 0:
+            active = active * rows(state.load_relief)[nodes.island[node]]
+        admittance = complex(active, reactive) - ac.in_matrix[node]
+        if ac.der[node] != 0:
+            admittance += times(ac.der[node], _per_volt(rows(state.der_on)[node], inverse_size, 0))
+        current[node] -= admittance * voltage[node]
+    for infeed in range(len(infeeds.node)):
+        node = infeeds.node[infeed]
+        inverse_square = 1.0 / max(square(voltage[node]), IMPEDANCE_BELOW_PU**2)
+        current[node] += conj(phasor_rows(state.infeed)[infeed]) * voltage[node] * inverse_square
+
+
+def _per_volt(share: Signal, inverse_size: Signal, exponent: int) -> Signal:
+    """Return the admittance of a power that is `share` at 1 pu, and goes with this power of the voltage."""
+    if exponent == 2:
+        return share
+    return share * inverse_size if exponent == 1 else share * inverse_size * inverse_size
+
+
+def _solve(nodes: Nodes, state: NetworkState, lanes: int) -> Signal:
+    """Turn the currents into the voltages of these lanes. Return the square of the largest change."""
+    below = phasor_rows(state.below)
+    above = phasor_rows(state.above)
+    pivot = phasor_rows(state.inverse_pivot)
+    solution = phasor_rows(state.solution)
+    voltage = phasor_rows(state.voltage)
+    start = nodes.start
+    row = nodes.row
+    for node in range(len(nodes.diagonal)):
+        known = solution[node]
+        for entry in range(start[node], start[node + 1]):
+            solution[row[entry]] -= below[entry] * known
+    largest = where(0, 0.0, 0.0)
+    for node in range(len(nodes.diagonal) - 1, -1, -1):
+        found = solution[node] * pivot[node]
+        for entry in range(start[node], start[node + 1]):
+            found -= above[entry] * solution[row[entry]]
+        solution[node] = found
+        largest = max(largest, square(found - voltage[node]))
+        voltage[node] = where(lanes, found, voltage[node])
+    return largest
+
+
+def square(phasor: Any) -> Signal:
+    """Return the square of a phasor's size."""
+    return phasor.real * phasor.real + phasor.imag * phasor.imag
+
+
+def times(number: complex, factor: Signal) -> Any:
+    """Multiply one complex number by each run's factor."""
+    return complex(number.real * factor, number.imag * factor)

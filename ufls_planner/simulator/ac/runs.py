@@ -1,0 +1,178 @@
+"""Many runs of one grid in the AC loop. Each has its own outage, relays and model errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank
+from ufls_core.records.grid import Floats
+from ufls_core.records.outage import Outage, OutageModel
+from ufls_core.records.settings import Settings
+from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.voltages import COLLAPSED_PU, VOLTS_PER_HERTZ, LoadModel
+from ufls_planner.simulator.ac.ac_grid import AcGrid
+from ufls_planner.simulator.ac.loop import run_compiled
+from ufls_planner.simulator.ac.state import VoltageTraces, new_network_state, new_rotor_state, new_voltage_traces
+from ufls_planner.simulator.lane_memory import by_run
+from ufls_planner.simulator.relay_arrays import NEVER_ARMED_S, new_relay_state
+from ufls_planner.simulator.runs import STEP_S, PreparedRuns, Runs, collect_runs, prepare_runs
+from ufls_planner.wording import first_few
+
+# A case is at rest if a nudge of its rotors, far too small to see, never grows to these sizes.
+NUDGE_PU = 1e-6
+REST_HZ = 0.01
+REST_VOLTAGE_PU = 0.005
+
+Slips = tuple[tuple[float, str], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class AcRuns:
+    """The results of several runs with voltages. The first axis is the runs."""
+
+    runs: Runs  # its `unit_trips` include the machines that slipped
+    lowest_pu: Floats  # (runs, samples): over the buses. A run that collapses keeps its last voltages
+    highest_pu: Floats
+    slips: tuple[Slips, ...]  # (time, unit) of each machine that fell out of step, earliest first
+    over_flux_s: Floats  # (runs, units, levels): the time above each level of `VOLTS_PER_HERTZ`, in the grid's order
+    upset_at_s: Floats  # when a machine first slipped, a bus first fell below `COLLAPSED_PU`, or the run collapsed
+    upset_voltage_pu: Floats  # (runs, buses), at that time
+    bus_voltage_pu: Floats | None = field(repr=False)  # (samples, buses) of the first run, on request
+
+
+def run_ac_trials(
+    model: AcGrid,
+    bank: RelayBank,
+    outages: Sequence[Outage],
+    *,
+    horizon_s: float,
+    loads: LoadModel,
+    step_s: float = STEP_S,
+    outage_model: OutageModel = "removed",
+    factors: Floats | None = None,
+    deviations: bool = False,
+    traces: bool = False,
+    first_speed_pu: Floats | None = None,
+) -> AcRuns:
+    """Do what `run_trials` does, with voltages. `first_speed_pu` starts the machines off their nominal speed."""
+    arrays = model.sparse
+    prepared = prepare_runs(
+        arrays,
+        bank,
+        outages,
+        horizon_s=horizon_s,
+        step_s=step_s,
+        outage_model=outage_model,
+        factors=factors,
+        deviations=deviations,
+        traces=traces,
+    )
+    step_s = prepared.common.step_s
+    stabilisers = model.stabilisers(step_s)
+    volts = new_voltage_traces(model, len(prepared.traces.lowest), len(prepared.time_s), of_buses=traces)
+    # The loop opens a breaker at the start of the step in which it is due. This makes that the nearest step's edge.
+    relays = prepared.relays._replace(breaker_s=prepared.relays.breaker_s + step_s / 2)
+    run_compiled(
+        prepared.common,
+        COLLAPSED_PU,
+        arrays.nodes,
+        model.nodes(loads),
+        arrays.units,
+        arrays.governors,
+        model.machine_arrays,
+        stabilisers,
+        model.infeed_arrays,
+        relays,
+        prepared.events,
+        np.zeros(len(model.machines)) if first_speed_pu is None else first_speed_pu,
+        new_relay_state(arrays, relays),
+        new_network_state(model),
+        new_rotor_state(model, stabilisers),
+        prepared.traces,
+        volts,
+    )
+    relays.opens_at_s[relays.opens_at_s != NEVER_ARMED_S] -= step_s / 2
+    # A collapse is known only once it has lasted. What opened meanwhile does not count.
+    relays.gained_pu[relays.opens_at_s > prepared.traces.collapsed_at_s[:, None]] = np.nan
+    return _collect(model, prepared, volts)
+
+
+def find_unrest(model: AcGrid, loads: LoadModel, horizon_s: float) -> str:
+    """Run the case with no outage, and return why it does not stay at rest; nothing, if it does.
+
+    The rotors get a nudge, since an unstable case would otherwise sit still for lack of any disturbance.
+    """
+    if (loads, horizon_s) not in model.unrest:
+        model.unrest[loads, horizon_s] = _run_at_rest(model, loads, horizon_s)
+    return model.unrest[loads, horizon_s]
+
+
+def _run_at_rest(model: AcGrid, loads: LoadModel, horizon_s: float) -> str:
+    grid = model.grid
+    nudge_pu = NUDGE_PU * np.random.default_rng(0).uniform(-1, 1, len(model.machines))
+    bank = RelayBank.from_settings(grid, [Settings()])
+    found = run_ac_trials(model, bank, [()], horizon_s=horizon_s, loads=loads, deviations=True, first_speed_pu=nudge_pu)
+    runs = found.runs
+    moved_hz = np.maximum(runs.highest_hz[0] - grid.nominal_hz, grid.nominal_hz - runs.lowest_hz[0])
+    moved_pu = np.maximum(*(abs(trace[0] - trace[0, 0]) for trace in (found.lowest_pu, found.highest_pu)))
+    has_moved = (moved_hz > REST_HZ) | (moved_pu > REST_VOLTAGE_PU)
+    left_at_s = min(runs.time_s[has_moved].min(initial=np.inf), found.upset_at_s[0])
+    if left_at_s == np.inf:
+        return ""
+    assert runs.bus_deviation_hz is not None
+    machine_buses = dict.fromkeys(unit.bus for unit in grid.machines)
+    deviation_hz = runs.bus_deviation_hz[0]
+    worst = sorted(machine_buses, key=lambda bus: -deviation_hz[grid.bus_index[bus]])[:3]
+    return (
+        f"the case does not stay at rest with no outage: it moves by {REST_HZ:g} Hz or {REST_VOLTAGE_PU:g} pu within "
+        f"{left_at_s:.1f} s, and most at bus {first_few(worst)}; check the exciters and stabilisers there"
+    )
+
+
+def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcRuns:
+    count = prepared.count
+    buses = slice(len(model.grid.buses))  # without the centres of stars
+    node_of_bus = model.sparse.node_of_bus[buses]
+    samples = slice(None, None, prepared.steps_per_sample)
+    runs = collect_runs(prepared)
+
+    lowest_pu = by_run(volts.lowest, count)
+    highest_pu = by_run(volts.highest, count)
+    for run in np.flatnonzero(np.isfinite(runs.collapsed_at_s)).tolist():
+        last = round(runs.collapsed_at_s[run] / prepared.common.step_s)
+        for trace_pu in (lowest_pu[run], highest_pu[run]):
+            trace_pu[last:] = trace_pu[last if np.isfinite(trace_pu[last]) else last - 1]
+
+    slips = tuple(_slips(model, volts.slipped_at_s[run], runs.collapsed_at_s[run]) for run in range(count))
+    over_flux_s = by_run(volts.over_flux_s, count).reshape(count, -1, len(VOLTS_PER_HERTZ))
+    if ties := tie_unit(model.grid):  # their bus need not be a generator's
+        over_flux_s[:, model.sparse.unit_index[ties.name]] = 0.0
+    return AcRuns(
+        runs=replace(
+            runs,
+            unit_trips=tuple(map(_merged, runs.unit_trips, slips)),
+            bus_final_hz=runs.bus_final_hz[:, buses],
+            bus_deviation_hz=None if runs.bus_deviation_hz is None else runs.bus_deviation_hz[:, buses],
+            bus_hz=None if runs.bus_hz is None else runs.bus_hz[:, buses],
+        ),
+        lowest_pu=lowest_pu[:, samples],
+        highest_pu=highest_pu[:, samples],
+        slips=slips,
+        over_flux_s=over_flux_s[:, [model.sparse.unit_index[unit.name] for unit in model.grid.generators]],
+        upset_at_s=volts.upset_at_s[:count],
+        upset_voltage_pu=volts.upset_voltage[:count, node_of_bus],
+        bus_voltage_pu=volts.first_run[samples, node_of_bus] if volts.first_run.size else None,
+    )
+
+
+def _slips(model: AcGrid, slipped_at_s: Floats, collapsed_at_s: float) -> Slips:
+    names = list(model.sparse.unit_index)
+    slipped = np.flatnonzero(np.isfinite(slipped_at_s) & (slipped_at_s <= collapsed_at_s + TIME_TOLERANCE_S))
+    return tuple(sorted((float(slipped_at_s[machine]), names[machine]) for machine in slipped))
+
+
+def _merged(by_relay: Slips, slips: Slips) -> Slips:
+    """Return each unit once, with the time at which it first went."""
+    first_s = {name: time_s for time_s, name in sorted((*by_relay, *slips), reverse=True)}
+    return tuple(sorted((time_s, name) for name, time_s in first_s.items()))

@@ -1,0 +1,143 @@
+"""What the AC loop records in each step, and how it finds that a machine has slipped or a run has collapsed."""
+
+import math
+
+from ufls_planner.simulator.ac.ac_grid import AcNodes
+from ufls_planner.simulator.ac.network import square
+from ufls_planner.simulator.ac.phasors import phasor_rows, where
+from ufls_planner.simulator.ac.state import NetworkState, RotorState, VoltageTraces
+from ufls_planner.simulator.bus_traces import record_buses
+from ufls_planner.simulator.lane_memory import LANES
+from ufls_planner.simulator.lanes import rows
+from ufls_planner.simulator.loop_state import Common, Events, Traces
+from ufls_planner.simulator.relay_arrays import RelayState
+from ufls_planner.simulator.relay_logic import TRIPPING, stop_relays
+from ufls_planner.simulator.sparse_grid import Units
+
+ALL_LANES = 2**LANES - 1
+SLIP_RAD = math.pi  # against the island's centre of inertia, from where the rotor started
+# Voltage dips deeply while a machine slips, and comes back once it has tripped. A collapse lasts longer than this.
+LONGEST_DIP_S = 1.0
+
+
+def trip_slipping(
+    buses: RelayState,
+    grid: NetworkState,
+    rotors: RotorState,
+    volts: VoltageTraces,
+    first_run: int,
+    time_s: float,
+    live: int,
+) -> bool:
+    """Open the breaker of each machine that has fallen out of step. Return whether any has."""
+    slipped = 0
+    for machine in range(len(rotors.speed)):
+        swing_rad = rows(rotors.swing_rad)[machine] * rows(buses.online)[machine]
+        lanes = live & (max(swing_rad, -swing_rad) > SLIP_RAD)
+        slipped |= lanes
+        for lane in range(LANES if lanes else 0):
+            if lanes >> lane & 1:
+                buses.online[machine, lane] = TRIPPING
+                volts.slipped_at_s[first_run + lane, machine] = time_s
+                note_upset(grid, volts, first_run + lane, time_s)
+    return slipped != 0
+
+
+def record_frequencies(
+    common: Common, events: Events, buses: RelayState, grid: NetworkState, out: Traces, group: int, sample: int
+) -> int:
+    """Write one sample. Return the lanes in which an island's frequency has collapsed, or its last machine has gone."""
+    record_buses(buses, out, group, sample)
+    for lane in range(LANES):
+        out.centre[group, sample, lane] = grid.island_speed[events.island[group * LANES + lane], lane]
+    sound: int = ALL_LANES
+    for island in range(len(grid.island_speed)):
+        speed = rows(grid.island_speed)[island]
+        sound &= (-common.collapse_pu < speed) & (speed < common.collapse_pu)
+    return ALL_LANES & ~sound
+
+
+def record_voltages(
+    common: Common,
+    collapsed_pu: float,
+    ac: AcNodes,
+    units: Units,
+    buses: RelayState,
+    grid: NetworkState,
+    volts: VoltageTraces,
+    group: int,
+    sample: int,
+    live: int,
+) -> int:
+    """Write one sample, and time volts per hertz. Return the lanes in which voltage has collapsed."""
+    voltage = phasor_rows(grid.voltage)
+    lowest = square(voltage[units.node[0]])
+    highest = lowest
+    for node in range(len(ac.is_bus)):
+        if ac.is_bus[node]:
+            lowest = min(lowest, square(voltage[node]))
+            highest = max(highest, square(voltage[node]))
+    lowest = math.sqrt(lowest)
+    rows(volts.lowest[group])[sample] = lowest
+    rows(volts.highest[group])[sample] = math.sqrt(highest)
+    if group == 0 and len(volts.first_run):
+        for node in range(len(ac.is_bus)):
+            volts.first_run[sample, node] = size_in_lane(grid, node, 0)
+    if sample:
+        time_over_flux(common, units, buses, grid, volts, group)
+
+    time_s = sample * common.step_s
+    low_lanes = lowest < collapsed_pu
+    collapsed = 0
+    for lane in range(LANES):
+        run = group * LANES + lane
+        if not live >> lane & 1:
+            continue
+        if low_lanes >> lane & 1:
+            note_upset(grid, volts, run, time_s)
+            volts.low_since_s[run] = min(volts.low_since_s[run], time_s)
+            collapsed |= (time_s - volts.low_since_s[run] >= LONGEST_DIP_S) << lane
+        else:
+            volts.low_since_s[run] = math.inf
+    return collapsed
+
+
+def time_over_flux(
+    common: Common, units: Units, buses: RelayState, grid: NetworkState, volts: VoltageTraces, group: int
+) -> None:
+    """Add this step to the time that each running unit's bus has spent above each level of volts per hertz."""
+    over_flux_s = rows(volts.over_flux_s[group])
+    levels = len(volts.flux_levels)
+    for unit in range(len(units.node)):
+        voltage_square = square(phasor_rows(grid.voltage)[units.node[unit]]) * rows(buses.online)[unit]
+        frequency_pu = 1.0 + rows(buses.frequency)[units.node[unit]]
+        for level in range(levels):
+            allowed_pu = volts.flux_levels[level] * frequency_pu
+            lanes = allowed_pu * allowed_pu < voltage_square
+            if lanes:
+                over_flux_s[unit * levels + level] += where(lanes, common.step_s, 0.0)
+
+
+def stop_runs(
+    buses: RelayState, grid: NetworkState, out: Traces, volts: VoltageTraces, first_run: int, time_s: float, lanes: int
+) -> None:
+    """End the runs of these lanes. One whose voltage is low collapsed when it fell."""
+    for lane in range(LANES):
+        if lanes >> lane & 1:
+            run = first_run + lane
+            out.collapsed_at_s[run] = min(volts.low_since_s[run], time_s)
+            note_upset(grid, volts, run, time_s)
+            stop_relays(buses, lane)
+
+
+def note_upset(grid: NetworkState, volts: VoltageTraces, run: int, time_s: float) -> None:
+    """Keep the time and the voltages at which a run first went wrong."""
+    if volts.upset_at_s[run] == math.inf:
+        volts.upset_at_s[run] = time_s
+        for node in range(volts.upset_voltage.shape[1]):
+            volts.upset_voltage[run, node] = size_in_lane(grid, node, run % LANES)
+
+
+def size_in_lane(grid: NetworkState, node: int, lane: int) -> float:
+    """Return the size of one node's voltage in one run."""
+    return math.sqrt(grid.voltage[2 * node, lane] ** 2 + grid.voltage[2 * node + 1, lane] ** 2)
