@@ -129,13 +129,13 @@ def grid_from(options: Namespace) -> Grid:
     """Return the grid to study. `options.whole_grid` is then the grid before `--area` cut it."""
     from ufls_core.errors import UflsWarning
     from ufls_planner.checking.areas import cut_area
-    from ufls_planner.formats.case.balance import IMPORT_MEND
+    from ufls_planner.formats.case.balance import IMPORT_REMEDY
     from ufls_planner.formats.sources import load_grid
 
     areas = getattr(options, "area", None)
     with warnings.catch_warnings():
         if areas:  # the cut turns a shortfall into the ties, and says so
-            warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_MEND)}", UflsWarning)
+            warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_REMEDY)}", UflsWarning)
         grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
     overrides = {field: getattr(options, field) for field in GRID_FLAGS if getattr(options, field) is not None}
     if overrides:

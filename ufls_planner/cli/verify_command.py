@@ -44,7 +44,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.records.ties import tie_unit
     from ufls_planner.report.verify_report import verify_files, verify_lines, verify_summary
 
-    case, dynamics = require_files(options.grid, options.dynamics)
+    require_files(options.grid, options.dynamics)
     if options.outage_model != "removed":
         raise InputError("verify always disconnects the lost units; leave --outage-model out")
     require_andes()
@@ -58,8 +58,6 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         grid,
         settings,
         outages,
-        case=case,
-        dynamics=dynamics,
         worst=options.worst,
         criteria=criteria_from(options, grid),
         loads=options.loads,

@@ -13,7 +13,7 @@ from ufls_core.records.equipment import CaseFiles
 from ufls_core.records.grid import Branch, Generator, Grid
 from ufls_planner.formats.case.balance import balance, shortfall_warnings
 from ufls_planner.formats.case.islands import dead_buses, find_islands
-from ufls_planner.formats.case.power_flow import Case
+from ufls_planner.formats.case.power_flow import PowerFlowCase
 from ufls_planner.formats.case.totals import remark_on_totals
 from ufls_planner.formats.case.typical import typical_generators
 from ufls_planner.formats.folder.grid_folder import dynamic_options, read_generators
@@ -85,7 +85,7 @@ def _case_files(raw: Path, dyr: Path) -> CaseFiles:
     return CaseFiles(str(raw.absolute()), str(dyr.absolute()), digest)
 
 
-def _with_table(case: Case, island_of: Mapping[str, int], path: Path) -> Grid:
+def _with_table(case: PowerFlowCase, island_of: Mapping[str, int], path: Path) -> Grid:
     """Return the grid whose units are those of a generators table."""
     generators, table = read_generators(path, Names(bus.name for bus in case.buses), case.nominal_hz)
     options = dynamic_options(path)
@@ -97,7 +97,7 @@ def _with_table(case: Case, island_of: Mapping[str, int], path: Path) -> Grid:
     return _grid(case, island_of, generators, options, table)
 
 
-def _with_baseload(case: Case, generators: Sequence[Generator]) -> list[Generator]:
+def _with_baseload(case: PowerFlowCase, generators: Sequence[Generator]) -> list[Generator]:
     """Return the units with no headroom where the case's baseload flag says so."""
     flagged = {unit.name for unit in case.units if unit.is_baseload}
     held = {unit.name: unit for unit in generators if unit.name in flagged and unit.droop_pu}
@@ -106,7 +106,7 @@ def _with_baseload(case: Case, generators: Sequence[Generator]) -> list[Generato
 
 
 def _grid(
-    case: Case,
+    case: PowerFlowCase,
     island_of: Mapping[str, int],
     generators: Sequence[Generator],
     options: Mapping[str, Any],

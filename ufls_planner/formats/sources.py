@@ -19,6 +19,7 @@ CASE_SUFFIXES = (".m", ".raw")
 
 
 def built_in_grids() -> tuple[str, ...]:
+    """Return the names that `load_grid` knows."""
     return tuple(sorted(BUILT_IN_FOLDERS))
 
 

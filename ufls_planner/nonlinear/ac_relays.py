@@ -1,4 +1,4 @@
-"""Relay timers for the AC model. They share nothing with those of the linear simulator, which they check."""
+"""Relay timers for ANDES. They share nothing with those of the planner's own simulator, which they check."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class _Timer(NamedTuple):
     unit: str | None = None
 
 
-class Relays:
+class RelayTimers:
     """Arrays hold `settings.relays`, and then the grid's own: those that trip a `unit`, or else legacy DER."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
@@ -29,24 +29,29 @@ class Relays:
         timers += _own_timers(grid)
         self.bus = np.array([grid.bus_index[timer.bus] for timer in timers], dtype=np.intp)
         self.unit = [timer.unit for timer in timers]
-        rows = [(timer.threshold_hz, timer.pickup_s, timer.breaker_s) for timer in timers]
-        self._threshold_hz, self._pickup_s, self._breaker_s = np.array(rows, dtype=float).reshape(-1, 3).T
+        self._threshold_hz = np.array([timer.threshold_hz for timer in timers], dtype=float)
+        self._pickup_s = np.array([timer.pickup_s for timer in timers], dtype=float)
+        self._breaker_s = np.array([timer.breaker_s for timer in timers], dtype=float)
         self._sense = np.sign(grid.nominal_hz - self._threshold_hz)
-        self.opens_at_s = np.full(len(rows), np.inf)
-        self._past_since_s = np.zeros(len(rows))
-        self._time_s, self._depth_hz = 0.0, -abs(self._threshold_hz - grid.nominal_hz)
+        self.opens_at_s = np.full(len(timers), np.inf)
+        self._past_since_s = np.zeros(len(timers))
+        # The last reading: its time, and how far past each threshold it was.
+        self._time_s = 0.0
+        self._depth_hz = -abs(self._threshold_hz - grid.nominal_hz)
 
     def observe(self, time_s: float, bus_hz: Floats) -> None:
         """Run the timers up to a new reading. Frequency is a straight line between readings."""
         depth_hz = self._sense * (self._threshold_hz - bus_hz[self.bus])
-        was_past, is_past = self._depth_hz > 0, depth_hz > 0
+        was_past = self._depth_hz > 0
+        is_past = depth_hz > 0
         change_hz = np.where(was_past != is_past, depth_hz - self._depth_hz, np.inf)
         crossing_s = time_s - (time_s - self._time_s) * depth_hz / change_hz
         self._past_since_s = np.where(was_past, self._past_since_s, crossing_s)
         fires_at_s = self._past_since_s + self._pickup_s
         fires = (was_past | is_past) & (np.where(is_past, time_s, crossing_s) >= fires_at_s)
         np.minimum(self.opens_at_s, fires_at_s + self._breaker_s, out=self.opens_at_s, where=fires)
-        self._time_s, self._depth_hz = time_s, depth_hz
+        self._time_s = time_s
+        self._depth_hz = depth_hz
 
 
 def _own_timers(grid: Grid) -> Iterator[_Timer]:

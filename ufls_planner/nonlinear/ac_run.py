@@ -1,4 +1,4 @@
-"""One closed-loop run of the AC model."""
+"""One run of ANDES, with the relays in the loop."""
 
 import math
 import time
@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from tqdm import tqdm
 
 from ufls_core.errors import InputError
+from ufls_core.parallel import with_progress
 from ufls_core.physics.simulation import COLLAPSE_PU, Simulation, trips_of
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import (
@@ -24,7 +24,7 @@ from ufls_core.records.outage import (
 from ufls_core.records.require import require_choice, require_number
 from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_HORIZON_S
-from ufls_planner.nonlinear.ac_relays import Relays
+from ufls_planner.nonlinear.ac_relays import RelayTimers
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.nonlinear.builtin.system import built_in_model
@@ -39,16 +39,23 @@ COLLAPSES: dict[Collapse, str] = {
     "frequency": f"frequency was {100 * COLLAPSE_PU:g} % from nominal",
     "machines": "an island's last machine tripped",
 }
-SHORTEST_STEP_S, LONGEST_STEP_S = 0.001, 0.1
+SHORTEST_STEP_S = 0.001
+LONGEST_STEP_S = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class NonlinearReplay(Simulation):
-    """A `Simulation` with voltages. After a collapse the traces stop, and the metrics cover only the time before it."""
+    """A `Simulation` with voltages. After a collapse the traces stop, and the metrics cover only the time before it.
 
-    voltage_pu: Floats = field(repr=False)  # (samples, buses)
+    Attributes:
+        voltage_pu: Each bus's voltage, as (samples, buses).
+        collapse: Why the run stopped early: `voltage`, `network`, `angle`, `frequency` or `machines`. Otherwise None.
+        integration_s: The wall time of the time-domain run, without its set-up.
+    """
+
+    voltage_pu: Floats = field(repr=False)
     collapse: Collapse | None
-    integration_s: float = field(repr=False)  # wall time of the time-domain run alone
+    integration_s: float = field(repr=False)
 
     @property
     def collapsed(self) -> bool:
@@ -72,11 +79,28 @@ def replay_nonlinear(
     """Do what `simulate` does, in ANDES, on the 9-bus or 39-bus network. The run stops at a collapse.
 
     Bus frequency is the rate of change of the voltage angle, without its jumps at switching.
-    A breaker opens at the step nearest to its time. DER has constant power under either load model.
+    A breaker opens at the step nearest to its time. DER has constant power under every load model.
+
+    Args:
+        grid: `wscc9` or `ieee39`, with any load, DER, dispatch, inertia or simple governors.
+        settings: The scheme.
+        outage: The units that are lost at t = 0.
+        horizon_s: The length of the run.
+        outage_model: `"removed"` disconnects the units. `"paper"` takes their power, and leaves them running.
+        loads: How load follows voltage: `"constant_power"`, `"current"` or `"impedance"`.
+        step_s: The time step, from 0.001 to 0.1.
+
+    Returns:
+        The traces and trips, with the voltages and any collapse.
+
+    Raises:
+        InputError: The grid has another network, or no AC power flow.
+        UflsError: ANDES is not installed.
     """
     require_choice("outage model", outage_model, OUTAGE_MODELS)
     require_run_options(loads, horizon_s, step_s)
-    network, units = ac_network_of(grid), survivable(grid, outage)
+    network = ac_network_of(grid)
+    units = survivable(grid, outage)
     settings.require_fits(grid)
     with quiet():
         plant = Plant(grid, built_in_model(grid, network), loads)
@@ -108,12 +132,13 @@ def run_plant(
     progress: str | None = None,
 ) -> NonlinearReplay:
     """Lose the units at t = 0, and step the plant and its relays to the horizon or to a collapse."""
-    grid, started_s = plant.grid, time.perf_counter()
-    time_s = np.linspace(0, horizon_s, max(1, math.ceil(horizon_s / step_s - 1e-9)) + 1)
+    grid = plant.grid
+    started_s = time.perf_counter()
+    steps = max(1, math.ceil(horizon_s / step_s - 1e-9))
+    time_s = np.linspace(0, horizon_s, steps + 1)
     plant.lose(outage, outage_model)
-    loop = _Loop(plant, settings, outage)
-    with tqdm(time_s[:-1].tolist(), progress, unit="step", leave=False, disable=None if progress else True) as starts_s:
-        collapse, ended_s = loop.run(starts_s, float(time_s[1]))
+    loop = _ClosedLoop(plant, settings, outage)
+    collapse, ended_s = loop.run(with_progress(iter(time_s[:-1].tolist()), steps, progress), float(time_s[1]))
     return NonlinearReplay(
         grid=grid,
         outage=outage,
@@ -130,21 +155,27 @@ def run_plant(
     )
 
 
-class _Loop:
+class _ClosedLoop:
     """The plant and its relays, and the readings so far."""
 
     def __init__(self, plant: Plant, settings: Settings, outage: Outage) -> None:
-        self.grid, self.plant, self.settings, self.lost = plant.grid, plant, settings, outage
-        self.relays = Relays(self.grid, settings)
-        self.coi_hz, self.voltage_pu = [self.grid.nominal_hz], [plant.voltage_pu]
+        self.grid = plant.grid
+        self.plant = plant
+        self.settings = settings
+        self.lost = outage
+        self.relays = RelayTimers(self.grid, settings)
+        self.coi_hz = [self.grid.nominal_hz]
+        self.voltage_pu = [plant.voltage_pu]
         self.mid_step_hz: list[Floats] = []
-        self.opened_at_s, self.relief_mw = np.full(len(self.relays.bus), np.inf), np.zeros(len(settings.relays))
+        self.opened_at_s = np.full(len(self.relays.bus), np.inf)
+        self.relief_mw = np.zeros(len(settings.relays))
         self.unit_trips: list[tuple[float, str]] = []
         self.der_tripped_mw = 0.0
 
     def run(self, starts_s: Iterable[float], step_s: float) -> tuple[Collapse | None, float]:
         """Take a step from each time. Return the collapse, if any, and the time at which the run ended."""
-        plant, now_s = self.plant, 0.0
+        plant = self.plant
+        now_s = 0.0
         for now_s in starts_s:
             opening = np.flatnonzero((self.relays.opens_at_s <= now_s + step_s / 2) & np.isinf(self.opened_at_s))
             for relay in opening.tolist():
@@ -169,7 +200,8 @@ class _Loop:
         return None, now_s + step_s
 
     def _open(self, index: int, now_s: float) -> None:
-        self.opened_at_s[index], bus = now_s, self.relays.bus[index]
+        self.opened_at_s[index] = now_s
+        bus = self.relays.bus[index]
         if index < len(self.settings.relays):
             relay = self.settings.relays[index]
             der_mw = self.plant.shed(bus, relay.shed_mw, relay.shed_mw - relay.relief_mw(self.grid))

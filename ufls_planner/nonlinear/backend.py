@@ -4,6 +4,7 @@ import importlib
 import logging
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,8 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from ufls_core.errors import UflsError
+from ufls_core.errors import UflsError, UflsWarning
 
+# This package uses ANDES's internals and corrects faults of its models, so another release may give wrong results.
+TESTED_VERSION = "2.0.0"
+INSTALL_HINT = f"install it: pip install andes=={TESTED_VERSION}"
 # The name under which ANDES imports the code that it generates.
 CODE_MODULE = "pycode"
 IMPORT_ALL = """import importlib, pkgutil
@@ -46,7 +50,10 @@ def require_andes() -> Any:
     try:
         import andes
     except ImportError as error:
-        raise UflsError(f"the nonlinear check needs ANDES ({error}); install it: pip install 'andes>=2,<3'") from None
+        raise UflsError(f"the nonlinear check needs ANDES ({error}); {INSTALL_HINT}") from None
+    if andes.__version__ != TESTED_VERSION:
+        message = f"ANDES is {andes.__version__}, and only {TESTED_VERSION} is tested; {INSTALL_HINT}"
+        warnings.warn(message, UflsWarning, stacklevel=2)
     return andes
 
 
@@ -74,7 +81,8 @@ def set_up(system: Any) -> bool:
 
 def set_time_constant(system: Any, state: int, time_s: float) -> None:
     """Change the time constant of the state at this address, in a system that is initialised."""
-    system.dae.Tf[state] = system.TDS.Teye[int(state), int(state)] = float(time_s)
+    system.dae.Tf[state] = time_s
+    system.TDS.Teye[int(state), int(state)] = float(time_s)
 
 
 @cache
@@ -99,7 +107,8 @@ def _generated(folder: Path, models: set[str]) -> Path:
     if missing := [name for name in (*sorted(models), "__init__") if not (folder / f"{name}.py").is_file()]:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            partial, system = Path(scratch), empty_system()
+            partial = Path(scratch)
+            system = empty_system()
             (partial / "__init__.py").write_text(IMPORT_ALL)
             for name in missing:
                 if name in models:

@@ -1,8 +1,8 @@
 """The AC grid as the relays meet it: lose units, shed load, take a step, read the buses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,20 @@ from ufls_core.records.outage import Outage, OutageModel
 
 Powers = NDArray[np.inexact[Any]]  # MW + j Mvar at each bus of the grid, in per unit
 LoadModel = Literal["constant_power", "current", "impedance"]
-# The power of voltage that each load model's MW and Mvar go with.
-EXPONENTS: dict[LoadModel, tuple[int, int]] = {"constant_power": (0, 0), "current": (1, 2), "impedance": (2, 2)}
+
+
+class Exponents(NamedTuple):
+    """The power of voltage that a load's MW and its Mvar go with."""
+
+    active: int
+    reactive: int
+
+
+EXPONENTS: dict[LoadModel, Exponents] = {
+    "constant_power": Exponents(0, 0),
+    "current": Exponents(1, 2),
+    "impedance": Exponents(2, 2),
+}
 LOAD_MODELS = tuple(EXPONENTS)
 # Outside these, ANDES's power flow would turn a load into an impedance.
 ANY_VOLTAGE = {"vmin": 0.01, "vmax": 10}
@@ -21,7 +33,8 @@ ANY_VOLTAGE = {"vmin": 0.01, "vmax": 10}
 SWITCHING_STEP_S = 1e-5
 STEP_HALVINGS = 4
 # The tolerance is on the last correction, which is applied, so the error left is far smaller.
-NEWTON_ITERATIONS, NEWTON_TOLERANCE = 30, 1e-3
+NEWTON_TOLERANCE = 1e-3
+NEWTON_ITERATIONS = 30
 # ANDES also accepts a step whose corrections only go back and forth. No bus may then be further out of balance.
 LARGEST_MISMATCH_PU = 1e-2
 
@@ -43,23 +56,31 @@ class Plant:
     """`switch` and `advance` return False when the AC equations have no solution that Newton's method finds."""
 
     def __init__(self, grid: Grid, model: AndesModel, loads: LoadModel) -> None:
-        self.grid, self._model, self._system, self._exponents = grid, model, model.system, EXPONENTS[loads]
+        self.grid = grid
+        self._model = model
+        self._system = model.system
+        self._exponents = EXPONENTS[loads]
         self._system.TDS.config.update(max_iter=NEWTON_ITERATIONS, tol=NEWTON_TOLERANCE)
-        self._system.PQ.config.update(**dict.fromkeys(("p2p", "p2i", "p2z", "q2q", "q2i", "q2z"), 1))
+        # Each load is then the sum of its three terms, which `_connect` sets.
+        self._system.PQ.config.update(p2p=1, p2i=1, p2z=1, q2q=1, q2i=1, q2z=1)
         self._system.PQ.get_inputs(refresh=True)
         self._initial_voltage_pu = self.voltage_pu
-        self._load_mw, self._der_mw = np.array([(bus.load_mw, bus.der_mw) for bus in grid.buses], dtype=float).T
+        self._load_mw = np.array([bus.load_mw for bus in grid.buses], dtype=float)
+        self._der_mw = np.array([bus.der_mw for bus in grid.buses], dtype=float)
         # The shares still connected: of the load, of the DER's feeders, and of the DER on those.
-        self._load_on, self._der_on, self._der_running = np.ones((3, len(grid.buses)))
+        self._load_on = np.ones(len(grid.buses))
+        self._der_on = np.ones(len(grid.buses))
+        self._der_running = np.ones(len(grid.buses))
         self._injected_pu = sum(model.injections.values(), np.zeros_like(model.load_pu))
 
         kinds = [kind for kind in self._system.SynGen.models.values() if kind.n]
-        self._machines = {name: place for place, name in enumerate(name for kind in kinds for name in kind.idx.v)}
+        names = [name for kind in kinds for name in kind.idx.v]
+        self._machines = {name: place for place, name in enumerate(names)}
         self._inertia = np.concatenate([kind.M.v for kind in kinds])  # 0 once a machine is off
         self._speed_at = np.concatenate([kind.omega.a for kind in kinds])
         self._angle_at = np.concatenate([kind.delta.a for kind in kinds])
-        buses = [grid.bus_index[grid.generator_by_name[name].bus] for name in self._machines]
-        self._island = grid.island[buses]
+        self._island = grid.island[[grid.bus_index[grid.generator_by_name[name].bus] for name in names]]
+        self._island_count = grid.island.max() + 1
         # A long grid may start with its rotors far apart.
         self._widest_rad = np.maximum(np.pi, self._rotor_spreads_rad() + np.pi / 2)
 
@@ -78,9 +99,9 @@ class Plant:
     @property
     def island_speed_pu(self) -> Floats:
         """The speed of each island's centre of inertia."""
-        count, deviation_pu = self.grid.island.max() + 1, self._system.dae.x[self._speed_at] - 1
-        inertia = np.bincount(self._island, self._inertia, count).clip(min=1e-12)
-        return np.asarray(1 + np.bincount(self._island, self._inertia * deviation_pu, count) / inertia)
+        deviation_pu = self._system.dae.x[self._speed_at] - 1
+        inertia = np.bincount(self._island, self._inertia, self._island_count).clip(min=1e-12)
+        return np.asarray(1 + np.bincount(self._island, self._inertia * deviation_pu, self._island_count) / inertia)
 
     @property
     def is_out_of_step(self) -> bool:
@@ -107,7 +128,8 @@ class Plant:
 
     def trip_legacy_der(self, bus: int) -> float:
         """Trip the bus's legacy DER, and return the MW of it that was still connected."""
-        before, self._der_running[bus] = self._der_running[bus], 1 - self.grid.legacy_der_pct / 100
+        before = self._der_running[bus]
+        self._der_running[bus] = 1 - self.grid.legacy_der_pct / 100
         return float((before - self._der_running[bus]) * self._der_on[bus] * self._der_mw[bus])
 
     def switch(self) -> bool:
@@ -124,27 +146,41 @@ class Plant:
         return halvings > 0 and all(self.advance(step_s / 2, halvings - 1) for _ in range(2))
 
     def _rotor_spreads_rad(self) -> Floats:
+        """Return the angle between the first and the last rotor of each island."""
         online = self._inertia > 0
-        angle_rad, island = self._system.dae.x[self._angle_at[online]], self._island[online]
-        ahead, behind = np.full((2, self._island.max() + 1), -np.inf)
-        np.maximum.at(ahead, island, angle_rad)
-        np.maximum.at(behind, island, -angle_rad)
-        return np.asarray(ahead + behind)
+        angle_rad = self._system.dae.x[self._angle_at[online]]
+        first_rad = np.full(self._island_count, -np.inf)
+        last_rad = np.full(self._island_count, np.inf)
+        np.maximum.at(first_rad, self._island[online], angle_rad)
+        np.minimum.at(last_rad, self._island[online], angle_rad)
+        return np.asarray(first_rad - last_rad)
 
     def _connect(self) -> None:
-        load_pu, loads = self._load_on * self._model.load_pu, self._system.PQ
-        relief = self.grid.load_damping * (self.island_speed_pu[self.grid.island] - 1) * (self._load_mw > 0)
+        """Give ANDES's load at each bus all that is connected there, other than machines."""
+        load_pu = self._load_on * self._model.load_pu
+        speed_change_pu = self.island_speed_pu[self.grid.island] - 1
+        damping = np.where(self._load_mw > 0, self.grid.load_damping * speed_change_pu, 0.0)
         fixed_pu = -self._injected_pu - self._der_on * self._der_running * self._model.der_pu
-        active = (loads.Ppf, loads.Ipeq, loads.Req), fixed_pu.real, load_pu.real * (1 + relief)
-        reactive = (loads.Qpf, loads.Iqeq, loads.Xeq), fixed_pu.imag, load_pu.imag
-        for (terms, fixed, varying), exponent in zip((active, reactive), self._exponents, strict=True):
-            terms[0].v[:], terms[1].v[:], terms[2].v[:] = fixed, 0, 0
-            terms[exponent].v[:] += varying / self._initial_voltage_pu**exponent
+        loads = self._system.PQ
+        active_terms = (loads.Ppf, loads.Ipeq, loads.Req)
+        reactive_terms = (loads.Qpf, loads.Iqeq, loads.Xeq)
+        self._set_terms(active_terms, fixed_pu.real, load_pu.real * (1 + damping), self._exponents.active)
+        self._set_terms(reactive_terms, fixed_pu.imag, load_pu.imag, self._exponents.reactive)
+
+    def _set_terms(self, terms: Sequence[Any], fixed_pu: Powers, varying_pu: Powers, exponent: int) -> None:
+        """Set the terms that go with voltage to the power of 0, 1 and 2."""
+        for power, term in enumerate(terms):
+            term.v[:] = fixed_pu if power == 0 else 0
+        terms[exponent].v[:] += varying_pu / self._initial_voltage_pu**exponent
 
     def _step(self, step_s: float, *, refresh: bool = False) -> bool:
         # Not TDS.run: it knows no breakers, and grinds on through a collapse with ever shorter steps.
-        routine, equations = self._system.TDS, self._system.dae
-        routine.h, routine.config.honest, routine.busted, routine.chatter = step_s, int(refresh), False, False
+        routine = self._system.TDS
+        equations = self._system.dae
+        routine.h = step_s
+        routine.config.honest = int(refresh)  # a new Jacobian in every iteration
+        routine.busted = False
+        routine.chatter = False
         equations.t += step_s
         if routine.itm_step():
             if not routine.chatter or abs(equations.g[: 2 * self._system.Bus.n]).max() < LARGEST_MISMATCH_PU:

@@ -16,14 +16,15 @@ from ufls_core.records.outage import Outage, OutageLike, as_outages, leaves_no_m
 from ufls_core.records.require import require_kind, require_number
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, check
+from ufls_planner.checking.margins import measure_margins
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.formats.case_grid import case_in, case_of
 from ufls_planner.formats.psse.psse_case import PsseCase
-from ufls_planner.nonlinear.ac_run import COLLAPSES, NonlinearReplay, require_run_options, run_plant, survivable
-from ufls_planner.nonlinear.backend import NoSteadyStateError, quiet, require_andes
-from ufls_planner.nonlinear.plant import LoadModel, Plant
-from ufls_planner.nonlinear.psse.model import build_case
-from ufls_planner.nonlinear.psse.substitutions import Change, Substitutions
+from ufls_planner.nonlinear.ac_run import COLLAPSES, NonlinearReplay, require_run_options, survivable
+from ufls_planner.nonlinear.backend import require_andes
+from ufls_planner.nonlinear.plant import LoadModel
+from ufls_planner.nonlinear.psse.runs import AndesRun, AndesRunner
+from ufls_planner.nonlinear.psse.substitutions import Change
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.simulator.closed_loop import simulate
@@ -35,14 +36,23 @@ VOLTS_PER_HERTZ = {1.18: 2.0, 1.10: 45.0}
 
 @dataclass(frozen=True, eq=False)
 class VerifiedOutage:
-    """One outage in both models. `andes` is None if the case has no steady state there."""
+    """One outage in ANDES and in the planner's own simulator.
+
+    Attributes:
+        linear_result: Its result in the check.
+        linear: Its run in the simulator that has no voltages.
+        andes: Its run in ANDES, or None if the case has no steady state there.
+        problems: Why it does not pass.
+        margin_hz: ANDES's least margin, to either curve or to the settling band.
+        volts_per_hertz_pu: The highest at any generator bus, at each of ANDES's samples.
+    """
 
     linear_result: OutageResult
     linear: Simulation = field(repr=False)
     andes: NonlinearReplay | None = field(repr=False)
-    problems: tuple[str, ...]  # why it does not pass
-    margin_hz: float = math.nan  # the least, to either curve or to the settling band
-    volts_per_hertz_pu: Floats = field(default_factory=lambda: np.empty(0), repr=False)  # the highest, at each sample
+    problems: tuple[str, ...]
+    margin_hz: float = math.nan
+    volts_per_hertz_pu: Floats = field(default_factory=lambda: np.empty(0), repr=False)
 
     @property
     def outage(self) -> Outage:
@@ -55,7 +65,14 @@ class VerifiedOutage:
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """The outages that ANDES ran, the linear check that they came from, and what ANDES replaced or left out."""
+    """What `verify` found.
+
+    Attributes:
+        linear_check: The check that the outages came from, in the simulator that has no voltages.
+        loads: How load followed voltage in ANDES.
+        results: The outages that ANDES ran.
+        changes: What ANDES replaced or left out, with the units concerned.
+    """
 
     linear_check: Check = field(repr=False)
     loads: LoadModel
@@ -70,6 +87,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
+        """Whether every outage that ANDES ran passes, and no other fails the check."""
         return all(result.passed for result in self.results) and not self.unverified_failures
 
 
@@ -87,9 +105,28 @@ def verify(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Verification:
-    """Run outages in ANDES on the .raw and .dyr files that `grid` was read from, with the relays in the loop.
+    """Run a scheme in ANDES, an independent simulator with voltages, on a PSS/E case's own data.
 
-    Every outage of a list is run. Of an `OutageSet`, or of a check's default outages, only the `worst` are.
+    Args:
+        grid: A grid that was read from a `.raw` and a `.dyr` file, or an area of one.
+        settings: The scheme.
+        outages: A list, of which every outage is run. Of an `OutageSet`, or by default of a check's outages,
+            only the `worst` are run.
+        case: The `.raw` file. By default, the one that the grid was read from.
+        dynamics: The `.dyr` file that goes with `case`.
+        worst: How many outages of a set to run.
+        criteria: The limits on frequency. By default, those of a check.
+        loads: How load follows voltage: `"constant_power"`, `"current"` or `"impedance"`.
+        step_s: ANDES's time step, from 0.001 to 0.1.
+        jobs: How many outages to run at once. By default, one on each core.
+        progress: Whether to show a progress bar on a terminal.
+
+    Returns:
+        Each outage in both simulators, and what ANDES replaced or left out.
+
+    Raises:
+        InputError: The grid's load, dispatch or dynamics are not those of the files.
+        UflsError: ANDES is not installed.
     """
     criteria = criteria_for(grid, criteria)
     require_kind("settings", settings, Settings)
@@ -97,27 +134,18 @@ def verify(
     require_number("worst", worst, at_least=1)
     psse_case = _case_for(grid, case, dynamics)
     require_andes()
-    if is_listed := outages is not None and not isinstance(outages, OutageSet):
+    if outages is not None and not isinstance(outages, OutageSet):
         outages = list(dict.fromkeys(survivable(grid, outage) for outage in as_outages(grid, outages)))
     linear_check = check(grid, settings, outages, criteria=criteria, jobs=jobs, progress=progress)
-    chosen = linear_check.results if is_listed else _worst(linear_check, int(worst))
+    chosen = linear_check.results if isinstance(outages, list) else _worst(linear_check, int(worst))
 
-    changes, results, failure = Substitutions(grid), [], ""
-    for number, result in enumerate(chosen, start=1):
+    runner = AndesRunner(grid, psse_case, settings, loads, criteria.horizon_s, step_s)
+    runs = runner.run_all([result.outage for result in chosen], jobs, progress)
+    results = []
+    for result, run in zip(chosen, runs, strict=True):
         linear = simulate(grid, settings, result.outage, horizon_s=criteria.horizon_s)
-        label = f"ANDES, outage {number} of {len(chosen)}" if progress else None
-        with quiet():
-            try:
-                model = None if failure else build_case(grid, psse_case, step_s, changes)
-            except NoSteadyStateError as error:
-                model, failure = None, str(error)
-            if model is None:
-                results.append(VerifiedOutage(result, linear, None, (failure,)))
-                continue
-            plant = Plant(grid, model, loads)
-            run = run_plant(plant, settings, result.outage, horizon_s=criteria.horizon_s, step_s=step_s, progress=label)
-        results.append(_judged(result, linear, run, criteria, changes.listed()))
-    return Verification(linear_check, loads, tuple(results), changes.listed())
+        results.append(_judge(result, linear, run, criteria))
+    return Verification(linear_check, loads, tuple(results), runs[0].changes)
 
 
 def require_files(case: str | Path, dynamics: str | Path | None) -> tuple[Path, Path]:
@@ -152,38 +180,36 @@ def _worst(linear_check: Check, count: int) -> list[OutageResult]:
     return sorted(in_turn.values(), key=attrgetter("passed"))[:count]
 
 
-def _judged(
-    result: OutageResult, linear: Simulation, run: NonlinearReplay, criteria: Criteria, changes: Sequence[Change]
-) -> VerifiedOutage:
-    lowest_hz, highest_hz = run.bus_hz.min(axis=1), run.bus_hz.max(axis=1)
-    margins_hz = {
-        "lower curve": (lowest_hz - criteria.lower_hz(run.time_s)).min(),
-        "upper curve": (criteria.upper_hz(run.time_s) - highest_hz).min(),
-    }
+def _judge(result: OutageResult, linear: Simulation, run: AndesRun, criteria: Criteria) -> VerifiedOutage:
+    replay = run.replay
+    if replay is None:
+        return VerifiedOutage(result, linear, None, (run.failure,))
+    margins = measure_margins(criteria, replay.time_s, replay.bus_hz.min(axis=1), replay.bus_hz.max(axis=1))
+    margins_hz = {limit: float(margin.hz) for limit, margin in margins.items()}
     problems = []
-    if run.collapse:
-        problems.append(f"stopped at {run.collapsed_at_s:.2f} s: {COLLAPSES[run.collapse]}")
-    else:
-        settling_hz = lowest_hz[-1] - criteria.settle_low_hz, criteria.settle_high_hz - highest_hz[-1]
-        margins_hz["settling band"] = min(settling_hz)
+    if replay.collapse:
+        problems.append(f"stopped at {replay.collapsed_at_s:.2f} s: {COLLAPSES[replay.collapse]}")
+        del margins_hz["settling band"]  # it applies at the horizon
     problems += [f"breaks the {limit} by {-hz:.3f} Hz" for limit, hz in margins_hz.items() if not hz >= 0]
-    problems += [f"unit {name} trips at {time_s:.2f} s" for time_s, name in run.unit_trips]
+    problems += [f"unit {name} trips at {time_s:.2f} s" for time_s, name in replay.unit_trips]
 
-    buses, flux_pu = _volts_per_hertz_pu(run)
+    buses, flux_pu = _volts_per_hertz_pu(replay)
     for level_pu, allowed_s in VOLTS_PER_HERTZ.items():
-        above_s = np.diff(run.time_s) @ (flux_pu[1:] > level_pu)
+        above_s = np.diff(replay.time_s) @ (flux_pu[1:] > level_pu)
         if above_s.max() > allowed_s:
             where = f"bus {buses[above_s.argmax()]} is above {level_pu:.2f} pu of volts per hertz"
             problems.append(f"{where} for {above_s.max():.1f} s, where {allowed_s:g} s is allowed")
-    if not (problems or result.passed) and any(change.alters_governor for change in changes):
+    if not (problems or result.passed) and any(change.alters_governor for change in run.changes):
         problems.append("fails in the linear model, which ANDES cannot overrule while it alters a governor")
-    margin_hz = math.nan if run.collapse else float(min(margins_hz.values()))
-    return VerifiedOutage(result, linear, run, tuple(problems), margin_hz, flux_pu.max(axis=1))
+    margin_hz = math.nan if replay.collapse else min(margins_hz.values())
+    return VerifiedOutage(result, linear, replay, tuple(problems), margin_hz, flux_pu.max(axis=1))
 
 
 def _volts_per_hertz_pu(run: NonlinearReplay) -> tuple[list[str], Floats]:
     """Return the buses of the units that the outage leaves, and their volts per hertz as (samples, buses)."""
-    grid, ties = run.grid, tie_unit(run.grid)
-    buses = list(dict.fromkeys(u.bus for u in grid.generators if u.name not in run.outage and u is not ties))
+    grid = run.grid
+    ties = tie_unit(grid)
+    running = (unit for unit in grid.generators if unit.name not in run.outage and unit is not ties)
+    buses = list(dict.fromkeys(unit.bus for unit in running))
     columns = [grid.bus_index[bus] for bus in buses]
     return buses, run.voltage_pu[:, columns] * grid.nominal_hz / run.bus_hz[:, columns]

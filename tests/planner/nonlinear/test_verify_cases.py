@@ -205,6 +205,19 @@ def test_no_steady_state_is_reported_as_that(tmp_path, x_pu, record, message):
     assert verify_files(verification)["verify.png"]
 
 
+def test_two_jobs_give_what_one_does(tmp_path):
+    case = star(("TGOV1",) * 3, loss=0.1)
+    grid = case.write(tmp_path)
+    for path in case.files.values():  # a worker must not need them
+        path.unlink()
+    options = {"criteria": brief(1), "step_s": 0.05}
+    one, two = (verify(grid, preset_settings(grid), ["3_1", "4_1", "5_1"], jobs=jobs, **options) for jobs in (1, 2))
+    assert [result.outage for result in two.results] == [("3_1",), ("4_1",), ("5_1",)]
+    for alone, spread in zip(one.results, two.results, strict=True):
+        assert spread.andes.grid is grid
+        assert spread.andes.bus_hz == pytest.approx(alone.andes.bus_hz, abs=1e-9)
+
+
 def test_the_worst_of_a_check_are_run_and_its_other_failures_count(tmp_path):
     case = star(("TGOV1",) * 5, loss=0.05)
     grid = case.write(tmp_path)

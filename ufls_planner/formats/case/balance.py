@@ -9,7 +9,7 @@ import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_planner.formats.case.power_flow import INVERTER_FUELS, Case, Unit
+from ufls_planner.formats.case.power_flow import INVERTER_FUELS, PowerFlowCase, Unit
 from ufls_planner.formats.case.typical import POWER_FACTOR
 from ufls_planner.formats.remarks import output_mw
 from ufls_planner.wording import first_few, megawatts
@@ -18,11 +18,11 @@ from ufls_planner.wording import first_few, megawatts
 LEAST_LOSSES = -0.01
 MOST_LOSSES = 0.15
 LIKELY_IMPORT = 0.05  # a shortfall above this share of the net load
-IMPORT_MEND = "If that is an import, its loss is never tried: give --area all, or add a unit named ties for it."
+IMPORT_REMEDY = "If that is an import, its loss is never tried: give --area all, or add a unit named ties for it."
 UNSOLVED_REMEDY = "If it is an import, study the whole case with --area, or add a unit for it."
 
 
-def balance(case: Case, island_of: Mapping[str, int]) -> Case:
+def balance(case: PowerFlowCase, island_of: Mapping[str, int]) -> PowerFlowCase:
     """Return the case with each island's shortfall shared out, as far as the units' limits allow."""
     net_load_mw: dict[int, float] = defaultdict(float)
     for bus in case.buses:
@@ -64,7 +64,7 @@ def balance(case: Case, island_of: Mapping[str, int]) -> Case:
     return replace(case, units=tuple(raised))
 
 
-def _shares_mw(case: Case, units: Sequence[Unit], gap_mw: float) -> dict[str, float]:
+def _shares_mw(case: PowerFlowCase, units: Sequence[Unit], gap_mw: float) -> dict[str, float]:
     """Return what each unit adds: the swing units first, as in a power flow, and then the rest by their headroom."""
     machines = [unit for unit in units if unit.fuel not in INVERTER_FUELS]
     swing = [unit for unit in machines if unit.bus in case.swing_buses]
@@ -99,4 +99,4 @@ def shortfall_warnings(grid: Grid) -> Iterator[tuple[str, float]]:
         load_mw = math.fsum(loads_mw[is_short])
         whose = "the net load" if math.isclose(load_mw, grid.net_load_mw) else "the net load of its island"
         sentence = f"Generation is {megawatts(gap_mw)} ({100 * gap_mw / load_mw:.0f} %) short of {whose}."
-        yield f"{sentence} {IMPORT_MEND}", gap_mw
+        yield f"{sentence} {IMPORT_REMEDY}", gap_mw

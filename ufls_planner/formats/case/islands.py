@@ -6,11 +6,11 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import Case
+from ufls_planner.formats.case.power_flow import PowerFlowCase
 from ufls_planner.wording import counted, first_few
 
 
-def find_islands(case: Case) -> dict[str, int]:
+def find_islands(case: PowerFlowCase) -> dict[str, int]:
     """Return a label for each bus, shared by the buses that branches connect."""
     joined = DisjointSet(bus.name for bus in case.buses)
     for branch in case.branches:
@@ -19,7 +19,7 @@ def find_islands(case: Case) -> dict[str, int]:
 
 
 def dead_buses(
-    case: Case, island_of: Mapping[str, int], generators: Sequence[Generator], *, keep_units: bool
+    case: PowerFlowCase, island_of: Mapping[str, int], generators: Sequence[Generator], *, keep_units: bool
 ) -> set[str]:
     """Return the buses of islands that have neither a machine nor load. Load without a machine is an error."""
     powered = {island_of.get(unit.bus) for unit in generators if unit.h_s > 0} - {None}

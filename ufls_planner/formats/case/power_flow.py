@@ -60,7 +60,7 @@ class Infeed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Case:
+class PowerFlowCase:
     """The buses and branches of the DC model, and the units before they have dynamics."""
 
     path: Path
@@ -78,7 +78,9 @@ def unit_name(bus: str, machine_id: str) -> str:
     return f"{bus}_{machine_id.strip().upper()}"
 
 
-def connected_part(case: Case, bus_types: Mapping[str, int], dc_links: Iterable[Sequence[Infeed]]) -> Case:
+def connected_part(
+    case: PowerFlowCase, bus_types: Mapping[str, int], dc_links: Iterable[Sequence[Infeed]]
+) -> PowerFlowCase:
     """Leave out the isolated buses, drop filler maxima, and make a unit of each end of a DC link."""
     live = {name for name, kind in bus_types.items() if kind != ISOLATED_BUS}
     _remark_on_isolated(case, live)
@@ -97,7 +99,7 @@ def connected_part(case: Case, bus_types: Mapping[str, int], dc_links: Iterable[
     return replace(case, buses=buses, branches=branches, units=tuple(units), swing_buses=swing_buses)
 
 
-def _remark_on_isolated(case: Case, live: set[str]) -> None:
+def _remark_on_isolated(case: PowerFlowCase, live: set[str]) -> None:
     isolated = [bus for bus in case.buses if bus.name not in live]
     names = first_few(bus.name for bus in isolated)
     load_mw = sum(bus.load_mw for bus in isolated)
@@ -112,7 +114,7 @@ def _remark_on_isolated(case: Case, live: set[str]) -> None:
         case.remarks.pass_over(f"{counted(len(isolated), 'isolated bus')} ({names})")
 
 
-def _remark_on_negative_loads(case: Case, buses: Iterable[Bus]) -> None:
+def _remark_on_negative_loads(case: PowerFlowCase, buses: Iterable[Bus]) -> None:
     if negative := [bus for bus in buses if bus.load_mw < 0]:
         total_mw = sum(bus.load_mw for bus in negative)
         names = first_few(bus.name for bus in negative)
@@ -120,7 +122,7 @@ def _remark_on_negative_loads(case: Case, buses: Iterable[Bus]) -> None:
         case.remarks.assume(case.path, sentence, total_mw)
 
 
-def _dc_units(case: Case, ends: Iterable[Infeed]) -> list[Unit]:
+def _dc_units(case: PowerFlowCase, ends: Iterable[Infeed]) -> list[Unit]:
     units: list[Unit] = []
     numbers: Counter[str] = Counter()
     for end in ends:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import Case
+from ufls_planner.formats.case.power_flow import PowerFlowCase
 from ufls_planner.wording import megawatts
 
 # Wide bounds of our own, each over the generation.
@@ -13,7 +13,7 @@ LEAST_HEADROOM = 0.01
 MOST_HEADROOM = 1.0
 
 
-def remark_on_totals(case: Case, generators: Sequence[Generator]) -> None:
+def remark_on_totals(case: PowerFlowCase, generators: Sequence[Generator]) -> None:
     made_mw = sum(max(unit.p_mw, 0.0) for unit in generators)
     inertia_mws = sum(unit.h_s * unit.mva for unit in generators)
     if not (made_mw and inertia_mws):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import INVERTER_FUELS, Case, Unit
+from ufls_planner.formats.case.power_flow import INVERTER_FUELS, PowerFlowCase, Unit
 from ufls_planner.wording import first_few
 
 POWER_FACTOR = 0.9
@@ -30,7 +30,7 @@ BY_FUEL = {
 }
 
 
-def typical_generators(case: Case) -> tuple[Generator, ...]:
+def typical_generators(case: PowerFlowCase) -> tuple[Generator, ...]:
     """Complete every unit, and say that the values are not the grid's own."""
     generators = tuple(_typical(unit, case.base_mva) for unit in case.units)
     by_fuel = ", or as suits their fuel" if any(unit.fuel in BY_FUEL for unit in case.units) else ""
@@ -49,7 +49,7 @@ def typical_generators(case: Case) -> tuple[Generator, ...]:
     return generators
 
 
-def _remark_on_ratings(case: Case, machines: Sequence[Unit]) -> None:
+def _remark_on_ratings(case: PowerFlowCase, machines: Sequence[Unit]) -> None:
     unrated = [unit for unit in machines if not unit.is_rated(case.base_mva)]
     case.remarks.assume_of(
         case.path,

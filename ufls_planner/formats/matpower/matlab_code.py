@@ -5,7 +5,7 @@ Many cases end with code that converts kW to MW or ohms to per unit. Skipping it
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats
 from ufls_core.records.sizes import MAX_BUSES
+from ufls_planner.formats.matpower.matlab_statements import CONTINUED, TEXT, statements
 
 NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
 # What MATPOWER's index functions return, in order: each name with its column, counted from 1.
@@ -42,9 +43,6 @@ OPERATORS: Mapping[type, np.ufunc] = {
     ast.FloorDiv: np.divide,
     ast.Pow: np.power,
 }
-TEXT = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""  # after a value, an apostrophe transposes it
-QUOTES = "'\""
-CONTINUED = "\v"  # stands for a line end after "...", so that lines can still be counted
 LONGEST_EXPRESSION = 2_000
 NOT_UNDERSTOOD = (ValueError, SyntaxError, LookupError, TypeError, RecursionError, OverflowError)
 
@@ -60,7 +58,7 @@ class CaseScript:
         self._struct = "mpc"
         self._variables: dict[str, Any] = {"pi": np.pi, "Inf": np.inf, "true": 1.0, "false": 0.0}
         running: list[bool] = []  # for each open `if`, whether its present branch runs
-        for line, statement in _statements(path, text):
+        for line, statement in statements(path, text):
             try:
                 keyword = re.split(r"\W", statement, maxsplit=1)[0]
                 if keyword == "if":
@@ -97,29 +95,15 @@ class CaseScript:
                 self._variables |= indices
         else:
             target, source = map(str.strip, statement.split("=", 1))
-            self._assign(line + statement[: statement.index(source, len(target))].count(CONTINUED), target, source)
+            before_source = statement[: statement.index(source, len(target))]
+            self._assign(line + before_source.count(CONTINUED), target, source)
 
     def _assign(self, line: int, target: str, source: str) -> None:
-        field = re.fullmatch(rf"{self._struct}\.(\w+)\s*(.*)", target, re.DOTALL)
-        if field and field[1] == "genfuel":
-            if field[2] or not re.fullmatch(r"\{[\s,;]*\}", re.sub(TEXT, "", source)):
-                raise ValueError("not a list of names")
-            self.fuels = [name[1:-1].strip().lower() for name in re.findall(TEXT, source)]
-        elif field and field[1] not in NUMERIC_FIELDS:
-            pass  # costs, names and the like, which nothing here reads
-        elif field and field[2]:
-            place = _parsed(target)
-            if not isinstance(place, ast.Call):
-                raise ValueError("not a part of a matrix")
-            matrix, index, value = self.fields[field[1]], self._index(place), self._evaluate(source)
-            if value.size > 1 and value.shape != matrix[index].shape:
-                raise ValueError("sizes differ")
-            matrix[index] = value
-        elif field and re.fullmatch(r"\[[^\[\]]*\]", source):
-            self.fields[field[1]], self.lines[field[1]] = self._matrix(line, field[1], source[1:-1])
-        elif field:
-            self.fields[field[1]] = self._evaluate(source).copy()
-            self.lines[field[1]] = [line] * len(self.fields[field[1]])
+        if field := re.fullmatch(rf"{self._struct}\.(?P<name>\w+)\s*(?P<part>.*)", target, re.DOTALL):
+            if field["part"]:
+                self._assign_part(field["name"], target, source)
+            else:
+                self._assign_field(line, field["name"], source)
         elif target == self._struct:
             self._replace_case(source)
         elif target.startswith("["):
@@ -130,19 +114,48 @@ class CaseScript:
         else:
             raise ValueError("not an assignment")
 
+    def _assign_field(self, line: int, name: str, source: str) -> None:
+        """Set a whole field. Costs and others that nothing here reads are passed over."""
+        if name == "genfuel":
+            if not re.fullmatch(r"\{[\s,;]*\}", re.sub(TEXT, "", source)):
+                raise ValueError("not a list of names")
+            self.fuels = [fuel[1:-1].strip().lower() for fuel in re.findall(TEXT, source)]
+        elif name in NUMERIC_FIELDS and re.fullmatch(r"\[[^\[\]]*\]", source):
+            self.fields[name], self.lines[name] = self._matrix(line, name, source[1:-1])
+        elif name in NUMERIC_FIELDS:
+            self.fields[name] = self._evaluate(source).copy()
+            self.lines[name] = [line] * len(self.fields[name])
+
+    def _assign_part(self, name: str, target: str, source: str) -> None:
+        if name == "genfuel":
+            raise ValueError("not a whole list of names")
+        if name not in NUMERIC_FIELDS:
+            return
+        place = _parsed(target)
+        if not isinstance(place, ast.Call):
+            raise ValueError("not a part of a matrix")
+        index = self._index(place)
+        value = self._evaluate(source)
+        if value.size > 1 and value.shape != self.fields[name][index].shape:
+            raise ValueError("sizes differ")
+        self.fields[name][index] = value
+
     def _replace_case(self, source: str) -> None:
         if not self.fields and source in ("struct", "struct()", "[]"):
             return
         call = re.fullmatch(rf"scale_load\s*\((.*),\s*{self._struct}\s*\)", source, re.DOTALL)
         if not call:
             raise ValueError("not a uniform scale_load")
-        factor, gen = self._evaluate(call[1]).item(), self.fields["gen"]
-        self.fields["bus"][:, 2:4] *= factor
-        gen[(gen[:, 9] < 0) & (gen[:, 8] == 0), 1] *= factor  # dispatchable loads
+        factor = self._evaluate(call[1]).item()
+        self.fields["bus"][:, [_place("PD"), _place("QD")]] *= factor
+        gen = self.fields["gen"]
+        is_load = (gen[:, _place("PMIN")] < 0) & (gen[:, _place("PMAX")] == 0)
+        gen[is_load, _place("PG")] *= factor
 
     def _matrix(self, line: int, name: str, body: str) -> tuple[Floats, list[int]]:
         rows: list[list[float]] = []
-        lines, path = [], str(self.path)
+        lines = []
+        path = str(self.path)
         for text in body.split("\n"):
             for row in text.split(";"):
                 if cells := row.replace(",", " ").split():
@@ -198,7 +211,8 @@ class CaseScript:
         return np.atleast_2d(np.asarray(value, dtype=float))
 
     def _operation(self, node: ast.BinOp) -> Any:
-        left, right = self._value(node.left), self._value(node.right)
+        left = self._value(node.left)
+        right = self._value(node.right)
         element_by_element = {
             ast.Mult: 1 in (left.size, right.size),
             ast.Div: right.size == 1,
@@ -220,6 +234,11 @@ class CaseScript:
         return np.ix_(*axes)
 
 
+def _place(column: str) -> int:
+    """Return the place of a column of the bus or the generator matrix, counted from 0."""
+    return int((INDICES["idx_bus"] | INDICES["idx_gen"])[column]) - 1
+
+
 def _parsed(source: str) -> ast.expr:
     if len(source) > LONGEST_EXPRESSION or re.search(r"[@\n]|//|\*\*", source):
         raise ValueError("not plain arithmetic")
@@ -228,26 +247,3 @@ def _parsed(source: str) -> ast.expr:
     for matlab, python in ((".*", "@"), ("./", "//"), (".^", "^"), ("^", "**"), (":", " _ALL ")):
         source = source.replace(matlab, python)
     return ast.parse(source, mode="eval").body
-
-
-def _statements(path: Path, text: str) -> Iterator[tuple[int, str]]:
-    """Yield each statement with its first line, without comments."""
-    block_comment = r"^[ \t]*%\{[ \t]*$(?s:.*?)(?:^[ \t]*%\}[ \t]*$|\Z)"
-    text = re.sub(
-        rf"{block_comment}|(?=[{QUOTES}%#]|\.\.)(?:({TEXT})|[%#].*|(\.\.\..*\n))",
-        lambda found: found[1] or (CONTINUED if found[2] else "\n" * found[0].count("\n")),
-        text.replace(CONTINUED, " "),
-        flags=re.MULTILINE,
-    )
-    depth, start, line = 0, 0, 1
-    # A matrix of plain numbers is passed in one step.
-    tokens = rf"\[[^\[\](){{}}{QUOTES}]*\]|{TEXT}|([\[({{])|([\])}}])|([;,\n])"
-    for found in re.finditer(tokens, text + "\n"):
-        depth += bool(found[1]) - bool(found[2])
-        if found[3] and depth == 0:
-            if statement := text[start : found.start()].strip():
-                yield line, statement
-            line += sum(text.count(end, start, found.end()) for end in ("\n", CONTINUED))
-            start = found.end()
-    if depth:
-        raise InputError(f"{path}, line {line}: a bracket is not matched, so the file may be cut short; close it")

@@ -1,6 +1,7 @@
 """Read a MATPOWER case file (docs/formats/matpower.md)."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,54 +10,78 @@ from numpy.typing import NDArray
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Branch, Bus
 from ufls_core.records.require import LARGEST_MAGNITUDE, require_number
-from ufls_planner.formats.case.power_flow import DISPATCHABLE_LOAD, Case, Infeed, Unit, connected_part
+from ufls_planner.formats.case.power_flow import DISPATCHABLE_LOAD, Infeed, PowerFlowCase, Unit, connected_part
 from ufls_planner.formats.matpower.matlab_code import CaseScript
 from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED
 from ufls_planner.formats.text_file import read_text
 
-# Each matrix's least width, and the columns that are used, counted from 0.
-WIDTHS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 5}
-USED = {
-    "bus": {0: "BUS_I", 1: "BUS_TYPE", 2: "PD", 6: "BUS_AREA"},
-    "gen": {0: "GEN_BUS", 1: "PG", 6: "MBASE", 7: "GEN_STATUS"},
-    "branch": {0: "F_BUS", 1: "T_BUS", 3: "BR_X", 8: "TAP", 10: "BR_STATUS"},
-    "dcline": {0: "F_BUS", 1: "T_BUS", 2: "BR_STATUS", 3: "PF", 4: "PT"},
+LEAST_WIDTHS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 5}
+# The columns that are read, under MATPOWER's names and counted from 0.
+COLUMNS = {
+    "bus": {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "BUS_AREA": 6},
+    "gen": {"GEN_BUS": 0, "PG": 1, "MBASE": 6, "GEN_STATUS": 7, "PMAX": 8, "PMIN": 9},
+    "branch": {"F_BUS": 0, "T_BUS": 1, "BR_X": 3, "TAP": 8, "BR_STATUS": 10},
+    "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PF": 3, "PT": 4},
 }
+MAY_BE_INFINITE = ("PMAX", "PMIN")
 
 
-def read_matpower(path: Path) -> Case:
+def read_matpower(path: Path) -> PowerFlowCase:
     """Follow the file's code, check its matrices, and return the equipment in service."""
     script = CaseScript(path, read_text(path))
-    _check(script)
+    _check_shapes(script)
+    _check_values(script)
     base_mva = script.fields["baseMVA"].item()
-    bus, gen, branch = (script.fields[name].tolist() for name in ("bus", "gen", "branch"))
-    numbers: Counter[float] = Counter()
-    units = []
-    for row, fuel in zip(gen, script.fuels or [""] * len(gen), strict=True):
-        at, p_mw, _, _, _, _, mva, status, p_max_mw, p_min_mw = row[:10]
-        numbers[at] += 1
-        if status > 0:
-            kind = DISPATCHABLE_LOAD if p_min_mw < 0 == p_max_mw else fuel
-            units.append(Unit(f"{at:.0f}_{numbers[at]}", f"{at:.0f}", p_mw, mva or base_mva, p_max_mw, kind))
-    case = Case(
-        path,
-        60.0,
-        base_mva,
-        tuple(Bus(f"{row[0]:.0f}", row[2] + 0.0, area=f"{row[6]:.0f}") for row in bus),
-        tuple(Branch(f"{row[0]:.0f}", f"{row[1]:.0f}", row[3] * (row[8] or 1.0)) for row in branch if row[10]),
-        tuple(units),
-    )
-    case.remarks.assume(path, SIXTY_HZ_ASSUMED, 0.0, "For another, export the grid and edit its grid.toml.")
-    dc_links = [
-        [Infeed(f"{row[0]:.0f}", -row[3]), Infeed(f"{row[1]:.0f}", row[4])]
-        for row in script.fields.get("dcline", np.zeros(0)).tolist()
-        if row[2] > 0
+    bus_rows = _rows(script, "bus")
+    buses = [Bus(_name(row["BUS_I"]), row["PD"] + 0.0, area=_name(row["BUS_AREA"])) for row in bus_rows]
+    branches = [
+        Branch(_name(row["F_BUS"]), _name(row["T_BUS"]), row["BR_X"] * (row["TAP"] or 1.0))
+        for row in _rows(script, "branch")
+        if row["BR_STATUS"]
     ]
-    return connected_part(case, {f"{row[0]:.0f}": int(row[1]) for row in bus}, dc_links)
+    dc_links = [
+        [Infeed(_name(row["F_BUS"]), -row["PF"]), Infeed(_name(row["T_BUS"]), row["PT"])]
+        for row in _rows(script, "dcline")
+        if row["BR_STATUS"] > 0
+    ]
+    case = PowerFlowCase(path, 60.0, base_mva, tuple(buses), tuple(branches), tuple(_units(script, base_mva)))
+    case.remarks.assume(path, SIXTY_HZ_ASSUMED, 0.0, "For another, export the grid and edit its grid.toml.")
+    return connected_part(case, {_name(row["BUS_I"]): int(row["BUS_TYPE"]) for row in bus_rows}, dc_links)
 
 
-def _check(script: CaseScript) -> None:
-    path, fields = script.path, script.fields
+def _units(script: CaseScript, base_mva: float) -> Iterator[Unit]:
+    """Yield the units in service. Each is numbered among all those at its bus."""
+    rows = _rows(script, "gen")
+    numbers: Counter[str] = Counter()
+    for row, fuel in zip(rows, script.fuels or [""] * len(rows), strict=True):
+        bus = _name(row["GEN_BUS"])
+        numbers[bus] += 1
+        if row["GEN_STATUS"] > 0:
+            is_load = row["PMIN"] < 0 and row["PMAX"] == 0
+            yield Unit(
+                f"{bus}_{numbers[bus]}",
+                bus,
+                p_mw=row["PG"],
+                mva=row["MBASE"] or base_mva,
+                p_max_mw=row["PMAX"],
+                fuel=DISPATCHABLE_LOAD if is_load else fuel,
+            )
+
+
+def _name(number: float) -> str:
+    return f"{number:.0f}"
+
+
+def _rows(script: CaseScript, matrix: str) -> list[dict[str, float]]:
+    columns = COLUMNS[matrix]
+    values = script.fields[matrix][:, list(columns.values())]
+    return [dict(zip(columns, row, strict=True)) for row in values.tolist()]
+
+
+def _check_shapes(script: CaseScript) -> None:
+    """Refuse a missing or narrow matrix. One that may be absent or empty is given its width and no rows."""
+    path = script.path
+    fields = script.fields
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields or not (fields[name].size or name == "branch"):
             raise InputError(f"{path}: mpc.{name} is missing or empty; give a MATPOWER case file of version 2")
@@ -64,31 +89,39 @@ def _check(script: CaseScript) -> None:
     require_number(f"{path}, line {script.lines['baseMVA'][0]}, baseMVA", base_mva, above=0)
     if script.fuels and len(script.fuels) != len(fields["gen"]):
         raise InputError(f"{path}: mpc.genfuel and mpc.gen differ in length; give one fuel for each generator")
-
-    def refuse(name: str, column: int, wrong: NDArray[np.bool_], problem: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"{path}, line {script.lines[name][row]}, column {column + 1} ({USED[name][column]}): "
-                f"{fields[name][row, column]:g} {problem}"
-            )
-
-    for name in [name for name in WIDTHS if name in fields]:
-        if not fields[name].size:
-            fields[name] = np.zeros((0, WIDTHS[name]))
-        if fields[name].shape[1] < WIDTHS[name]:
+    for name, width in LEAST_WIDTHS.items():
+        if name not in fields or not fields[name].size:
+            fields[name] = np.zeros((0, width))
+        if fields[name].shape[1] < width:
             raise InputError(
                 f"{path}, line {script.lines[name][0]}: mpc.{name} has {fields[name].shape[1]} columns; "
-                f"give at least {WIDTHS[name]}"
+                f"give at least {width}"
             )
-        for column, title in USED[name].items():
-            values = fields[name][:, column]
-            refuse(name, column, ~(np.abs(values) < LARGEST_MAGNITUDE), "is not a usable number; give a finite one")
+
+
+def _check_values(script: CaseScript) -> None:
+    def column(matrix: str, title: str) -> NDArray[np.float64]:
+        return script.fields[matrix][:, COLUMNS[matrix][title]]
+
+    def refuse(matrix: str, title: str, is_wrong: NDArray[np.bool_], problem: str) -> None:
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            raise InputError(
+                f"{script.path}, line {script.lines[matrix][row]}, column {COLUMNS[matrix][title] + 1} ({title}): "
+                f"{column(matrix, title)[row]:g} {problem}"
+            )
+
+    numbers = column("bus", "BUS_I")
+    for matrix, titles in COLUMNS.items():
+        for title in titles:
+            values = column(matrix, title)
+            if title not in MAY_BE_INFINITE:
+                refuse(matrix, title, ~(abs(values) < LARGEST_MAGNITUDE), "is not a usable number; give a finite one")
             if title.endswith("_BUS"):
-                refuse(name, column, ~np.isin(values, fields["bus"][:, 0]), "is an unknown bus; use one from mpc.bus")
-    numbers = fields["bus"][:, 0]
-    repeated = ~np.isin(np.arange(len(numbers)), np.unique(numbers, return_index=True)[1])
-    refuse("bus", 0, (numbers < 0) | (numbers % 1 != 0), "is not a bus number; give a positive whole number")
-    refuse("bus", 0, repeated, "is a duplicate; give each bus its own number")
-    refuse("bus", 1, ~np.isin(fields["bus"][:, 1], (1, 2, 3, 4)), "is not a bus type; give 1, 2, 3 or 4")
-    refuse("gen", 6, fields["gen"][:, 6] < 0, "is a negative base; give the unit's MVA, or 0")
+                refuse(matrix, title, ~np.isin(values, numbers), "is an unknown bus; use one from mpc.bus")
+    is_repeated = np.ones(len(numbers), dtype=bool)
+    is_repeated[np.unique(numbers, return_index=True)[1]] = False
+    refuse("bus", "BUS_I", (numbers < 0) | (numbers % 1 != 0), "is not a bus number; give a positive whole number")
+    refuse("bus", "BUS_I", is_repeated, "is a duplicate; give each bus its own number")
+    refuse("bus", "BUS_TYPE", ~np.isin(column("bus", "BUS_TYPE"), (1, 2, 3, 4)), "is not a bus type; give 1, 2, 3 or 4")
+    refuse("gen", "MBASE", column("gen", "MBASE") < 0, "is a negative base; give the unit's MVA, or 0")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import Case, Unit
+from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit
 from ufls_planner.formats.case.typical import XD_PRIME_PU
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_governors import add_governors
@@ -26,7 +26,7 @@ class CaseDynamics(NamedTuple):
     damper_s: float
 
 
-def apply_dyr(models: DyrContents, case: Case) -> CaseDynamics:
+def apply_dyr(models: DyrContents, case: PowerFlowCase) -> CaseDynamics:
     """Return the case's units with the file's dynamics, and add to its remarks all that is approximated or ignored."""
     machines = models.of(Role.MACHINE)
     if not machines:
@@ -43,7 +43,7 @@ def apply_dyr(models: DyrContents, case: Case) -> CaseDynamics:
     return CaseDynamics(tuple(generators.values()), load_damping(models, case), _damper_s(generators, models, case))
 
 
-def _generator(unit: Unit, machine: DyrRecord | None, case: Case) -> Generator:
+def _generator(unit: Unit, machine: DyrRecord | None, case: PowerFlowCase) -> Generator:
     injection = Generator(unit.name, unit.bus, unit.p_mw, unit.mva, h_s=0.0)
     if machine is None:
         return injection
@@ -63,7 +63,7 @@ def _generator(unit: Unit, machine: DyrRecord | None, case: Case) -> Generator:
     return replace(injection, h_s=values["H"], damping_pu=values["D"], xd_prime_pu=x_pu + unit.step_up_pu.imag)
 
 
-def _damper_s(generators: Mapping[str, Generator], models: DyrContents, case: Case) -> float:
+def _damper_s(generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase) -> float:
     """Return what stands for damper windings and stabilisers, by the share of inertia in machines that have them."""
     machines = models.of(Role.MACHINE)
     inertia_mws = {name: generators[name].h_s * generators[name].mva for name in machines}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
-from ufls_planner.formats.case.power_flow import Case, Unit, unit_name
+from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit, unit_name
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_models import Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord
@@ -25,7 +25,9 @@ class _Shaft(NamedTuple):
     base_mw: float
 
 
-def add_governors(generators: Mapping[str, Generator], models: DyrContents, case: Case) -> dict[str, Generator]:
+def add_governors(
+    generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase
+) -> dict[str, Generator]:
     """Return the units with their governors, and add to the case's remarks what is doubtful in those."""
     generators = dict(generators)
     for record in models.of(Role.GOVERNOR).values():
@@ -44,7 +46,7 @@ def second_machine(record: DyrRecord, generators: Mapping[str, Generator]) -> Ge
     return None
 
 
-def _governed(record: DyrRecord, generators: Mapping[str, Generator], case: Case) -> list[Generator]:
+def _governed(record: DyrRecord, generators: Mapping[str, Generator], case: PowerFlowCase) -> list[Generator]:
     """Give a governor to the one or two machines that it drives."""
 
     def remark(sentence: str, unit: Generator) -> None:
@@ -104,7 +106,7 @@ def _doubts(unit: Generator, values: Mapping[str, float]) -> list[str]:
     return doubts
 
 
-def _remark_on_limits(generators: Mapping[str, Generator], models: DyrContents, case: Case) -> None:
+def _remark_on_limits(generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase) -> None:
     """Say if no governor acts, or if some may open far beyond what the power flow gives as the unit's maximum."""
     governed = [unit for unit in case.units if generators[unit.name].droop_pu]
     excess_mw: dict[Unit, float] = {}

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ufls_planner.formats.case.power_flow import Case, Unit
+from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_models import Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number
@@ -23,7 +23,7 @@ DER_A_LOW_HZ = 37
 DER_A_LOW_S = 39
 
 
-def remark_on_ignored(models: DyrContents, case: Case) -> None:
+def remark_on_ignored(models: DyrContents, case: PowerFlowCase) -> None:
     """Give each kind of ignored record one remark."""
     _remark_on_units(models, case)
     if loads := models.every(Role.LOAD):
@@ -49,7 +49,7 @@ def remark_on_ignored(models: DyrContents, case: Case) -> None:
         case.remarks.pass_over(f"{counted(len(idle), 'record')} for units that are not in service")
 
 
-def _remark_on_units(models: DyrContents, case: Case) -> None:
+def _remark_on_units(models: DyrContents, case: PowerFlowCase) -> None:
     def remark(sentence: str, units: Iterable[Unit], remedy: str = "") -> None:
         case.remarks.assume_of(models.path, sentence, units, remedy)
 
@@ -72,7 +72,7 @@ def _remark_on_units(models: DyrContents, case: Case) -> None:
     remark("A later record replaces an earlier machine or governor record of {units}.", _units(replaced, case))
 
 
-def _units(records: Iterable[DyrRecord], case: Case) -> list[Unit]:
+def _units(records: Iterable[DyrRecord], case: PowerFlowCase) -> list[Unit]:
     """Return the units in service that these records are for."""
     names = {record.unit for record in records}
     return [unit for unit in case.units if unit.name in names]

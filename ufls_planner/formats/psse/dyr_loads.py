@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ufls_core.records.equipment import Load
 from ufls_core.records.grid import Bus
-from ufls_planner.formats.case.power_flow import Case
+from ufls_planner.formats.case.power_flow import PowerFlowCase
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_models import ENDINGS, Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord
@@ -35,7 +35,7 @@ def addresses_of(bus: Bus, load: Load) -> list[LoadAddress]:
     return [LoadAddress(kind, place, load_id) for kind, place in places.items() for load_id in load_ids]
 
 
-def load_damping(models: DyrContents, case: Case) -> float:
+def load_damping(models: DyrContents, case: PowerFlowCase) -> float:
     """Return the mean of a7 over all the load, weighted by MW. A load with no record has none."""
     damping_at = {address_of(record): _damping(record) for record in models.every(Role.LOAD_DAMPING)}
     if not damping_at:

@@ -20,7 +20,7 @@ STAGES_IN_RECORD = {"LDSH": 3, "LDS3": 5}
 FRACTION_ROUNDING = 1e-3  # three thirds may be written as 0.3334 each
 
 
-class Timing(NamedTuple):
+class StageTiming(NamedTuple):
     """What the relays of one stage share."""
 
     threshold_hz: float
@@ -33,7 +33,7 @@ def read_dyr_settings(path: Path, grid: Grid) -> Settings:
     loads_at = _loads_by_address(grid)
     buses = Names(grid.bus_index)
     remarks = Remarks()
-    shed_mw: dict[tuple[Timing, str], float] = defaultdict(float)  # by stage and bus
+    shed_mw: dict[tuple[StageTiming, str], float] = defaultdict(float)  # by stage and bus
     armed: dict[tuple[str, str], float] = {}  # the fraction of each load, by bus and ID
     for record in read_dyr_records(path):
         line = f"line {record.line}"
@@ -92,7 +92,7 @@ def _loads_by_address(grid: Grid) -> dict[LoadAddress, list[tuple[Bus, Load]]]:
     return loads_at
 
 
-def _stages(record: DyrRecord, nominal_hz: float) -> list[tuple[Timing, float]]:
+def _stages(record: DyrRecord, nominal_hz: float) -> list[tuple[StageTiming, float]]:
     """Return the timing and the fraction of each stage that is in use."""
     texts = record.named_texts()
 
@@ -101,7 +101,7 @@ def _stages(record: DyrRecord, nominal_hz: float) -> list[tuple[Timing, float]]:
 
     stages = []
     for k in range(1, STAGES_IN_RECORD[record.base] + 1):
-        timing = Timing(value(f"f{k}"), value(f"t{k}"), value("Tb" if record.base == "LDSH" else f"tb{k}"))
+        timing = StageTiming(value(f"f{k}"), value(f"t{k}"), value("Tb" if record.base == "LDSH" else f"tb{k}"))
         fraction = value(f"frac{k}")
         if not (timing.threshold_hz and fraction):
             continue
@@ -124,7 +124,7 @@ def _remark_on_side_effects(record: DyrRecord, grid: Grid, remarks: Remarks) -> 
         remarks.advise_at(record.path, "the switching of shunts with the load (SC) is not modelled ({places})", line)
 
 
-def _settings(path: Path, shed_mw: Mapping[tuple[Timing, str], float], grid: Grid) -> Settings:
+def _settings(path: Path, shed_mw: Mapping[tuple[StageTiming, str], float], grid: Grid) -> Settings:
     used = [key for key, amount_mw in shed_mw.items() if amount_mw > 0]
     labels = stage_labels([timing for timing, _ in used])
     relays = [

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Bus, Grid
 from ufls_core.records.settings import ROUNDING_MW, Relay, Settings
-from ufls_planner.formats.psse.dyr_relays import STAGES_IN_RECORD, Timing, sheddable_loads
+from ufls_planner.formats.psse.dyr_relays import STAGES_IN_RECORD, StageTiming, sheddable_loads
 from ufls_planner.formats.remarks import LISTED_PLACES
 from ufls_planner.wording import first_few
 
@@ -47,7 +47,7 @@ def settings_dyr(settings: Settings, grid: Grid) -> str:
     return header + "".join(_records(bus, stages[bus.name]) for bus in armed)
 
 
-def _records(bus: Bus, stages_mw: Mapping[Timing, float]) -> str:
+def _records(bus: Bus, stages_mw: Mapping[StageTiming, float]) -> str:
     """Return a record for each load of the bus."""
     loads = sheddable_loads(bus)
     armed_mw = bus.load_mw * sum(load.share for load in loads)
@@ -57,11 +57,11 @@ def _records(bus: Bus, stages_mw: Mapping[Timing, float]) -> str:
     return "".join(f"{bus.name} 'LDS3BL' '{load.name}' 0 '0' 0{values}\n    0 /\n" for load in loads)
 
 
-def _stages_mw(relays: Iterable[Relay], bus: str, grid: Grid) -> dict[Timing, float]:
+def _stages_mw(relays: Iterable[Relay], bus: str, grid: Grid) -> dict[StageTiming, float]:
     """Return the gross load of each stage at one bus, highest threshold first."""
-    groups: dict[Timing, list[Relay]] = defaultdict(list)
+    groups: dict[StageTiming, list[Relay]] = defaultdict(list)
     for relay in sorted(relays, key=lambda relay: (-relay.threshold_hz, relay.pickup_s, relay.breaker_s)):
-        groups[Timing(relay.threshold_hz, relay.pickup_s, relay.breaker_s)].append(relay)
+        groups[StageTiming(relay.threshold_hz, relay.pickup_s, relay.breaker_s)].append(relay)
     stages_mw = {timing: math.fsum(relay.shed_mw for relay in group) for timing, group in groups.items()}
     index = grid.bus_index[bus]
     for timing, group in groups.items():

@@ -12,7 +12,7 @@ from ufls_planner.formats.case.power_flow import (
     ISOLATED_BUS,
     LOAD_BUS,
     SWING_BUS,
-    Case,
+    PowerFlowCase,
     Unit,
     connected_part,
     unit_name,
@@ -33,7 +33,7 @@ UNLIMITED_MVAR = 9999.0  # PSS/E's default
 class RawCase(NamedTuple):
     """One file, as the DC and the AC model take it. With an `ac_problem`, the `network` must not be used."""
 
-    case: Case
+    case: PowerFlowCase
     network: AcNetwork
     ac_problem: str
 
@@ -71,7 +71,7 @@ class _EquipmentReader:
         self._read_shunts()
         links = [infeeds(lines, self._bus) for section, infeeds in INFEEDS.items() for lines in self._sections[section]]
         self._remark_on_the_rest()
-        whole = Case(
+        whole = PowerFlowCase(
             self._path,
             self._nominal_hz(),
             self._base_mva,
@@ -84,7 +84,7 @@ class _EquipmentReader:
         case = connected_part(whole, self._bus_types, links)
         return RawCase(case, self._ac_network(case), self._ac.problem)
 
-    def _ac_network(self, case: Case) -> AcNetwork:
+    def _ac_network(self, case: PowerFlowCase) -> AcNetwork:
         live = [bus.name for bus in case.buses]
         whole = AcNetwork(
             case.base_mva,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ufls_core.records.equipment import UnitTrip
-from ufls_planner.formats.case.power_flow import Case, Unit, unit_name
+from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit, unit_name
 from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number
 from ufls_planner.formats.remarks import named_with_output, output_mw
 from ufls_planner.wording import counted, first_few
@@ -36,7 +36,7 @@ def trip_problem(trip: UnitTrip, nominal_hz: float) -> tuple[str, str] | None:
     return None
 
 
-def unit_trips(records: Sequence[DyrRecord], case: Case) -> dict[str, list[UnitTrip]]:
+def unit_trips(records: Sequence[DyrRecord], case: PowerFlowCase) -> dict[str, list[UnitTrip]]:
     """Return the relays of each unit that has any. One whose values cannot be in Hz is left out, with a remark."""
     buses = {bus.name for bus in case.buses}
     at_bus: dict[str, list[Unit]] = defaultdict(list)

@@ -7,7 +7,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_planner.nonlinear.backend import UNBOUNDED_PU, empty_system, set_up
-from ufls_planner.nonlinear.builtin.ac_data import BASE_MVA, AcMachine, AcNetwork
+from ufls_planner.nonlinear.builtin.ac_data import BASE_MVA, PublishedMachine, PublishedNetwork
 from ufls_planner.nonlinear.plant import ANY_VOLTAGE, AndesModel
 
 # The gains and lags are those of PSAT's 9-bus case. Assumed: the limits, the sensing lag, and no saturation.
@@ -18,13 +18,16 @@ SUBTRANSIENT_S = 0.05
 LARGEST_SLACK_SHARE = 0.05
 
 
-def reactive_load_mvar(grid: Grid, network: AcNetwork) -> Floats:
+def reactive_load_mvar(grid: Grid, network: PublishedNetwork) -> Floats:
     """Return each bus's Mvar at its published power factor. A new load has none to keep, and takes no Mvar."""
-    published = [network.loads.get(bus.name, (1.0, 0.0)) for bus in grid.buses]
-    return np.array([bus.load_mw * mvar / mw for bus, (mw, mvar) in zip(grid.buses, published, strict=True)])
+    load_mvar = np.zeros(len(grid.buses))
+    for name, (published_mw, published_mvar) in network.loads.items():
+        index = grid.bus_index[name]
+        load_mvar[index] = grid.buses[index].load_mw * published_mvar / published_mw
+    return load_mvar
 
 
-def built_in_model(grid: Grid, network: AcNetwork) -> AndesModel:
+def built_in_model(grid: Grid, network: PublishedNetwork) -> AndesModel:
     """Return the grid in ANDES, in its steady state."""
     system = empty_system()
     load_pu = ([bus.load_mw for bus in grid.buses] + 1j * reactive_load_mvar(grid, network)) / BASE_MVA
@@ -35,7 +38,8 @@ def built_in_model(grid: Grid, network: AcNetwork) -> AndesModel:
     for line in network.branches:
         system.add("Line", bus1=line.from_bus, bus2=line.to_bus, r=line.r_pu, x=line.x_pu, b=line.b_pu, tap=line.tap)
     for unit in grid.generators:
-        machine, kind = network.machines[unit.bus], "Slack" if unit.bus == network.slack_bus else "PV"
+        machine = network.machines[unit.bus]
+        kind = "Slack" if unit.bus == network.slack_bus else "PV"
         place = {"idx": unit.name, "bus": unit.bus}
         system.add(kind, **place, p0=unit.p_mw / BASE_MVA, v0=machine.voltage_pu)
         system.add("GENROU", **place, gen=unit.name, fn=grid.nominal_hz, **_machine(unit, machine))
@@ -63,7 +67,7 @@ def _governor(unit: Generator) -> dict[str, float]:
     return {"K1": gain_pu, "K2": 1 - unit.fast_fraction, "K3": 0, "PMAX": UNBOUNDED_PU, "PMIN": -UNBOUNDED_PU, **lags_s}
 
 
-def _machine(unit: Generator, machine: AcMachine) -> dict[str, float]:
+def _machine(unit: Generator, machine: PublishedMachine) -> dict[str, float]:
     """Return a GENROU's values. With x'' = x'd, it is the two-axis model that the data describes."""
     return {
         "M": 2 * unit.h_s * unit.mva / BASE_MVA,
@@ -74,12 +78,14 @@ def _machine(unit: Generator, machine: AcMachine) -> dict[str, float]:
         "xq1": machine.xq_prime_pu,
         "Td10": machine.td0_prime_s,
         "Tq10": machine.tq0_prime_s,
-        **dict.fromkeys(("xd2", "xq2"), machine.xd_prime_pu),
-        **dict.fromkeys(("Td20", "Tq20"), SUBTRANSIENT_S),
+        "xd2": machine.xd_prime_pu,
+        "xq2": machine.xd_prime_pu,
+        "Td20": SUBTRANSIENT_S,
+        "Tq20": SUBTRANSIENT_S,
     }
 
 
-def _solve_power_flow(system: Any, grid: Grid, network: AcNetwork) -> None:
+def _solve_power_flow(system: Any, grid: Grid, network: PublishedNetwork) -> None:
     if not system.PFlow.run():
         raise InputError(f"{grid.name} has no AC power flow even before the outage; lower its load or dispatch")
     slack = next(unit for unit in grid.generators if unit.bus == network.slack_bus)
