@@ -7,11 +7,13 @@ from pathlib import Path
 
 from ufls_core.errors import InputError, RecordError, UflsWarning
 from ufls_core.records.grid import Grid
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.bus_names import BusFinder
 from ufls_planner.formats.tables.cells import Row, Table
+from ufls_planner.formats.tables.columns import words_of
 from ufls_planner.formats.tables.reader import read_table
 from ufls_planner.formats.tables.time_stamps import DateOrder, Stamp, read_stamps
 from ufls_planner.formats.tables.writer import csv_text
+from ufls_planner.formats.vocabulary import WORDS
 from ufls_planner.records.interval import MAX_INTERVALS, Interval
 from ufls_planner.wording import first_few
 
@@ -45,6 +47,7 @@ def read_profiles(
     table = read_table(path, REQUIRED, OPTIONAL, labels=("time", "bus"))
     if not table.rows:
         raise InputError(f"{table.source}: the table has no rows; give one for each bus at each time")
+    _require_all_der(table)
     by_time = _grouped(table, whole_grid or grid, date_order)
     _require_same_buses(by_time)
     by_time = _within(table, by_time, grid)
@@ -67,6 +70,20 @@ def profiles_csv(intervals: Iterable[Interval]) -> str:
     return csv_text((*REQUIRED, *OPTIONAL), rows)
 
 
+def _require_all_der(table: Table) -> None:
+    """Refuse a second kind of DER beside a column that holds only solar, since it would be left out."""
+    if "der_mw" not in table.found:
+        return
+    shown = table.found["der_mw"].shown
+    if not {"pv", "solar"} & set(words_of(shown)):
+        return
+    for title in table.ignored:
+        if set(WORDS["der_mw"].clues.split()) & set(words_of(title)):
+            raise InputError(
+                f"{table.source}, columns {shown} and {title}: both look like DER; give their sum in a column der_mw"
+            )
+
+
 def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Stamp, ByBus]:
     """Return each time's rows, earliest first."""
     first_rows: dict[object, Row] = {}
@@ -81,10 +98,10 @@ def _grouped(table: Table, grid: Grid, date_order: DateOrder | None) -> dict[Sta
     if len(by_moment) > MAX_INTERVALS:
         raise _too_long(table)
     by_time: dict[Stamp, ByBus] = {by_moment[moment]: {} for moment in sorted(by_moment)}
-    names = Names(grid.bus_index)
+    finder = BusFinder(grid)
     for row in table.rows:
         stamp = by_moment[stamps[row.cells["time"]].moment]
-        bus = row.label("bus", names)
+        bus = finder.bus_of(row)
         if bus not in grid.bus_index:
             raise row.error("bus", f"bus {bus!r} is not in {grid.name}; use one of its bus names")
         first = by_time[stamp].setdefault(bus, row)

@@ -1,5 +1,6 @@
 """Read and write relay settings, as a table or as a PSS/E dynamics file (docs/formats/settings.md)."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from ufls_core.errors import InputError
@@ -17,11 +18,11 @@ COLUMNS = ("stage", "threshold_hz", "bus", "shed_mw", "pickup_s", "breaker_s")
 COLUMNS_IF_USED = ("feeder", "der_mw")
 
 
-def read_settings(path: str | Path, grid: Grid | None = None) -> Settings:
+def read_settings(path: str | Path, grid: Grid | None = None, used_columns: Collection[str] = ()) -> Settings:
     """Read a table of relays, or those of a `.dyr` file. With `grid`, which a `.dyr` needs, they must also fit it."""
     if Path(path).suffix.lower() == ".dyr":
         return read_dyr_settings(Path(path), _grid_for_dyr(path, grid))
-    return read_settings_table(path, grid)
+    return read_settings_table(path, grid, used_columns)
 
 
 def settings_csv(settings: Settings) -> str:

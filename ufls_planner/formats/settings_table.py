@@ -3,23 +3,24 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import BREAKER_S, PICKUP_S, Relay, Settings
-from ufls_planner.formats.feeders_file import feeder_names
-from ufls_planner.formats.spelling import Names, heading, is_blank
+from ufls_planner.formats.list_table import Place, places_of, read_list
+from ufls_planner.formats.spelling import heading, is_blank
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.formats.tables.columns import words_of
-from ufls_planner.formats.tables.reader import located, read_table
+from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.tables.rows import leave_out
+from ufls_planner.formats.trip_conditions import require_free_to_trip
 
 REQUIRED = ("threshold_hz", "bus", "shed_mw")
 TIMERS = ("pickup_s", "breaker_s", "total_s")
-OPTIONAL = ("stage", *TIMERS, "feeder", "der_mw", "substation")
+OPTIONAL = ("stage", *TIMERS, "feeder", "der_mw")
 # Anti-stall stages wait up to about 30 s, and a breaker opens within a few cycles.
 LONGEST_USUAL_S = {"pickup_s": 60.0, "breaker_s": 1.0}
 TIMER_ROUNDING_S = 0.002
@@ -27,22 +28,15 @@ SHEDDING_WORDS = {"shed", "armed", "trip", "tripped", "ufls"}
 NO_RELAY = ("", "n_a", "na", "none", "no", "off", "not_armed")  # the first is a dash
 
 
-def read_settings_table(path: str | Path, grid: Grid | None) -> Settings:
+def read_settings_table(path: str | Path, grid: Grid | None, used_columns: Collection[str] = ()) -> Settings:
     """Read one relay a row. Without a stage column, the stages are made by threshold and pickup time."""
-    labels = ("stage", "bus", "feeder", "substation")
-    table = read_table(path, REQUIRED, OPTIONAL, labels=labels, nominal_hz=grid.nominal_hz if grid else None)
-    unarmed = [row for row in table.rows if _says_no_relay(row.cells["threshold_hz"])]
-    leave_out(table, unarmed, "left out, as the threshold says that there is no relay")
+    table = read_list(path, REQUIRED, OPTIONAL, grid, used_columns)
+    _drop_rows_without_relay(table)
     if not table.rows:
         _warn(f"{path}: the table has no rows, so nothing is shed")
     _require_one_amount(table)
-    buses = Names(grid.bus_index) if grid else None
-    relays = [
-        _relay(row, row.label("bus", buses), feeder, grid)
-        for row, feeder in zip(table.rows, feeder_names(table, buses), strict=True)
-    ]
-    if "stage" not in table.found:
-        relays = _in_stages(table, relays)
+    require_free_to_trip(table)
+    relays = _relays(table, grid)
     with located(path, settings=table):
         settings = Settings(tuple(relays))
         if grid:
@@ -53,6 +47,14 @@ def read_settings_table(path: str | Path, grid: Grid | None) -> Settings:
     return settings
 
 
+def read_relay_rows(path: str | Path, grid: Grid, used_columns: Collection[str]) -> dict[Row, Place]:
+    """Return the rows of a list of relays, each with its bus and feeder. Those without a relay come last."""
+    table = read_list(path, REQUIRED, OPTIONAL, grid, used_columns)
+    unarmed = _drop_rows_without_relay(table)
+    places = [Place(relay.bus, relay.feeder) for relay in _relays(table, grid)]
+    return dict(zip([*table.rows, *unarmed], [*places, *places_of(unarmed, grid)], strict=True))
+
+
 def stage_labels(keys: Sequence[tuple[float, ...]]) -> list[str]:
     """Number each (threshold, *timers) from 1: the highest threshold first, and then the shortest time."""
     order = sorted(set(keys), key=lambda key: (-key[0], key[1:]))
@@ -60,12 +62,30 @@ def stage_labels(keys: Sequence[tuple[float, ...]]) -> list[str]:
     return [labels[key] for key in keys]
 
 
-def _relay(row: Row, bus: str, feeder: str | None, grid: Grid | None) -> Relay:
+def _drop_rows_without_relay(table: Table) -> list[Row]:
+    unarmed = [row for row in table.rows if _says_no_relay(row.cells["threshold_hz"])]
+    leave_out(table, unarmed, "left out, as the threshold says that there is no relay")
+    return unarmed
+
+
+def _relays(table: Table, grid: Grid | None) -> list[Relay]:
+    places = places_of(table.rows, grid)
+    relays = [_relay(row, place, grid) for row, place in zip(table.rows, places, strict=True)]
+    if "stage" not in table.found:
+        stages = stage_labels([(relay.threshold_hz, relay.pickup_s) for relay in relays])
+        relays = [replace(relay, stage=stage) for relay, stage in zip(relays, stages, strict=True)]
+    if _is_own_format(table) and not table.other_columns:
+        return relays
+    return _named_by_row(table, relays)
+
+
+def _relay(row: Row, place: Place, grid: Grid | None) -> Relay:
     stage = row.label("stage") if "stage" in row.cells else ""
     threshold_hz = row.number("threshold_hz")
-    shed_mw = _shed_mw(row, bus, grid)
+    shed_mw = _shed_mw(row, place.bus, grid)
     pickup_s, breaker_s = _timers_s(row)
-    return Relay(stage, threshold_hz, bus, shed_mw, pickup_s, breaker_s, feeder, row.optional_number("der_mw"))
+    der_mw = row.optional_number("der_mw")
+    return Relay(stage, threshold_hz, place.bus, shed_mw, pickup_s, breaker_s, place.feeder, der_mw)
 
 
 def _warn(message: object) -> None:
@@ -124,17 +144,29 @@ def _timers_s(row: Row) -> tuple[float, float]:
     return pickup_s, breaker_s
 
 
-def _in_stages(table: Table, relays: Sequence[Relay]) -> list[Relay]:
-    """Give the relays their stages. Nameless ones that share a stage at a bus are named after their rows."""
-    stages = stage_labels([(relay.threshold_hz, relay.pickup_s) for relay in relays])
-    counts = Counter((stage, relay.bus, relay.feeder) for stage, relay in zip(stages, relays, strict=True))
-    staged = []
-    for row, relay, stage in zip(table.rows, relays, stages, strict=True):
-        feeder = relay.feeder
-        if feeder is None and counts[stage, relay.bus, None] > 1:
-            feeder = f"row {row.position}"
-        staged.append(replace(relay, stage=stage, feeder=feeder))
-    return staged
+def _named_by_row(table: Table, relays: Sequence[Relay]) -> list[Relay]:
+    """Name the relays that have no feeder, and share a stage at a bus, after their rows."""
+    counts = Counter((relay.stage, relay.bus, relay.feeder) for relay in relays)
+    first_alike: dict[tuple[str, ...], Row] = {}
+    named = []
+    for row, relay in zip(table.rows, relays, strict=True):
+        if relay.feeder is None and counts[relay.stage, relay.bus, None] > 1:
+            first = first_alike.setdefault(tuple(map(str, row.raw.cells)), row)
+            if first is not row:
+                _doubt_repeated_row(row, first)
+            relay = replace(relay, feeder=f"row {row.position}")
+        named.append(relay)
+    return named
+
+
+def _doubt_repeated_row(row: Row, first: Row) -> None:
+    error = row.error(
+        "bus",
+        f"the row is a duplicate of row {first.position}, so its load counts twice; remove one, or name the feeders",
+    )
+    if "stage" in row.cells:
+        raise error
+    _warn(error)
 
 
 def _check_feeders_shed_once(table: Table, relays: Sequence[Relay]) -> None:
@@ -171,14 +203,13 @@ def _check_default_times(table: Table) -> None:
     is_own = _is_own_format(table)
     is_workbook = not table.delimiter
     given = [name for name in TIMERS if not all(row.is_empty(name) for row in table.rows)]
-    # A workbook's merged cells are empty in every row but their first.
     gaps = [(row, name) for name in given for row in table.rows if row.is_empty(name)]
     if gaps:
         row, name = gaps[0]
         if not is_own:
-            raise row.error(name, "the cell is empty, or merged with the one above; give every row its time")
+            raise row.error(name, "the cell is empty; give every row its time")
         if is_workbook:
-            _warn(row.error(name, "the cell is empty, or merged with the one above, and so takes the default"))
+            _warn(row.error(name, "the cell is empty, and so takes the default"))
     if is_own or not table.rows or len(given) >= 2:
         return
     pickup = f"no delay is given, so {PICKUP_S:g} s is taken"

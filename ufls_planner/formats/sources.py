@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 
 from ufls_core import paper_grids
@@ -53,7 +54,7 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
     )
 
 
-def load_settings(source: str | Path, grid: Grid) -> Settings:
+def load_settings(source: str | Path, grid: Grid, used_columns: Collection[str] = ()) -> Settings:
     """Open settings that fit `grid`: a file, a preset's name or `"none"`. A name wins over a file of that name."""
     require_kind("grid", grid, Grid)
     if isinstance(source, str) and source.lower() == "none":
@@ -63,7 +64,7 @@ def load_settings(source: str | Path, grid: Grid) -> Settings:
     path = _path(source)
     if not path.exists():
         raise InputError(f"{source}: there is no such settings file; give a file, none, or one of {', '.join(PRESETS)}")
-    return read_settings(path, grid)
+    return read_settings(path, grid, used_columns)
 
 
 def _path(source: str | Path) -> Path:

@@ -11,6 +11,7 @@ from ufls_planner.formats.vocabulary import TRUTH, UNIT_WORDS
 SPECIAL_STARTS = ("=", "+", "-", "@", "#")
 PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 CHECK_MARKS = ("\u2713", "\u2714")
+FOOTNOTE_MARK = re.compile(r"(?<=\S)\s*([*\u2020\u2021\u00b9\u00b2\u00b3\u2070-\u2079\u1d43-\u1d4d]+|\[\d\d?\])\s*$")
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 PLAIN_SPACES = INVISIBLE | dict.fromkeys(map(ord, "\u00a0\u2007\u202f"), " ")
 # For each decimal mark, the numbers that use it, with or without thousands separators.
@@ -42,6 +43,12 @@ def trimmed(text: str) -> str:
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.translate(PLAIN_SPACES)).strip()
 
 
+def without_footnote_mark(text: str) -> str:
+    """Return text without a star, a dagger, a superscript or a [1] at its end."""
+    mark = FOOTNOTE_MARK.search(text, max(len(text) - 10, 1))
+    return text[: mark.start()] if mark else text
+
+
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not trimmed(cell)
 
@@ -64,7 +71,7 @@ def truth(cell: object) -> bool | None:
 
 def number_and_unit(cell: object) -> tuple[str, str]:
     """Split a cell such as `30 cyc` into its number and its unit, in one spelling. The unit is "" if it has none."""
-    text = trimmed(str(cell)).lower().replace("%", "pct")
+    text = without_footnote_mark(trimmed(str(cell))).lower().replace("%", "pct")
     number = text.removesuffix(".").rstrip("abcdefghijklmnopqrstuvwxyz")
     unit = UNIT_WORDS.get(text[len(number) :].removesuffix("."))
     return (number, unit) if unit else (text, "")

@@ -17,7 +17,7 @@ from ufls_planner.formats.spelling import (
     values_by_decimal_mark,
 )
 from ufls_planner.formats.tables.columns import Column
-from ufls_planner.formats.tables.workbook import ShownAsPercent
+from ufls_planner.formats.tables.workbook import RawRow, ShownAsPercent
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,13 @@ class Row:
     """One row. Its `cells` are raw: text from a CSV; text, a number or a date from a workbook; "" if empty."""
 
     table: "Table" = field(repr=False)
-    position: int  # as a spreadsheet or an editor numbers it
-    cells: Mapping[str, Any]
+    raw: RawRow = field(repr=False)
+    cells: dict[str, Any]
+
+    @property
+    def position(self) -> int:
+        """The row's number, as a spreadsheet or an editor shows it."""
+        return self.raw.position
 
     def error(self, column: str, problem: str) -> InputError:
         shown = self.table.found[column].shown if column in self.table.found else column
@@ -107,7 +112,7 @@ class Row:
 
 @dataclass(eq=False)
 class Table:
-    """The rows under a header. `found` has the known columns of the file, and `ignored` its other headings."""
+    """The rows under a header. `found` has the known columns of the file, and `ignored` the unknown headings."""
 
     source: str
     found: Mapping[str, Column]
@@ -115,7 +120,16 @@ class Table:
     delimiter: str  # "" for a workbook
     ignored: tuple[str, ...] = ()
     nominal_hz: float | None = None  # for times in cycles
+    headings: Mapping[int, str] = field(default_factory=dict)  # all of them, by place
+    title_rows: Mapping[int, str] = field(default_factory=dict)  # those above the header, by position
+    text_rows: Mapping[int, str] = field(default_factory=dict)  # footnotes and titles of sections, by position
     rows: list[Row] = field(default_factory=list, repr=False)
+
+    @property
+    def other_columns(self) -> dict[int, str]:
+        """The headings that are no known column, by place."""
+        taken = {column.place for column in self.found.values()}
+        return {place: title for place, title in self.headings.items() if place not in taken}
 
     @property
     def columns(self) -> tuple[str, ...]:

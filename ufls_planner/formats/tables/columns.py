@@ -1,16 +1,19 @@
 """Work out which known column each heading of a table stands for, and in what unit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ufls_core.errors import InputError
-from ufls_planner.formats.spelling import heading, is_blank, likely_meant, number_and_unit, truth
+from ufls_planner.formats.spelling import heading, is_blank, likely_meant, number_and_unit, truth, without_footnote_mark
 from ufls_planner.formats.vocabulary import (
     FEEDER_DER_CLUES,
     FILLER_WORDS,
+    FORECAST_DER_NAMES,
+    NUMBER_WORDS,
     PERCENT_OF_BUS,
+    STAND_INS,
     SWITCHES,
     UNIT_WORDS,
     UNITS_OF,
@@ -22,10 +25,12 @@ from ufls_planner.formats.vocabulary import (
 OWN_NAME = 0
 OWN_STEM = 1
 OTHER_NAME = 2  # and upwards, for a label
-AS_PERCENT = 100
-NO_UNIT = 101
+QUALIFIED_NAME = 3
+AS_PERCENT = 1000
+NO_UNIT = 1001
 # No default that moves a result stands in for these, so a heading that resembles one does no harm.
-NEVER_MISSED = ("stage", "feeder", "substation", "label", "total_s")
+NEVER_MISSED = ("stage", "feeder", "substation", "label", "bus_name", "total_s")
+YEAR = re.compile(r"(19|20)\d\d")
 
 
 class Column(NamedTuple):
@@ -52,7 +57,7 @@ def own_unit(column: str) -> str:
 
 def words_of(text: object) -> list[str]:
     """Split a heading into words, with each unit in one spelling: `DelayMsec` gives delay and ms."""
-    spaced = re.sub(r"kW|\b[kK] W\b", " kw", str(text))
+    spaced = re.sub(r"kW|\b[kK] W\b", " kw", without_footnote_mark(str(text)))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
     spaced = spaced.replace("%", " pct ")
     return [UNIT_WORDS.get(word, word) for word in heading(spaced).split("_") if word]
@@ -65,11 +70,17 @@ def named_columns(cells: Sequence[Any], known: Sequence[str]) -> set[str]:
 
 
 def find_columns(
-    where: str, header: Sequence[Any], body: Sequence[Sequence[Any]], required: Sequence[str], known: Sequence[str]
+    where: str,
+    header: Sequence[Any],
+    body: Sequence[Sequence[Any]],
+    required: Sequence[str],
+    known: Sequence[str],
+    is_expected: Callable[[str], bool],
 ) -> tuple[dict[str, Column], list[str]]:
     """Return the known columns that the header has, and the headings to ignore. Rows are as wide as the header.
 
     A heading is refused, not ignored, if it may hold a value for which a default would otherwise stand in.
+    One that `is_expected` is the caller's to read, and is neither.
     """
     fits: dict[str, dict[int, _Fit]] = {}
     for place, title in enumerate(header):
@@ -82,37 +93,42 @@ def find_columns(
         fits.setdefault(fit.name, {})[place] = fit
     columns = {name: _best_column(where, header, body, by_place) for name, by_place in fits.items()}
 
+    for name in required:
+        stand_ins = [columns[other] for other in STAND_INS.get(name, ()) if other in columns]
+        if name not in columns and stand_ins:
+            columns[name] = stand_ins[0]._replace(shown=shown_heading(header[stand_ins[0].place]))
+
     taken = {column.place for column in columns.values()}
-    unknown = [place for place, title in enumerate(header) if place not in taken and words_of(title)]
+    others = [place for place, title in enumerate(header) if place not in taken and words_of(title)]
+    unknown = [place for place in others if not is_expected(str(header[place]))]
     for place in unknown:
         _require_no_setting(where, header[place], place, body, columns, required, known)
     if missing := [name for name in required if name not in columns]:
         raise InputError(
             f"{where}, column {', '.join(missing)}: missing; add it (the table needs {', '.join(required)})"
         )
-    return columns, [_shown(header[place]) for place in unknown]
+    return columns, [shown_heading(header[place]) for place in unknown]
 
 
 def _best_column(where: str, header: Sequence[Any], body: Sequence[Sequence[Any]], fits: dict[int, _Fit]) -> Column:
     """Choose among the headings that fit one column, given by their places. A tie is refused."""
     place, *other_places = sorted(fits, key=lambda place: fits[place].rank)
     fit = fits[place]
-    shown = fit.name if fit.rank == OWN_NAME else _shown(header[place])
+    shown = fit.name if fit.rank == OWN_NAME else shown_heading(header[place])
     if other_places:
         second = other_places[0]
         if fits[second].rank == OWN_NAME:
             raise InputError(f"{where}, column {fit.name}: the column appears twice; remove one")
         if fits[second].rank == fit.rank or fit.name in SWITCHES:
-            raise InputError(
-                f"{where}, columns {shown} and {_shown(header[second])}: either could be {fit.name}; keep only one"
-            )
+            both = f"{shown} and {shown_heading(header[second])}"
+            raise InputError(f"{where}, columns {both}: either could be {fit.name}; keep only one")
     unit = fit.unit
     if fit.rank == NO_UNIT:
         unit = _unit_in_cells(f"{where}, column {shown}", fit.name, [row[place] for row in body])
     return Column(place, shown, unit)
 
 
-def _shown(cell: object) -> str:
+def shown_heading(cell: object) -> str:
     return " ".join(str(cell).split())[:60]
 
 
@@ -126,10 +142,15 @@ def _best_fit(text: str, known: tuple[str, ...]) -> _Fit | None:
     if len(units) > 1 or not words:
         return None
     unit = units.pop() if units else ""
-    stem = "".join(word for word in words if word != unit and word not in FILLER_WORDS) or "-"
+    words = [word for word in words if word != unit and word not in FILLER_WORDS]
+    stem = "".join(words) or "-"
+    if stem in FORECAST_DER_NAMES and "time" in known:
+        stem = "dg"
     fits = []
     for name in known:
         rank = _rank(name, stem, unit)
+        if rank is None and _is_qualified_name(name, words, unit):
+            rank = QUALIFIED_NAME
         if rank is not None:
             implied_unit = "" if rank == NO_UNIT else own_unit(name)
             fits.append(_Fit(rank, name, unit or implied_unit))
@@ -152,6 +173,14 @@ def _rank(name: str, stem: str, unit: str) -> int | None:
     if unit or own not in ("s", "mw") or stem in ("armed", "total"):
         return None
     return NO_UNIT
+
+
+def _is_qualified_name(name: str, words: Sequence[str], unit: str) -> bool:
+    qualifiers = WORDS.get(name, Words()).qualifiers.split()
+    if not qualifiers or unit not in UNITS_OF[own_unit(name)]:
+        return False
+    stem = "".join(word for word in words if word not in qualifiers and not YEAR.fullmatch(word)) or "-"
+    return _rank(name, stem, unit) is not None
 
 
 def _unit_in_cells(where: str, name: str, cells: Sequence[Any]) -> str:
@@ -178,13 +207,15 @@ def _require_no_setting(
     absent = [name for name in known if name not in columns]
     if "pct" in words and "shed_mw" in absent:
         raise InputError(
-            f"{where}, column {_shown(title)}: a percentage of what? Name it '% of bus load' if it is that, "
+            f"{where}, column {shown_heading(title)}: a percentage of what? Name it '% of bus load' if it is that, "
             "or give shed_mw"
         )
     meant = likely_meant(heading(title), [name for name in absent if name in required or name not in NEVER_MISSED])
     if not meant:
         for name in (*known, *SWITCHES):
             clues = _clues(name, is_missing=name in required and name in absent, of_feeders="feeder" in known)
+            if own_unit(name) and words & {*NUMBER_WORDS, "name"}:  # "Breaker no." is no time
+                continue
             if not any(words >= set(clue.split("+")) for clue in clues):
                 continue
             unfilled = (row for row in body if name not in columns or is_blank(row[columns[name].place]))
@@ -194,8 +225,8 @@ def _require_no_setting(
     if meant:
         state = "empty in some rows" if meant in columns else "missing"
         raise InputError(
-            f"{where}, column {_shown(title)}: this column is unknown, and looks like {meant}, which is {state}; "
-            f"rename it {meant} (check its unit and meaning) or remove it"
+            f"{where}, column {shown_heading(title)}: this column is unknown, and looks like {meant}, "
+            f"which is {state}; rename it {meant} (check its unit and meaning) or remove it"
         )
 
 
