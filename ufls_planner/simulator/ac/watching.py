@@ -50,11 +50,11 @@ def record_frequencies(
     record_buses(buses, out, group, sample)
     for lane in range(LANES):
         out.centre[group, sample, lane] = grid.island_speed[events.island[group * LANES + lane], lane]
-    sound: int = ALL_LANES
+    sound = ALL_LANES
     for island in range(len(grid.island_speed)):
         speed = rows(grid.island_speed)[island]
         sound &= (-common.collapse_pu < speed) & (speed < common.collapse_pu)
-    return ALL_LANES & ~sound
+    return int(ALL_LANES & ~sound)
 
 
 def record_voltages(
