@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ufls_planner.checking.check import Check as Check
     from ufls_planner.checking.check import check as check
     from ufls_planner.checking.outage_sets import enumerate_outages as enumerate_outages
+    from ufls_planner.checking.points import OperatingPoint as OperatingPoint
     from ufls_planner.checking.study import Study as Study
     from ufls_planner.checking.study import check_points as check_points
     from ufls_planner.checking.study import compare_checks as compare_checks

@@ -21,6 +21,7 @@ NAMES = {
     "ufls_planner.checking.areas": ("cut_area", "settings_within"),
     "ufls_planner.checking.check": ("Check", "check"),
     "ufls_planner.checking.outage_sets": ("enumerate_outages",),
+    "ufls_planner.checking.points": ("OperatingPoint",),
     "ufls_planner.checking.study": ("Study", "check_points", "compare_checks"),
     "ufls_planner.design.robust": ("Design", "design_robust"),
     "ufls_planner.formats.criteria_file": ("read_criteria",),

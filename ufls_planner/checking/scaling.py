@@ -9,9 +9,12 @@ DECIMALS = 6
 
 
 def scale_settings(settings: Settings, before: Grid, now: Grid) -> Settings:
-    """Return the same relays, untouched, under another load. Each keeps its feeders, and so its share of its bus."""
+    """Return the same relays, untouched, under another load. Each keeps its feeders, and so its share of its bus.
+
+    A relay at a bus that `now` lacks is left out.
+    """
     settings.require_fits(before)
-    scaled = (scale_relay(relay, before, now) for relay in settings.relays)
+    scaled = (scale_relay(relay, before, now) for relay in settings.relays if relay.bus in now.bus_index)
     return Settings(tuple(relay for relay in scaled if relay.shed_mw))
 
 

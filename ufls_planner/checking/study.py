@@ -8,8 +8,9 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import Check, OutageResult, as_outage_set, check
+from ufls_planner.checking.check import Check, OutageResult, check
 from ufls_planner.checking.outage_sets import OutageSet
+from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
 from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.interval import Commitment, Interval
@@ -58,7 +59,7 @@ class Pair:
 def check_points(
     grid: Grid,
     settings: Settings,
-    points: Sequence[Interval],
+    points: Sequence[Interval | OperatingPoint],
     outages: OutageSet | Sequence[OutageLike] | None = None,
     *,
     commitment: Commitment = "fixed",
@@ -69,14 +70,14 @@ def check_points(
 ) -> Study:
     """Check one scheme at each operating point. A relay sheds the same share of its bus at each.
 
-    Every unit keeps its share of the net load, so one set of outages serves all the points.
+    Only `points` are checked: to include the grid as given, add `OperatingPoint("peak", grid)`.
 
     Args:
         grid: The grid as given.
         settings: The scheme, in MW for that grid's load.
-        points: The load and DER of each operating point, as `read_profiles` returns them.
-        outages: As for `check`.
-        commitment: How the units follow the load; see `Interval.applied_to`.
+        points: Cases with their own dispatch and outages, or intervals of load and DER from `read_profiles`.
+        outages: As for `check`. They serve the intervals, in which every unit keeps its share of the net load.
+        commitment: How the units follow the load of an interval; see `Interval.applied_to`.
         criteria: As for `check`.
         outage_model: As for `check`.
         jobs: As for `check`.
@@ -86,28 +87,23 @@ def check_points(
         A check for each point.
 
     Raises:
-        InputError: If there is no point, or two have one name.
+        InputError: If there is no point, two have one name, or a case is of another system.
     """
     require_kind("grid", grid, Grid)
     require_kind("settings", settings, Settings)
-    for point in points:
-        require_kind("points", point, Interval)
-    grids = {point.time: point.applied_to(grid, commitment) for point in points}
-    if not 0 < len(grids) == len(points):
-        raise InputError("points: give at least one operating point, and each its own name")
-    outage_set = as_outage_set(grid, outages)
-    checks = {
-        name: check(
-            at_point,
-            scale_settings(settings, grid, at_point),
-            outage_set,
+    checks = {}
+    for point in as_operating_points(grid, points, outages, commitment):
+        scaled = scale_settings(settings, grid, point.grid)
+        warn_of_unmatched_buses(settings, grid, point.name, point.grid)
+        checks[point.name] = check(
+            point.grid,
+            scaled,
+            point.outage_set(),
             criteria=criteria,
             outage_model=outage_model,
             jobs=jobs,
             progress=progress,
         )
-        for name, at_point in grids.items()
-    }
     return Study(grid, settings, checks)
 
 
