@@ -16,7 +16,7 @@ from ufls_planner.records.rules import WHOLE_GRID, Band, Rules
 from ufls_planner.wording import first_few, megawatts
 
 # What rounding in a file may add: a time in cycles has no end in seconds.
-ROUNDING = {"%": 1e-4, "Hz": 1e-6, "s": 1e-3, "MW": 1e-6, "": 0.0}
+ROUNDING = {"%": 1e-4, "Hz": 1e-6, "s": 1e-3, "": 0.0}
 
 
 class Timing(NamedTuple):
@@ -58,6 +58,27 @@ class RuleResult:
     unit: str
     passed: bool
     entity: str | None = None
+
+    @property
+    def value_text(self) -> str:
+        """The value with its unit, such as "7.02 %"."""
+        if self.value is None:
+            return "no relay"
+        # A value that fails must not print as its limit.
+        decimals = 2 if self.passed or self.limit.excess(round(self.value, 2)) > 0 else 4
+        return f"{round(self.value, decimals) + 0.0:g} {self.unit}".strip()
+
+    @property
+    def limit_text(self) -> str:
+        """The limit with its unit, such as "6.5 to 7.5 %"."""
+        limit = self.limit
+        if limit.low == limit.high:
+            text = f"{limit.low:g}"
+        elif len(limit.ends) == 2:
+            text = f"{limit.low:g} to {limit.high:g}"
+        else:
+            text = f"at least {limit.low:g}" if limit.low in limit.ends else f"at most {limit.high:g}"
+        return f"{text} {self.unit}".strip()
 
 
 def check_rules(grid: Grid, settings: Settings, rules: Rules) -> tuple[RuleResult, ...]:
@@ -109,7 +130,7 @@ def rule_results(grid: Grid, settings: Settings, rules: Rules, entities: Entitie
         if not relay.shed_mw:
             continue
         timing = Timing(round(relay.threshold_hz, 6), relay.pickup_s, relay.breaker_s)
-        counted_mw = relay.relief_mw(grid) if rules.load == "net" else relay.shed_mw
+        counted_mw = rules.counted_mw(relay, grid)
         for entity, share in entities.shares(relay.bus, relay.feeder).items():
             armed_mw[entity][timing] += share * counted_mw
     results: list[RuleResult] = []

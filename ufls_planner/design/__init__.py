@@ -4,6 +4,7 @@ Start at `robust.py`, the entry, and `problem.py`, which defines the words *poin
 
 - The search: `best_scheme.py` calls `search.py`, which runs `evolution.py` over the variables of `space.py`, and ranks
   the results by `scoring.py`. `feeder_choice.py` turns free amounts into whole feeders.
+- Under a programme's rules, `ruled/` narrows the options and the variables.
 - The verdict: `judge.py`, with `evidence.py` and `lower_bound.py` for what a design is compared with.
 - If nothing passes: `diagnosis.py` and `relaxation.py`.
 - Every simulation goes through `runner.py`, which spreads and stores the work, to `trials.py`.

@@ -10,6 +10,7 @@ from ufls_planner.design.diagnosis import Obstacle, find_hopeless_outages, stead
 from ufls_planner.design.judge import Verdict, check_scheme, extend_verdict, judge_scheme
 from ufls_planner.design.problem import Problem
 from ufls_planner.design.relaxation import find_obstacles_by_relaxing
+from ufls_planner.design.ruled.obstacles import rule_obstacles
 from ufls_planner.design.runner import Runner
 from ufls_planner.design.search import SchemeSearch
 
@@ -39,6 +40,7 @@ def find_best_scheme(
         verdict, limits_in_the_way = _search(savable, runner, solver, rivals, previous)
         obstacles += limits_in_the_way
     obstacles += unit_trip_obstacles(verdict.checks)
+    obstacles = [*rule_obstacles(problem, verdict.settings), *obstacles]
     if savable is not problem:
         verdict = extend_verdict(problem, verdict, runner)
     return verdict, obstacles

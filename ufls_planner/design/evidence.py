@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
+from ufls_planner.checking.rules import RuleResult, check_rules
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.judge import ErrorTrials, Verdict, check_scheme, try_random_errors
 from ufls_planner.design.lower_bound import least_shed_mw
@@ -33,6 +34,7 @@ class Design:
         model_error_cost_mw: An estimate of the mean load shed that allowing for the model's errors adds.
         largest_imbalance_pct: The largest loss that it survives, without errors.
         conventional_imbalance_pct: The same for the conventional scheme.
+        rules: Its value for each rule, if it was designed under a programme's rules.
     """
 
     options: DesignOptions = field(repr=False)
@@ -48,6 +50,7 @@ class Design:
     model_error_cost_mw: float | None = None
     largest_imbalance_pct: float | None = None
     conventional_imbalance_pct: float | None = None
+    rules: tuple[RuleResult, ...] = field(default=(), repr=False)
 
     @property
     def settings(self) -> Settings:
@@ -56,8 +59,9 @@ class Design:
 
     @property
     def passed(self) -> bool:
-        """The verdict of `check`, at every point. That under the stated errors is `with_errors.passed`."""
-        return self.check.passed and all(point.passed for point in self.points)
+        """The verdict of `check`, at every point, and of the rules. That with errors is `with_errors.passed`."""
+        meets_rules = all(result.passed for result in self.rules)
+        return meets_rules and self.check.passed and all(point.passed for point in self.points)
 
     @property
     def mean_shed_mw(self) -> float:
@@ -99,6 +103,7 @@ def gather_evidence(
         notes=tuple(_notes(problem, verdict.checks[0], conventional)),
         least_possible_shed_mw=least_mw,
         points=verdict.checks[1:],
+        rules=check_rules(problem.grid, verdict.settings, problem.rules) if problem.rules else (),
     )
 
 

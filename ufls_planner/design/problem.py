@@ -15,7 +15,10 @@ from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.limits import Limits
 from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, leaves_no_machine
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.entities import Entities
 from ufls_planner.checking.outage_sets import OutageSet
+from ufls_planner.checking.rules import RuleResult, bound_entities_mw, rule_results
+from ufls_planner.records.rules import Rules
 from ufls_planner.design.compliance import first_broken_option
 from ufls_planner.design.error_patterns import ErrorPatterns, ErrorSizes, error_patterns
 from ufls_planner.design.lower_bound import steady_need_mw
@@ -38,6 +41,7 @@ class Problem:
     points: tuple[Grid, ...]
     weights: tuple[float, ...]  # of each point, in the cost
     blocks_back_feed: bool = False  # a relay is blocked at the points where its load may feed back
+    rules: Rules | None = None  # if there are any, `options` have been narrowed to them
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=replace(self.options, **changes))
@@ -165,5 +169,22 @@ class Problem:
         return np.asarray(mean * (self.blocks_back_feed | never_feeds_back))
 
     def broken_option(self, settings: Settings) -> str | None:
-        """Name the first option that a scheme does not respect, or return None."""
+        """Name the first rule or option that a scheme does not respect, or return None."""
+        if broken := self.broken_rules(settings):
+            return f"the rule {broken[0].rule!r}"
         return first_broken_option(self.grid, self.options, settings)
+
+    def broken_rules(self, settings: Settings) -> list[RuleResult]:
+        if self.rules is None:
+            return []
+        return [result for result in rule_results(self.grid, settings, self.rules, self.entities) if not result.passed]
+
+    @cached_property
+    def entities(self) -> Entities:
+        assert self.rules is not None
+        return Entities(self.grid, self.rules)
+
+    @cached_property
+    def bound_entities_mw(self) -> dict[str, float]:
+        assert self.rules is not None
+        return bound_entities_mw(self.grid, self.rules, self.entities)

@@ -1,6 +1,7 @@
 """Find out which limit keeps a design from passing, by searching again with each one relaxed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ufls_core.records.limits import MOST_STAGES
@@ -8,9 +9,10 @@ from ufls_core.records.outage import imbalance_pct
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Settings
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.ruled.options import NARROWED_BY_RULES
 from ufls_planner.design.runner import Runner
 from ufls_planner.design.search import SchemeSearch
-from ufls_planner.records.design_options import ANTI_STALL_PICKUP_S, RELAY_STEP_HZ
+from ufls_planner.records.design_options import ANTI_STALL_PICKUP_S, RELAY_STEP_HZ, DesignOptions
 
 EXTRA_STAGES = 4
 LEAST_DROP_HZ = 0.2  # of the highest threshold, below nominal
@@ -20,27 +22,31 @@ class _RelaxedLimit(NamedTuple):
     limit: str
     in_words: str
     options: dict[str, Any]
+    drops_rules: bool = False
 
 
 def find_obstacles_by_relaxing(problem: Problem, runner: Runner, near: Settings) -> list[Obstacle]:
     """Name each limit whose relaxation alone lets a short search, from the scheme `near`, find one that passes."""
 
-    def passes_with(options: dict[str, Any]) -> bool:
-        search = SchemeSearch(problem.with_options(**options), runner)
+    def passes_with(changes: list[_RelaxedLimit]) -> bool:
+        relaxed = problem.with_options(**{key: value for each in changes for key, value in each.options.items()})
+        if any(each.drops_rules for each in changes):
+            relaxed = replace(relaxed, rules=None)
+        search = SchemeSearch(relaxed, runner)
         search.explore([near], short=True)
         search.repair(most_repairs=2)
-        return search.best.score.shortfall_hz == 0
+        return search.best.score.shortfall_hz == 0 and not search.best.broken_rules
 
     relaxed = list(_relaxed_limits(problem))
     obstacles = [
         Obstacle(each.limit, f"a scheme passes with {each.in_words}")
         for each in runner.with_bar(relaxed, "relaxing each limit")
-        if passes_with(each.options)
+        if passes_with([each])
     ]
     if obstacles:
         return obstacles
 
-    if passes_with({key: value for each in relaxed for key, value in each.options.items()}):
+    if passes_with(relaxed):
         changes = "; ".join(each.in_words for each in relaxed)
         evidence = f"no single change was enough, and a scheme passes with: {changes}"
         return [Obstacle("several limits together", evidence)]
@@ -55,6 +61,22 @@ def find_obstacles_by_relaxing(problem: Problem, runner: Runner, near: Settings)
 
 def _relaxed_limits(problem: Problem) -> Iterator[_RelaxedLimit]:
     """Yield each limit that can give."""
+    options = problem.options
+    if problem.rules:
+        # The rules have set the limits on stages, thresholds and times, which go back to their defaults.
+        defaults = {key: getattr(DesignOptions, key) for key in NARROWED_BY_RULES}
+        yield _RelaxedLimit("the rules", f"the default limits in place of the {problem.rules.name} rules", defaults, True)
+    else:
+        yield from _relaxed_stages(problem)
+    if options.protected_buses or options.protected_mw:
+        yield _RelaxedLimit("protected load", "no load protected", {"protected_buses": (), "protected_mw": {}})
+    if options.feeders:
+        yield _RelaxedLimit("whole feeders", "amounts that are not tied to the feeder list", {"feeders": ()})
+    if options.min_block_mw and not problem.rules:
+        yield _RelaxedLimit("smallest block", "no least size of a relay", {"min_block_mw": None})
+
+
+def _relaxed_stages(problem: Problem) -> Iterator[_RelaxedLimit]:
     options = problem.options
     limits = problem.limits
 
@@ -72,13 +94,6 @@ def _relaxed_limits(problem: Problem) -> Iterator[_RelaxedLimit]:
     if options.slowest_pickup_s < ANTI_STALL_PICKUP_S:
         in_words = f"anti-stall stages that wait up to {ANTI_STALL_PICKUP_S:g} s"
         yield _RelaxedLimit("longest pickup", in_words, {"longest_pickup_s": ANTI_STALL_PICKUP_S})
-
-    if options.protected_buses or options.protected_mw:
-        yield _RelaxedLimit("protected load", "no load protected", {"protected_buses": (), "protected_mw": {}})
-    if options.feeders:
-        yield _RelaxedLimit("whole feeders", "amounts that are not tied to the feeder list", {"feeders": ()})
-    if options.min_block_mw:
-        yield _RelaxedLimit("smallest block", "no least size of a relay", {"min_block_mw": None})
 
 
 def _relaxed_thresholds(problem: Problem) -> Iterator[_RelaxedLimit]:

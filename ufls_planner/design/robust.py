@@ -17,6 +17,8 @@ from ufls_planner.design.best_scheme import estimate_model_error_cost_mw, find_b
 from ufls_planner.design.evidence import Design as Design
 from ufls_planner.design.evidence import conventional_scheme, gather_evidence
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.ruled.options import options_under
+from ufls_planner.records.rules import Rules
 from ufls_planner.design.runner import Runner
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.design_options import DesignOptions
@@ -40,6 +42,7 @@ def design_robust(
     scheduler: str | None = None,
     store: str | Path | None = None,
     progress: bool = False,
+    rules: Rules | None = None,
 ) -> Design:
     """Design one scheme that passes every outage, with errors too, and sheds little load.
 
@@ -58,6 +61,7 @@ def design_robust(
         scheduler: The address of a Dask scheduler to run the simulations on.
         store: A folder in which finished work is kept, so that a later call can resume.
         progress: Whether to show progress bars.
+        rules: A programme's rules, which the scheme must meet on the grid as given. Default options give way to them.
 
     Returns:
         The best scheme found, with its evidence. If it does not pass, `obstacles` says what is in the way.
@@ -67,7 +71,7 @@ def design_robust(
         InfeasibleError: If the paper's method is asked for, and an outage has no Ideal setting.
     """
     require_choice("solver", solver, SOLVERS)
-    problem = state_problem(grid, outages, options, criteria, outage_model)
+    problem = state_problem(grid, outages, options, criteria, outage_model, rules)
     for settings in (*rivals, previous or Settings()):
         settings.require_fits(grid)
     if points:
@@ -101,15 +105,20 @@ def state_problem(
     options: DesignOptions | None,
     criteria: Criteria | None,
     outage_model: OutageModel,
+    rules: Rules | None = None,
 ) -> Problem:
     """Check a caller's arguments, and return their problem at the grid's own operating point."""
     require_choice("outage model", outage_model, OUTAGE_MODELS)
     criteria = criteria_for(grid, criteria)
     options = options or DesignOptions()
     require_kind("options", options, DesignOptions)
+    if rules is not None:
+        require_kind("rules", rules, Rules)
+        options = options_under(rules, options, grid)
     options.require_fits(grid)
     sparse_grid(grid)  # a grid that cannot be simulated is refused here, and not in a worker
-    return Problem(grid, as_outage_set(grid, outages), options, criteria, outage_model, points=(grid,), weights=(1.0,))
+    outage_set = as_outage_set(grid, outages)
+    return Problem(grid, outage_set, options, criteria, outage_model, points=(grid,), weights=(1.0,), rules=rules)
 
 
 def grids_at(grid: Grid, intervals: Sequence[Interval], commitment: Commitment) -> tuple[Grid, ...]:

@@ -12,6 +12,7 @@ from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Popula
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
 from ufls_planner.design.judge import Verdict, judge_scheme
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.ruled.space import RuledSpace
 from ufls_planner.design.runner import Runner
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, score_schemes
@@ -59,6 +60,7 @@ class CandidateScheme:
     score: Score
     population: Population | None = None  # while this is still its best scheme, and it may be evolved further
     genes: Floats | None = None  # if the search made it, with free amounts
+    broken_rules: int = 0
 
 
 class SchemeSearch:
@@ -68,13 +70,13 @@ class SchemeSearch:
         self.problem = problem
         self.runner = runner
         self.solver = solver
-        self.space = SearchSpace(problem)
+        self.space = RuledSpace(problem, solver) if problem.rules else SearchSpace(problem)
         self.candidates: list[CandidateScheme] = []
         self._population_count = 0
 
     @property
     def best(self) -> CandidateScheme:
-        return min(self.candidates, key=lambda candidate: candidate.score.rank)
+        return min(self.candidates, key=lambda candidate: (candidate.broken_rules, candidate.score.rank))
 
     def consider(self, schemes: Sequence[Settings], discount: float = 0.0) -> None:
         """Add the schemes that respect the options, as they are. `discount` is the share taken off their cost."""
@@ -172,16 +174,20 @@ class SchemeSearch:
         """Evolve the populations, and make each one's best scheme a candidate. Return them, most promising first."""
         size = LARGE_GRID_GENERATION if self.problem.is_large else SMALL_GRID_GENERATION
         evolve(populations, generations, shrink, size, self.runner, label)
-        batches = [population.space.decode(population.best_genes[None]) for population in populations]
+        schemes = [population.space.settings(population.best_genes) for population in populations]
+        if self.problem.rules:  # the rules may have moved a scheme's amounts from those of its genes
+            batches = [SchemeBatch.from_settings(self.problem, settings) for settings in schemes]
+        else:
+            batches = [population.space.decode(population.best_genes[None]) for population in populations]
         scores = score_schemes(self.problem, batches, self.runner, "scoring")
 
         self._detach(populations)
         found = {}
-        for population, score in zip(populations, scores, strict=True):
+        for population, settings, score in zip(populations, schemes, scores, strict=True):
             population.remember(score.hardest)
-            settings = population.space.settings(population.best_genes)
             genes = population.best_genes if population.space.feeders is None else None
-            found[population] = CandidateScheme(settings, score, population, genes)
+            broken_rules = len(self.problem.broken_rules(settings))
+            found[population] = CandidateScheme(settings, score, population, genes, broken_rules)
         self.candidates += found.values()
         return sorted(populations, key=lambda population: self._promise(found[population]))
 
@@ -197,7 +203,8 @@ class SchemeSearch:
         populations = []
         for attempt in range(2 if short else len(RELIEF_FACTORS)):
             feeders = choose_feeders(self.space, model.best_genes, attempt, self.solver)
-            population = self._new_population(SearchSpace(self.problem, feeders), model.best_genes, NARROW)
+            space = self.space.with_feeders(feeders, model.best_genes)
+            population = self._new_population(space, model.best_genes, NARROW)
             population.priority |= model.priority
             populations.append(population)
         self.candidates = [
@@ -212,7 +219,8 @@ class SchemeSearch:
     def _promise(self, candidate: CandidateScheme) -> float:
         """Estimate a candidate's cost once it is repaired, as a share of the best one's. Less is better."""
         score = candidate.score
-        return score.cost / max(self.best.score.cost, 1e-9) + PENALTY_PER_HZ / 2 * score.shortfall_hz
+        relative_cost = score.cost / max(self.best.score.cost, 1e-9)
+        return relative_cost + PENALTY_PER_HZ / 2 * score.shortfall_hz + candidate.broken_rules
 
 
 def _spread_of_genes(space: SearchSpace, spread: Spread) -> Floats:

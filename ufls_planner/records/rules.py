@@ -9,7 +9,7 @@ from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.limits import MOST_STAGES
 from ufls_core.records.require import require_choice, require_number
-from ufls_core.records.settings import threshold_problem
+from ufls_core.records.settings import Relay, threshold_problem
 
 WHOLE_GRID = "grid"
 # The grid itself says which load belongs to these. Any other kind of entity is a column of a list.
@@ -133,6 +133,16 @@ class Rules:
             self._check_band(f"armed {number}, load_pct", rule.load_pct)
         if not (self.stages or self.armed or any(getattr(self, key).ends for key in BAND_KEYS)):
             raise InputError("there is no rule, so every scheme would pass; add one, such as armed_pct = { min = 30 }")
+
+    @property
+    def counts_set_points(self) -> bool:
+        """Whether a scheme may break a rule by leaving a stage empty, whatever load it arms."""
+        upper_ends = (self.spacing_hz.high, self.lowest_threshold_hz.high)
+        return self.set_points.low > 0 or self.highest_threshold_hz.low > 0 or min(upper_ends) < math.inf
+
+    def counted_mw(self, relay: Relay, grid: Grid) -> float:
+        """Return the load that a relay counts for."""
+        return relay.relief_mw(grid) if self.load == "net" else relay.shed_mw
 
     def require_fits(self, grid: Grid) -> None:
         """Refuse a grid of another frequency."""

@@ -1,0 +1,84 @@
+"""A programme's rules beside a scheme's values, in words and tables."""
+
+from collections.abc import Sequence
+
+from ufls_planner.checking.rules import RuleResult
+from ufls_planner.formats.tables.writer import results_csv
+from ufls_planner.records.rules import WHOLE_GRID, Rules
+from ufls_planner.report.elements import Fact, Finding, TextTable
+from ufls_planner.wording import counted
+
+# Past this many, the terminal and the first page list only the rules that are broken, and no more than this.
+MOST_LISTED = 20
+COLUMNS = ("rule", "entity", "value", "low", "high", "unit", "passed")
+
+
+def rules_finding(rules: Rules, results: Sequence[RuleResult]) -> Finding:
+    """Return what a programme's rules add to the account of a check or a design."""
+    broken = [result for result in results if not result.passed]
+    if broken:
+        clause = f"the scheme breaks {len(broken):,} of {counted(len(results), f'{rules.name} rule')}"
+    else:
+        clause = f"the scheme meets the {rules.name} rules"
+    listed = list(results) if len(results) <= MOST_LISTED else broken[:MOST_LISTED]
+    facts: list[Fact] = [("Rules", _scope_text(rules))]
+    facts += [("Rule met" if each.passed else "Rule broken", _result_text(each)) for each in listed]
+    if len(listed) < len(results):
+        facts.append(("Other rules", f"{_others_text(results, listed)}; --json lists them, as does rules.csv"))
+    rows = [_summary(result) for result in results]
+
+    def page_values() -> dict[str, object]:
+        return {
+            "name": rules.name,
+            "scope": _scope_text(rules),
+            "listed": _table(listed),
+            "others": _others_text(results, listed) if len(listed) < len(results) else "",
+            "every": _table(results),
+        }
+
+    return Finding(
+        summary={"rules": rows},
+        facts=facts,
+        files={"rules.csv": results_csv(COLUMNS, ([row[column] for column in COLUMNS] for row in rows))},
+        clause=clause,
+        passed=not broken,
+        template="rules.html",
+        page_values=page_values,
+    )
+
+
+def _summary(result: RuleResult) -> dict[str, object]:
+    limit = result.limit
+    return {
+        "rule": result.rule,
+        "entity": result.entity,
+        "value": result.value,
+        "low": limit.low if limit.low in limit.ends else None,
+        "high": limit.high if limit.high in limit.ends else None,
+        "unit": result.unit,
+        "passed": result.passed,
+    }
+
+
+def _scope_text(rules: Rules) -> str:
+    title = f"{rules.name} ({rules.source})" if rules.source else rules.name
+    whom = "the whole grid" if rules.for_each == WHOLE_GRID else f"each {rules.for_each}"
+    return f"{title}, for {whom}, in shares of its {rules.load} load"
+
+
+def _result_text(result: RuleResult) -> str:
+    return f"{result.rule}: {result.value_text} (limit: {result.limit_text})"
+
+
+def _others_text(results: Sequence[RuleResult], listed: Sequence[RuleResult]) -> str:
+    met = sum(result.passed for result in results)
+    unlisted = len(results) - met - len(listed)
+    return f"{met:,} met" + (f", and {unlisted:,} more broken" if unlisted else "")
+
+
+def _table(results: Sequence[RuleResult]) -> TextTable:
+    rows = [
+        {"Rule": each.rule, "Value": each.value_text, "Limit": each.limit_text, "Met": "yes" if each.passed else "no"}
+        for each in results
+    ]
+    return TextTable.from_rows(rows, ("Rule", "Met"), [not each.passed for each in results])
