@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from ufls_planner.checking.check import check as check
     from ufls_planner.checking.outage_sets import enumerate_outages as enumerate_outages
     from ufls_planner.checking.points import OperatingPoint as OperatingPoint
+    from ufls_planner.checking.rules import RuleResult as RuleResult
+    from ufls_planner.checking.rules import check_rules as check_rules
     from ufls_planner.checking.study import Study as Study
     from ufls_planner.checking.study import check_points as check_points
     from ufls_planner.checking.study import compare_checks as compare_checks
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
     from ufls_planner.formats.feeders_file import read_feeders as read_feeders
     from ufls_planner.formats.folder.grid_folder import write_grid as write_grid
     from ufls_planner.formats.profiles_file import read_profiles as read_profiles
+    from ufls_planner.formats.rules_file import load_rules as load_rules
     from ufls_planner.formats.settings_file import write_settings as write_settings
     from ufls_planner.nonlinear.verification import Verification as Verification
     from ufls_planner.nonlinear.verification import verify as verify
@@ -57,6 +60,7 @@ if TYPE_CHECKING:
     from ufls_planner.records.feeder import Feeder as Feeder
     from ufls_planner.records.interval import Interval as Interval
     from ufls_planner.records.presets import preset_settings as preset_settings
+    from ufls_planner.records.rules import Rules as Rules
     from ufls_planner.schedule.day_ahead import Schedule as Schedule
     from ufls_planner.schedule.day_ahead import schedule_day as schedule_day
 

@@ -22,12 +22,14 @@ NAMES = {
     "ufls_planner.checking.check": ("Check", "check"),
     "ufls_planner.checking.outage_sets": ("enumerate_outages",),
     "ufls_planner.checking.points": ("OperatingPoint",),
+    "ufls_planner.checking.rules": ("RuleResult", "check_rules"),
     "ufls_planner.checking.study": ("Study", "check_points", "compare_checks"),
     "ufls_planner.design.robust": ("Design", "design_robust"),
     "ufls_planner.formats.criteria_file": ("read_criteria",),
     "ufls_planner.formats.feeders_file": ("read_feeders",),
     "ufls_planner.formats.folder.grid_folder": ("write_grid",),
     "ufls_planner.formats.profiles_file": ("read_profiles",),
+    "ufls_planner.formats.rules_file": ("load_rules",),
     "ufls_planner.formats.settings_file": ("write_settings",),
     "ufls_planner.nonlinear.verification": ("Verification", "verify"),
     "ufls_planner.records.criteria": ("Criteria", "Piece"),
@@ -35,6 +37,7 @@ NAMES = {
     "ufls_planner.records.feeder": ("Feeder",),
     "ufls_planner.records.interval": ("Interval",),
     "ufls_planner.records.presets": ("preset_settings",),
+    "ufls_planner.records.rules": ("Rules",),
     "ufls_planner.schedule.day_ahead": ("Schedule", "schedule_day"),
 }
 # Modules of release 0.2 that have moved, by their full names.

@@ -57,6 +57,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         scheduler=options.scheduler,
         store=resume_folder(options),
         progress=True,
+        rules=inputs.rules,
     )
     log.add(*design.notes)
     if design.passed and not design.with_errors.passed:

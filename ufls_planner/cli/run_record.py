@@ -7,13 +7,14 @@ from pathlib import Path
 from ufls_planner.cli.common_flags import InputPath, input_paths
 from ufls_planner.formats.folder.files import TABLE_SUFFIXES
 from ufls_planner.formats.folder.grid_folder import TABLE_NAMES
+from ufls_planner.formats.rules_file import BUILT_IN_RULES
 from ufls_planner.formats.sources import BUILT_IN_FOLDERS
 from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.elements import RunRecord, TextTable
 
 # By an option's name in `options`: what the report calls it, and the values that stand for no file.
 ROLES = {"against": "Other scheme", "profiles": "Operating points"}
-BUILT_IN_NAMES = {"settings": ("none", *PRESETS), "against": ("none", *PRESETS)}
+BUILT_IN_NAMES = {"settings": ("none", *PRESETS), "against": ("none", *PRESETS), "rules": tuple(BUILT_IN_RULES)}
 
 
 def run_record(options: Namespace) -> RunRecord:

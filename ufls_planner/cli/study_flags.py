@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import InputPath, add_date_order, criteria_from, outages_from, settings_from
+from ufls_planner.cli.rules_flags import add_rules, rules_from
 from ufls_planner.cli.terminal import WarningLog
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ufls_planner.checking.study import Study
     from ufls_planner.records.criteria import Criteria
     from ufls_planner.records.interval import Interval
+    from ufls_planner.records.rules import Rules
     from ufls_planner.report.elements import RunRecord
 
 
@@ -40,6 +42,7 @@ def add_study(parser: ArgumentParser) -> None:
         type=InputPath,
         help="a second scheme to show side by side; it does not change the verdict or the exit status",
     )
+    add_rules(parser)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class StudyInputs:
     points: tuple[Interval, ...]
     against: Settings | None
     record: RunRecord | None
+    rules: Rules | None
 
     def run_check(self, settings: Settings) -> Study:
         """Check a scheme at each operating point, or on the grid as given if there is none."""
@@ -89,6 +93,7 @@ def study_inputs(options: Namespace, grid: Grid, log: WarningLog) -> StudyInputs
         points=points,
         against=against,
         record=run_record(options) if options.out else None,
+        rules=rules_from(options, grid),
     )
 
 

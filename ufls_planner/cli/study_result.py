@@ -33,11 +33,15 @@ def study_result(
 
     `with_largest_loss` also finds the largest loss that the other scheme withstands, as a design does for its own.
     """
+    from ufls_planner.checking.rules import check_rules
     from ufls_planner.report.cautions import cautions
     from ufls_planner.report.check_report import check_files, check_summary
+    from ufls_planner.report.rules_report import rules_finding
     from ufls_planner.report.verdict import all_passed, headline, point_facts, verdict_facts
 
     findings = list(findings)
+    if inputs.rules is not None:
+        findings.append(rules_finding(inputs.rules, check_rules(inputs.grid, study.settings, inputs.rules)))
     against = None
     if inputs.against is not None:
         against = inputs.run_check(inputs.against)

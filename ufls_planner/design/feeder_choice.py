@@ -9,12 +9,12 @@ from ufls_core.milp.matrices import Builder, Linear
 from ufls_core.milp.solvers import Effort, solve_milp
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.settings import ROUNDING_MW, Relay
-from ufls_planner.records.feeder import Feeder
 from ufls_planner.design.allocation import main_axis
 from ufls_planner.design.problem import Problem
 from ufls_planner.design.ruled.load_rows import solve_within_bands
 from ufls_planner.design.ruled.space import RuledSpace
 from ufls_planner.design.space import SearchSpace, StagedFeeder, helpful_feeders
+from ufls_planner.records.feeder import Feeder
 
 # Each attempt aims at this multiple of the stages' relief, since whole feeders trip less evenly than thin slices.
 RELIEF_FACTORS = (1.0, 1.03, 1.0, 1.06, 1.03, 1.12)

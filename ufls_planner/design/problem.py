@@ -18,12 +18,12 @@ from ufls_core.records.settings import Settings
 from ufls_planner.checking.entities import Entities
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.rules import RuleResult, bound_entities_mw, rule_results
-from ufls_planner.records.rules import Rules
 from ufls_planner.design.compliance import first_broken_option
 from ufls_planner.design.error_patterns import ErrorPatterns, ErrorSizes, error_patterns
 from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
+from ufls_planner.records.rules import Rules
 
 EVENT, PATTERN = range(2)  # the columns of an array of trials
 LARGE_FROM_BUSES = 1000

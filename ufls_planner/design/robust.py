@@ -18,11 +18,11 @@ from ufls_planner.design.evidence import Design as Design
 from ufls_planner.design.evidence import conventional_scheme, gather_evidence
 from ufls_planner.design.problem import Problem
 from ufls_planner.design.ruled.options import options_under
-from ufls_planner.records.rules import Rules
 from ufls_planner.design.runner import Runner
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval
+from ufls_planner.records.rules import Rules
 from ufls_planner.simulator.sparse_grid import sparse_grid
 
 

@@ -17,7 +17,18 @@ KEYS = (*TEXT_KEYS, "nominal_hz", "smallest_entity_mw", "entity_load_mw", "stage
 
 
 def load_rules(source: str | Path, for_each: str | None = None) -> Rules:
-    """Read a programme's rules, by name or from a file. `for_each` overrides the file's."""
+    """Read a programme's rules, by name or from a file.
+
+    Args:
+        source: `npcc`, `serc`, `ercot`, or the path of a TOML file.
+        for_each: Who must meet the rules, in place of what the file says: `grid`, `area`, `zone` or `owner`.
+
+    Returns:
+        The rules, for `check_rules` and `design_robust`.
+
+    Raises:
+        InputError: If the file is missing or has a slip.
+    """
     path = BUILT_IN_RULES.get(source.lower(), Path(source)) if isinstance(source, str) else source
     if not path.exists():
         raise InputError(f"{source}: there is no such rules file; give a file, or one of {', '.join(BUILT_IN_RULES)}")

@@ -24,7 +24,7 @@ def rule_obstacles(problem: Problem, settings: Settings) -> list[Obstacle]:
 def _usable_load_mw(problem: Problem, entity: str) -> float:
     """Return the gross load of an entity that the options let a design shed."""
     grid = problem.grid
-    available_mw = dict(zip(grid.bus_index, problem.options.available_mw(grid).tolist(), strict=True))
+    available_mw: dict[str, float] = dict(zip(grid.bus_index, problem.options.available_mw(grid).tolist(), strict=True))
     if not problem.options.feeders:
         return sum(mw * problem.entities.shares(bus).get(entity, 0) for bus, mw in available_mw.items() if mw)
     listed_mw = dict.fromkeys(available_mw, 0.0)

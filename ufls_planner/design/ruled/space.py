@@ -182,7 +182,7 @@ class RuledSpace(SearchSpace):
         return Settings(tuple(relays))
 
     def _solve_nearest_amounts_mw(self, genes: Floats) -> Floats:
-        """Return the amounts (stages, `buses`) that meet the rules and the options, and differ least from the genes'."""
+        """Return the amounts (stages, `buses`) nearest to the genes' own that meet the rules and the options."""
         problem = self.problem
         wanted_mw = self.amounts_mw(genes[None])[0]
         axes = (range(len(wanted_mw)), self.buses)
@@ -201,7 +201,9 @@ class RuledSpace(SearchSpace):
         milp.objective = change_mw.sum() + wanted_mw.sum()
 
         armed_mw = shed_mw @ (self.counted_per_mw[:, None] * self.bus_shares[:, self.is_bound])
-        solution = solve_within_bands(milp, armed_mw, self.bands(genes), self.entity_load_mw[self.is_bound], self.solver)
+        solution = solve_within_bands(
+            milp, armed_mw, self.bands(genes), self.entity_load_mw[self.is_bound], self.solver
+        )
         if solution is None:
             return np.asarray(wanted_mw)
         return np.asarray(np.maximum(shed_mw.at(solution).round(5), self.block_mw) * has_relay.at(solution).round())
