@@ -130,18 +130,27 @@ def grid_from(options: Namespace) -> Grid:
     from ufls_core.errors import UflsWarning
     from ufls_planner.checking.areas import cut_area
     from ufls_planner.formats.case.balance import IMPORT_REMEDY
+    from ufls_planner.formats.psse.dyr_ignored import RELAYS_UNUSED
     from ufls_planner.formats.sources import load_grid
 
     areas = getattr(options, "area", None)
     with warnings.catch_warnings():
         if areas:  # the cut turns a shortfall into the ties, and says so
             warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_REMEDY)}", UflsWarning)
+        if _gives_relays_too(options):
+            warnings.filterwarnings("ignore", f".*{RELAYS_UNUSED}", UflsWarning)
         grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
     overrides = {field: getattr(options, field) for field in GRID_FLAGS if getattr(options, field) is not None}
     if overrides:
         grid = replace(grid, **overrides)
     options.whole_grid = grid
     return cut_area(grid, areas) if areas else grid
+
+
+def _gives_relays_too(options: Namespace) -> bool:
+    """Tell whether another option, such as --settings, names the file that --dynamics does."""
+    others = {os.path.realpath(source.path) for name, source in input_paths(options) if name != "dynamics"}
+    return bool(options.dynamics) and os.path.realpath(options.dynamics.path) in others
 
 
 def settings_from(options: Namespace, source: str, grid: Grid) -> Settings:

@@ -17,6 +17,17 @@ from ufls_planner.records.presets import PRESETS, preset_settings
 BUILT_IN_FOLDERS = {name: paper_grids.DATA_FOLDER / name for name in paper_grids.PAPER_GRIDS}
 BUILT_IN_FOLDERS["ieee39_textbook"] = Path(__file__).parent.parent / "data" / "ieee39_textbook"
 CASE_SUFFIXES = (".m", ".raw")
+# What the files of other programs are, and the kind of file that each can be saved as.
+OTHER_FORMATS = {
+    ".sav": ("a saved case of PSS/E or PSLF", ".raw"),
+    ".rawx": ("a case in PSS/E's JSON format", ".raw"),
+    ".epc": ("a case in PSLF's format", ".raw"),
+    ".pwb": ("a case in PowerWorld's format", ".raw"),
+    ".aux": ("a PowerWorld auxiliary file", ".raw or .dyr"),
+    ".dyd": ("a dynamics file in PSLF's format", ".dyr"),
+    ".snp": ("a PSS/E snapshot", ".dyr"),
+    ".dyrx": ("a dynamics file in PSS/E's JSON format", ".dyr"),
+}
 
 
 def built_in_grids() -> tuple[str, ...]:
@@ -32,6 +43,10 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
     name: write `./ieee39`, or pass a `Path`, for the folder.
     """
     dynamics = None if dynamics is None else _path(dynamics)
+    if dynamics and dynamics.suffix.lower() in CASE_SUFFIXES:
+        raise InputError(
+            f"{dynamics}: this is a case, and no dynamics; give a .dyr file or a generators table as those"
+        )
     is_built_in = isinstance(source, str) and source.lower() in built_in_grids()
     path = BUILT_IN_FOLDERS[str(source).lower()] if is_built_in else _path(source)
     if is_built_in and Path(source).is_dir():
@@ -43,6 +58,8 @@ def load_grid(source: str | Path, dynamics: str | Path | None = None) -> Grid:
                 f"{dynamics}: a .dyr file goes with a .raw or .m file; for {source}, give a generators CSV"
             )
         return read_grid(path, generators=dynamics)
+    if path.suffix.lower() == ".dyr":
+        raise InputError(f"{source}: a .dyr file holds no network; give the .raw file, and this one as its dynamics")
     if path.suffix.lower() in CASE_SUFFIXES:
         from ufls_planner.formats.case_grid import read_case
 
@@ -68,6 +85,7 @@ def load_settings(source: str | Path, grid: Grid, used_columns: Collection[str] 
 
 
 def _path(source: str | Path) -> Path:
+    """Return the path that a user gave, unless it cannot be opened or is known to be of a format that is not read."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a {type(source).__name__} is not a name or a path; give one as text or as a Path")
     if source == "":
@@ -77,4 +95,7 @@ def _path(source: str | Path) -> Path:
         path.exists()
     except (OSError, RuntimeError) as error:
         raise InputError(f"{source}: this path cannot be opened ({error}); check it") from None
+    if path.suffix.lower() in OTHER_FORMATS and path.is_file():
+        kind, suffix = OTHER_FORMATS[path.suffix.lower()]
+        raise InputError(f"{source}: this is {kind}, which is not read; save or convert it as a PSS/E {suffix} file")
     return path

@@ -4,6 +4,7 @@ import csv
 import os
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,7 @@ def changed(tmp_path):
 
 
 def records(grid):
-    return grid.buses, grid.branches, grid.generators
+    return [replace(bus, substation="") for bus in grid.buses], grid.branches, grid.generators
 
 
 def outputs_mw(grid):

@@ -231,5 +231,7 @@ def test_a_refusal_names_what_it_found(load, header, message):
 
 
 def test_old_records_under_a_bare_header_are_refused(load):
-    with pytest.raises(InputError, match=r"line 4.*the records fit none from 30 to 36"):
+    with pytest.raises(InputError, match="old revision"):
         load(["0, 100.0", "", "", "1 3 50.0 10.0 0.0 0.0 1 1.04 0.0 'OLD' 230.0 1", "0", "Q"])
+    with pytest.raises(InputError, match=r"line 4.*the records fit none from 30 to 36"):
+        load(["0, 100.0", "", "", "1 'NEW' 230.0 50.0", "0", "Q"])

@@ -119,7 +119,8 @@ def test_ids_bases_and_status(load):
 
 def test_a_comment_may_touch_the_last_value(load):
     raw = edited(edited(RAW, "60.00       /", "60.00/"), "0 / END OF LOAD", "0/END OF LOAD")
-    assert load(edited(raw, "'Bus1        '", "'400/230 kV'")) == load()
+    assert load(raw) == load()
+    assert load(edited(raw, "'Bus1        '", "'400/230 kV'")).buses[0].label == "400/230 kV"
 
 
 def test_equipment_that_is_left_out_is_reported(load):

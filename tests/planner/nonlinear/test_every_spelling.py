@@ -19,7 +19,7 @@ from ufls_planner.simulator.closed_loop import simulate
 pytest.importorskip("andes")
 WIDE = Criteria("wide", 60.0, (Piece(50.0),), (Piece(70.0),), 50.0, 70.0, 4.0)
 MACHINE = {"T'do": 6, "T''do": 0.05, "T'qo": 1, "T''qo": 0.05, "H": 3.5, "D": 1, "Xd": 1.8, "Xq": 1.7, "X'd": 0.3}
-MACHINE |= {"X'q": 0.5, "X''d": 0.25, "X''q": 0.25, "Xl": 0.15, "S1": 0.1, "S12": 0.4}
+MACHINE |= {"X'q": 0.5, "X''d": 0.25, "X''q": 0.25, "Xl": 0.15, "S1": 0.1, "S12": 0.4, "Sat": 1}
 EXCITER = "'SEXS' 1 0.1 10 100 0.05 -5 5 /"
 # ANDES has none of this part of WSIEG1, and `verify` says so.
 NO_VALVE_CURVE = {f"{axis}{k}": 0 for axis in ("GV", "PGV") for k in range(1, 6)} | {"db1": 0, "db2": 0}

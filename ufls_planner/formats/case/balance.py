@@ -10,7 +10,7 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_planner.formats.case.power_flow import INVERTER_FUELS, PowerFlowCase, Unit
-from ufls_planner.formats.case.typical import POWER_FACTOR
+from ufls_planner.formats.case.typical import POWER_FACTOR, UNKNOWN_LOADING
 from ufls_planner.formats.remarks import output_mw
 from ufls_planner.wording import first_few, megawatts
 
@@ -60,8 +60,15 @@ def balance(case: PowerFlowCase, island_of: Mapping[str, int]) -> PowerFlowCase:
         )
         remedy = "Check that the case is solved and that no load is missing."
         case.remarks.assume(case.path, sentence, surplus_mw, remedy)
-    raised = (replace(unit, p_mw=unit.p_mw + raised_mw.get(unit.name, 0.0)) for unit in case.units)
+    raised = (_raised(unit, raised_mw[unit.name]) if unit.name in raised_mw else unit for unit in case.units)
     return replace(case, units=tuple(raised))
+
+
+def _raised(unit: Unit, by_mw: float) -> Unit:
+    """Return the unit with more output. A maximum that this brings within reach was no filler."""
+    p_mw = unit.p_mw + by_mw
+    is_real = p_mw >= UNKNOWN_LOADING * unit.filler_mw
+    return replace(unit, p_mw=p_mw, p_max_mw=unit.filler_mw if is_real else unit.p_max_mw)
 
 
 def _shares_mw(case: PowerFlowCase, units: Sequence[Unit], gap_mw: float) -> dict[str, float]:
@@ -85,7 +92,7 @@ def _room_mw(unit: Unit, base_mva: float, unknown_mw: float) -> float:
         return max(unit.p_max_mw - unit.p_mw, 0.0)
     if unit.is_rated(base_mva):
         return max(POWER_FACTOR * unit.mva - unit.p_mw, 0.0)
-    return unknown_mw
+    return min(unknown_mw, unit.filler_mw - unit.p_mw)
 
 
 def shortfall_warnings(grid: Grid) -> Iterator[tuple[str, float]]:

@@ -42,6 +42,7 @@ class Unit:
     q_max_mvar: float = math.inf
     voltage_pu: float | None = None  # its set point; a DC link has none
     regulated_bus: str | None = None  # None: its own
+    filler_mw: float = math.inf  # a maximum that is too large to be believed, but still no output may pass it
 
     @property
     def is_dc_link(self) -> bool:
@@ -148,4 +149,8 @@ def _without_fillers(units: Sequence[Unit], load_mw: float, base_mva: float) -> 
             return most_mw > 3 * unit.mva or (most_mw > 1.5 * unit.mva and most_mw > LARGEST_UNIT_MW)
         return most_mw > 5 * largest_mw or most_mw > max(LARGEST_UNIT_MW, 2 * unit.p_mw)
 
-    return [replace(unit, p_max_mw=None) if is_filler(unit) else unit for unit in units]
+    def without(unit: Unit) -> Unit:
+        filler_mw = unit.p_max_mw if unit.p_max_mw is not None and unit.p_max_mw > 0 else math.inf
+        return replace(unit, p_max_mw=None, filler_mw=filler_mw)
+
+    return [without(unit) if is_filler(unit) else unit for unit in units]

@@ -55,6 +55,7 @@ class CaseScript:
         self.fields: dict[str, Floats] = {}
         self.lines: dict[str, list[int]] = {}
         self.fuels: list[str] = []
+        self.bus_names: list[str] = []
         self._struct = "mpc"
         self._variables: dict[str, Any] = {"pi": np.pi, "Inf": np.inf, "true": 1.0, "false": 0.0}
         running: list[bool] = []  # for each open `if`, whether its present branch runs
@@ -117,9 +118,10 @@ class CaseScript:
     def _assign_field(self, line: int, name: str, source: str) -> None:
         """Set a whole field. Costs and others that nothing here reads are passed over."""
         if name == "genfuel":
-            if not re.fullmatch(r"\{[\s,;]*\}", re.sub(TEXT, "", source)):
-                raise ValueError("not a list of names")
-            self.fuels = [fuel[1:-1].strip().lower() for fuel in re.findall(TEXT, source)]
+            self.fuels = [fuel.lower() for fuel in _texts(source)]
+        elif name == "bus_name":
+            with suppress(ValueError):  # they move no result
+                self.bus_names = _texts(source)
         elif name in NUMERIC_FIELDS and re.fullmatch(r"\[[^\[\]]*\]", source):
             self.fields[name], self.lines[name] = self._matrix(line, name, source[1:-1])
         elif name in NUMERIC_FIELDS:
@@ -232,6 +234,13 @@ class CaseScript:
                 raise ValueError("outside the matrix")
             axes.append(places.astype(int) - 1)
         return np.ix_(*axes)
+
+
+def _texts(source: str) -> list[str]:
+    """Return the names in a cell array."""
+    if not re.fullmatch(r"\{[\s,;]*\}", re.sub(TEXT, "", source)):
+        raise ValueError("not a list of names")
+    return [text[1:-1].replace("''", "'").strip() for text in re.findall(TEXT, source)]
 
 
 def _place(column: str) -> int:

@@ -33,7 +33,11 @@ def read_matpower(path: Path) -> PowerFlowCase:
     _check_values(script)
     base_mva = script.fields["baseMVA"].item()
     bus_rows = _rows(script, "bus")
-    buses = [Bus(_name(row["BUS_I"]), row["PD"] + 0.0, area=_name(row["BUS_AREA"])) for row in bus_rows]
+    labels = script.bus_names if len(script.bus_names) == len(bus_rows) else [""] * len(bus_rows)
+    buses = [
+        Bus(_name(row["BUS_I"]), row["PD"] + 0.0, area=_name(row["BUS_AREA"]), label=label)
+        for row, label in zip(bus_rows, labels, strict=True)
+    ]
     branches = [
         Branch(_name(row["F_BUS"]), _name(row["T_BUS"]), row["BR_X"] * (row["TAP"] or 1.0))
         for row in _rows(script, "branch")

@@ -15,6 +15,7 @@ from ufls_planner.formats.psse.dyr_loads import load_damping
 from ufls_planner.formats.psse.dyr_models import MODELS, Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord
 from ufls_planner.formats.psse.unit_trips import unit_trips
+from ufls_planner.wording import first_few
 
 DAMPER_S = 0.02  # without it, real governors make the swings of large public cases grow without bound
 MOST_LOADING = 1.05  # of MBASE
@@ -29,12 +30,7 @@ class CaseDynamics(NamedTuple):
 def apply_dyr(models: DyrContents, case: PowerFlowCase) -> CaseDynamics:
     """Return the case's units with the file's dynamics, and add to its remarks all that is approximated or ignored."""
     machines = models.of(Role.MACHINE)
-    if not machines:
-        known = ", ".join(name for name, model in MODELS.items() if model.role == Role.MACHINE)
-        raise InputError(
-            f"{models.path}: no machine record ({known}) is for a unit in service in {case.path.name}; "
-            "check that the two files belong together"
-        )
+    _require_a_machine(models, case)
     remark_on_ignored(models, case)
     generators = {unit.name: _generator(unit, machines.get(unit.name), case) for unit in case.units}
     generators = add_governors(generators, models, case)
@@ -43,11 +39,36 @@ def apply_dyr(models: DyrContents, case: PowerFlowCase) -> CaseDynamics:
     return CaseDynamics(tuple(generators.values()), load_damping(models, case), _damper_s(generators, models, case))
 
 
+def _require_a_machine(models: DyrContents, case: PowerFlowCase) -> None:
+    machines = models.of(Role.MACHINE).values()
+    if any(record.has_layout for record in machines):
+        return
+    known = ", ".join(name for name, model in MODELS.items() if model.role == Role.MACHINE)
+    in_service = {unit.name for unit in case.units}
+    unknown = [record for record in models.every(Role.UNKNOWN) if record.unit in in_service]
+    if unread := machines or unknown:
+        names = first_few(dict.fromkeys(record.name for record in unread))
+        raise InputError(f"{models.path}: no machine has a model that is read ({names} is not); give one of {known}")
+    if models.of(Role.INVERTER) or models.of(Role.DER):
+        raise InputError(
+            f"{models.path}: the units that it models are all inverters; the grid needs a machine ({known})"
+        )
+    raise InputError(
+        f"{models.path}: no machine record ({known}) is for a unit in service in {case.path.name}; "
+        "check that the two files belong together"
+    )
+
+
 def _generator(unit: Unit, machine: DyrRecord | None, case: PowerFlowCase) -> Generator:
     injection = Generator(unit.name, unit.bus, unit.p_mw, unit.mva, h_s=0.0)
-    if machine is None:
+    if machine is None or not machine.has_layout:
         return injection
     values = machine.values()
+    # Other programs put GENQEC's flag last. Read in PSS/E's order, that would take D for H.
+    if "Sat" in values and (values["Sat"] % 1 or values["T''do"] >= values["T'do"]):
+        raise InputError(
+            f"{machine.where}: {machine.name} must start with its saturation flag, and then T'do and T''do"
+        )
     if values["H"] == 0:
         sentence = "H = 0, an infinite bus to PSS/E, is taken as a fixed injection for {units}."
         case.remarks.assume_of(machine.path, sentence, [unit])

@@ -16,6 +16,7 @@ HARMLESS_ROLES = {
     "stabiliser": (Role.STABILISER,),
     "voltage control": (Role.COMPENSATOR, Role.VOLTAGE_CONTROL),
 }
+RELAYS_UNUSED = "used only with --settings"
 LONGEST_NAME = 16
 # The fields of DER_A after its ID, with six flags first, and the places of fl and tfl among them.
 DER_A_FIELD_COUNT = 47
@@ -37,7 +38,7 @@ def remark_on_ignored(models: DyrContents, case: PowerFlowCase) -> None:
     if relays := models.every(Role.SHEDDING):
         sentence = (
             f"It holds {counted(len(relays), 'load-shedding relay')} ({_names(relays)}), "
-            f"used only with --settings {models.path.name}."
+            f"{RELAYS_UNUSED} {models.path.name}."
         )
         case.remarks.advise(models.path, sentence, sum(bus.load_mw for bus in case.buses))
     for thing, roles in HARMLESS_ROLES.items():
@@ -53,11 +54,11 @@ def _remark_on_units(models: DyrContents, case: PowerFlowCase) -> None:
     def remark(sentence: str, units: Iterable[Unit], remedy: str = "") -> None:
         case.remarks.assume_of(models.path, sentence, units, remedy)
 
-    governors = [record for record in models.every(Role.GOVERNOR) if not record.has_layout]
+    governors = [record for record in models.of(Role.GOVERNOR).values() if not record.has_layout]
     sentence = f"The governor ({_names(governors)}) is not modelled, so {{units}} cannot respond."
     remark(sentence, _units(governors, case), "Give the nearest model that is read.")
 
-    ders = models.every(Role.DER)
+    ders = models.of(Role.DER).values()
     sentence = f"The trip settings of {_names(ders)}{_first_to_trip(ders)} are not applied to {{units}}."
     remark(sentence, _units(ders, case), "Export the grid, and give trip_hz and trip_s.")
 
@@ -68,8 +69,13 @@ def _remark_on_units(models: DyrContents, case: PowerFlowCase) -> None:
     sentence = "No machine record is read for {units}, which therefore add no inertia."
     remark(sentence, (unit for unit in bare if unit.name not in inverters))
 
-    replaced = [record for record in models.replaced if record.role in (Role.MACHINE, Role.GOVERNOR)]
-    remark("A later record replaces an earlier machine or governor record of {units}.", _units(replaced, case))
+    machines = [record for record in models.of(Role.MACHINE).values() if not record.has_layout]
+    sentence = f"The machine model ({_names(machines)}) is not read, so there is no inertia in {{units}}."
+    remark(sentence, _units(machines, case), "Give the nearest model that is read, such as GENROU.")
+
+    changes = dict.fromkeys(f"{each.later.name} for {each.earlier.name}" for each in models.replaced)
+    sentence = f"A later record replaces an earlier one ({first_few(changes)}) in {{units}}."
+    remark(sentence, _units((each.later for each in models.replaced), case), "Delete the one that is not meant.")
 
 
 def _units(records: Iterable[DyrRecord], case: PowerFlowCase) -> list[Unit]:

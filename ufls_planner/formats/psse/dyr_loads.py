@@ -12,6 +12,7 @@ from ufls_planner.formats.psse.dyr_records import DyrRecord
 from ufls_planner.wording import counted, megawatts
 
 ANY_LOAD = "*"
+ANY_LOAD_SPELLINGS = ("*", "#")
 MOST_DAMPING = 10.0
 
 
@@ -25,7 +26,8 @@ class LoadAddress(NamedTuple):
 
 def address_of(record: DyrRecord) -> LoadAddress:
     kind = ENDINGS[record.name.removeprefix(record.base)]
-    return LoadAddress(kind, "" if kind == "all" else record.first, record.id.upper())
+    load_id = ANY_LOAD if record.id in ANY_LOAD_SPELLINGS else record.id.upper()
+    return LoadAddress(kind, "" if kind == "all" else record.first, load_id)
 
 
 def addresses_of(bus: Bus, load: Load) -> list[LoadAddress]:

@@ -49,6 +49,7 @@ ENDINGS = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": "all"}
 _ROUND_ROTOR = "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d Xl S1 S12"
 _SALIENT_POLE = "T'do T''do T''qo H D Xd Xq X'd X''d Xl S1 S12"
 _GENTPJ = "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kis"
+_GENQEC = "Sat T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kw"
 _SECOND_SHAFT = "JBUS M"
 _WITH_SECOND_SHAFT = ("IEEEG1", "WSIEG1")
 _LDSH = "f1 t1 frac1 f2 t2 frac2 f3 t3 frac3 Tb"
@@ -106,6 +107,7 @@ def _governors() -> dict[str, DyrModel]:
             rows[f"{base}DU"] = variant  # as a user-written model
     two_shafts = rows["IEEEG1D"]
     rows["IEEEG1D"] = two_shafts._replace(optional_fields=_SECOND_SHAFT)
+    rows["IEEEG1CDU"] = two_shafts  # cross-compound
     rows["IEEEG1SDU"] = two_shafts._replace(fields=two_shafts.fields.removeprefix(f"{_SECOND_SHAFT} "))
     return rows
 
@@ -123,6 +125,8 @@ MODELS = {
     "GENSAE": DyrModel(Role.MACHINE, _SALIENT_POLE),
     "GENTPJ1": DyrModel(Role.MACHINE, _GENTPJ),
     "GENTPJU1": DyrModel(Role.MACHINE, _GENTPJ),
+    "GENQEC": DyrModel(Role.MACHINE, _GENQEC),
+    "GENQECU": DyrModel(Role.MACHINE, _GENQEC, base="GENQEC"),
     **_governors(),
     **{name: DyrModel(Role.EXCITER, fields) for name, fields in _EXCITERS.items()},
     **{name: DyrModel(Role.STABILISER, fields) for name, fields in _STABILISERS.items()},
@@ -140,6 +144,7 @@ MODELS = {
 # The names that PSS/E's library gives to models with no row. The first that fits holds.
 # A name that fits none is not taken as harmless.
 NAME_PATTERNS = {
+    Role.MACHINE: r"C?GEN\w*|CIMTR\d|FRECHG",
     Role.GOVERNOR: r".*GOV.*|GAST.*|GFT8WN|IEEEG\d.*|IEESGO.*|WSIEG1.*|WSHY.*|HYG3.*|HYGV.*|H6E.*|TWDM\w+|URGS3T|"
     r"URCSCT|UGGV1|UCBGT.*|UHRSG.*|TURCZT|WPIDHY.*|WNDTGE",
     Role.EXCITER: r"ES(AC|DC|ST|URRY).*|EX(AC|DC|ST|PIC|BAS|ELI|NEBB|NI).*|(UR)?(AC|DC|ST)\d{1,2}[A-CT](U\d)?|"
@@ -167,6 +172,8 @@ ONE_FOR_EACH_UNIT = (
     Role.PLANT_CONTROL,
     Role.DER,
 )
+# A unit is just one of these, so that a record of any of them replaces a record of any other.
+KINDS_OF_UNIT = (Role.MACHINE, Role.INVERTER, Role.DER)
 
 
 @cache

@@ -15,6 +15,7 @@ from ufls_planner.formats.text_file import read_text
 TOKEN = re.compile(r"""'[^']*'|"[^"]*"|/|[^\s,/]+""")
 COMMENT_STARTS = ("@!", "//", "#", "!")
 STRAIGHTENED = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+PSLF_RECORD = re.compile(r'^[ \t]*[a-z]\w+[ \t]+\d+[ \t]+"[^"\n]*"[ \t]+[\d.]+[ \t]+"[^"\n]*"[ \t]*:', re.MULTILINE)
 NEVER_NEGATIVE_IN_MACHINE = re.compile(r"H|D|X'd|T'.*")
 
 
@@ -101,7 +102,10 @@ def read_dyr_records(path: Path) -> Iterator[DyrRecord]:
     """Yield the file's records. One that swallows a record of a known model, for lack of a slash, is an error."""
     tokens: list[str] = []
     start = 0
-    for number, line in enumerate(read_text(path).translate(STRAIGHTENED).split("\n"), start=1):
+    text = read_text(path).translate(STRAIGHTENED)
+    if PSLF_RECORD.search(text):
+        raise InputError(f"{path}: this is in PSLF's format (.dyd), which is not read; convert it to a PSS/E .dyr file")
+    for number, line in enumerate(text.split("\n"), start=1):
         if line.lstrip().startswith(COMMENT_STARTS):
             continue
         for token in TOKEN.findall(line):

@@ -20,8 +20,9 @@ from ufls_planner.formats.case.power_flow import (
 from ufls_planner.formats.psse.raw_layouts import RATING_COUNT
 from ufls_planner.formats.psse.raw_links import INFEEDS
 from ufls_planner.formats.psse.raw_records import ORDER_HINT, AcFields, LineError, RawFile, Record, is_number
+from ufls_planner.formats.psse.raw_substations import read_substations
 from ufls_planner.formats.psse.raw_transformers import read_transformer
-from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED, Remarks
+from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED, Remarks, named_with_output, output_mw
 from ufls_planner.wording import counted, first_few, megawatts
 
 BUS_NUMBERS = range(1, 10**9)
@@ -50,7 +51,10 @@ class _EquipmentReader:
         self._file = file
         self._path = file.path
         self._base_mva = file.header.number("SBASE", 100.0)
-        self._sections, self._may_be_cut_short = file.sections(revision)
+        sections = file.sections(revision)
+        self._sections = sections.records
+        self._may_be_cut_short = sections.may_be_cut_short
+        self._substation_lines = sections.rest if revision >= 34 else []
         self._remarks = Remarks()
         self._ac = AcFields()
         self._bus_types: dict[str, int] = {}
@@ -71,11 +75,14 @@ class _EquipmentReader:
         self._read_shunts()
         links = [infeeds(lines, self._bus) for section, infeeds in INFEEDS.items() for lines in self._sections[section]]
         self._remark_on_the_rest()
+        substation_of = self._read_substations(units)
         whole = PowerFlowCase(
             self._path,
             self._nominal_hz(),
             self._base_mva,
-            buses=tuple(_dc_bus(bus, self._loads[name]) for name, bus in self._buses.items()),
+            buses=tuple(
+                _dc_bus(bus, self._loads[name], substation_of.get(name, "")) for name, bus in self._buses.items()
+            ),
             branches=tuple(self._dc_branches),
             units=units,
             may_be_cut_short=self._may_be_cut_short,
@@ -277,6 +284,23 @@ class _EquipmentReader:
         if at_1_pu_mva:
             self._shunts.append(Shunt(self._ac.bus(record, "I"), at_1_pu_mva / self._base_mva))
 
+    def _read_substations(self, units: Sequence[Unit]) -> dict[str, str]:
+        """Return the name of each bus's substation, and say if open switches are taken as closed."""
+        substations = list(read_substations(self._substation_lines, self._buses))
+        opened = {bus for substation in substations for bus in substation.opened_buses}
+        if opened:
+            names = sorted(opened, key=int)
+            at_stake = [unit for unit in units if unit.bus in opened]
+            load_mw = sum(load.gross_mva().real for bus in opened for load in self._loads[bus])
+            sentence = (
+                f"The switches in the substation data are not read, so bus {first_few(names)} is "
+                f"taken as whole though some are open there, with {megawatts(load_mw)} of load and "
+                f"{named_with_output(at_stake) if at_stake else 'no unit'}."
+            )
+            remedy = "Set what they cut off out of service."
+            self._remarks.assume(self._path, sentence, abs(load_mw) + output_mw(at_stake), remedy)
+        return {bus: substation.name for substation in substations for bus in substation.buses}
+
     def _remark_on_the_rest(self) -> None:
         """Say which sections hold equipment that is not modelled. Their fields are not vouched for."""
         if motors := [record for record in self._records("induction machine") if record.text("STAT") != "0"]:
@@ -305,7 +329,7 @@ def _is_unlimited(record: Record, field: str) -> bool:
     return record.written(field).lower() in ("", "inf", "-inf")
 
 
-def _dc_bus(bus: AcBus, loads: Sequence[AcLoad]) -> Bus:
+def _dc_bus(bus: AcBus, loads: Sequence[AcLoad], substation: str) -> Bus:
     """Return the bus with its loads' MW at 1 pu voltage."""
     gross_mw = sum((load.gross_mva().real for load in loads), 0.0)
     der_mw = sum((load.der_mva.real for load in loads), 0.0)
@@ -313,4 +337,4 @@ def _dc_bus(bus: AcBus, loads: Sequence[AcLoad]) -> Bus:
         Load(load.name, load.gross_mva().real / gross_mw if gross_mw else 0.0, load.area, load.zone, load.owner)
         for load in loads
     )
-    return Bus(bus.name, gross_mw, der_mw, area=bus.area, loads=shares)
+    return Bus(bus.name, gross_mw, der_mw, area=bus.area, loads=shares, label=bus.label, substation=substation)

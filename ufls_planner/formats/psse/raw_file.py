@@ -6,9 +6,13 @@ from pathlib import Path
 from ufls_core.errors import InputError
 from ufls_planner.formats.psse.raw_equipment import ON_OR_OFF, RawCase, read_equipment
 from ufls_planner.formats.psse.raw_layouts import REVISIONS
-from ufls_planner.formats.psse.raw_records import LineError, RawFile
+from ufls_planner.formats.psse.raw_records import QUOTES, LineError, RawFile, is_number
 
 DISTINCT_REVISIONS = (33, 30, 34, 35, 36)  # 31 and 32 differ from 33 in nothing that the DC model reads
+REVISIONS_READ = (
+    f"{REVISIONS[0]} to {REVISIONS[-1]} are read; save it as one of those, or give it as a MATPOWER case "
+    "(MATPOWER's psse2mpc converts older revisions)"
+)
 REVISION_IN_COMMENT = re.compile(r"/.*?PSS\W{0,2}(?:R|tm)?\W{0,2}E[- ]*(\d\d)", re.IGNORECASE)
 
 
@@ -32,8 +36,7 @@ def _supported(file: RawFile, revision: int) -> int:
     if revision not in REVISIONS:
         raise InputError(
             f"{file.path}, line {file.header.line.number}, REV: the file is of revision {revision}, and "
-            f"{REVISIONS[0]} to {REVISIONS[-1]} are read; save it as one of those, or give it as a MATPOWER case "
-            "(MATPOWER's psse2mpc converts older revisions)"
+            f"{REVISIONS_READ}"
         )
     return revision
 
@@ -50,10 +53,14 @@ def _read_as_it_fits(file: RawFile, named: int | None) -> RawCase:
         if named in fitting:
             break
     if not fitting:
+        if _has_type_before_name(file):
+            raise InputError(
+                f"{file.path}: its buses are written as in an old revision, such as 23, and {REVISIONS_READ}"
+            )
         nearest = named or max(errors, key=lambda revision: errors[revision].number)
         raise InputError(
             f"{errors[nearest]}. That is as revision {nearest}: the header gives none, and the records fit none from "
-            f"{REVISIONS[0]} to {REVISIONS[-1]}"
+            f"{REVISIONS[0]} to {REVISIONS[-1]}. If the file is of an older revision, save it as one of those"
         )
     first = next(iter(fitting.values()))
     if any(other.case != first.case for other in fitting.values()):
@@ -62,3 +69,9 @@ def _read_as_it_fits(file: RawFile, named: int | None) -> RawCase:
             f"be of {' or '.join(map(str, sorted(fitting)))}; write it as the header's third value"
         )
     return first
+
+
+def _has_type_before_name(file: RawFile) -> bool:
+    """Tell whether the first bus is written as in old revisions, with nine numbers before its name."""
+    fields = next((line.fields for line in file.data if line.fields), [])
+    return len(fields) > 9 and all(map(is_number, fields[:9])) and fields[9].startswith(QUOTES)

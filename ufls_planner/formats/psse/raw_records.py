@@ -18,8 +18,10 @@ from ufls_planner.formats.psse.dyr_records import STRAIGHTENED, dyr_number
 from ufls_planner.formats.psse.raw_layouts import REVISIONS, layouts, section_order
 from ufls_planner.formats.text_file import read_text
 
-# A quoted name may hold commas or, as O'Hare does, an apostrophe. With both, a quote was left open.
-FIELD = re.compile(r"""\s*('[^']*'(?![^\s,/])|'[^,]*?'(?![^\s,/])|"[^"]*"|/.*|[^\s,/]*)\s*,?""")
+# A quoted name may hold commas, a doubled apostrophe or, as O'Hare does, a single one. With a comma and a single
+# apostrophe, a quote was left open.
+QUOTED = r"""'[^']*(?:''(?!,)[^']*)*'(?![^\s,/])|'[^,]*?'(?![^\s,/])|"[^"]*\""""
+FIELD = re.compile(rf"\s*({QUOTED}|/.*|[^\s,/]*)\s*,?")
 QUOTES = ("'", '"')
 TITLE_LINES = 2
 ORDER_HINT = "check the revision in the header, and that each section above ends with one line holding 0"
@@ -53,11 +55,14 @@ class RawLine:
 
     @property
     def ends_section(self) -> bool:
-        return self.fields[0] == "0" and not any(map(is_number, self.fields[1:]))
+        """Whether it holds a 0 and no other number. Where a section's records start with a name, it may be quoted."""
+        if self.fields[0] == "0":
+            return not any(map(is_number, self.fields[1:]))
+        return len(self.fields) == 1 and unquoted(self.fields[0]) == "0"
 
     @property
     def ends_file(self) -> bool:
-        return self.fields in (["Q"], ["q"])
+        return len(self.fields) == 1 and unquoted(self.fields[0]).upper() == "Q"
 
 
 class Record(NamedTuple):
@@ -77,7 +82,7 @@ class Record(NamedTuple):
         return fields[place] if place is not None and place < len(fields) else ""
 
     def text(self, name: str, default: str = "") -> str:
-        return self.written(name).strip("'\"").strip() or default
+        return unquoted(self.written(name)) or default
 
     def number(self, name: str, default: float | None = None) -> float:
         text = self.written(name)
@@ -98,7 +103,12 @@ class Record(NamedTuple):
         return int(value)
 
 
-Sections = dict[str, list[list[Record]]]  # each section's records, each with its one or more lines
+class Sections(NamedTuple):
+    """A file's data, split by the layout of one revision."""
+
+    records: dict[str, list[list[Record]]]  # of each section, each record with its one or more lines
+    rest: list[RawLine]  # what follows the last of those sections
+    may_be_cut_short: bool = False  # the file stops where DC lines could still follow
 
 
 class AcFields:
@@ -133,14 +143,13 @@ class RawFile:
             raise InputError(f"{path}: the file is empty; give a PSS/E .raw file")
         self.header = Record(path, lines[start], "header", layouts(REVISIONS[-1])["header"])
         self.titles = lines[start + 1 : start + 1 + TITLE_LINES]
-        self._data = lines[start + 1 + TITLE_LINES :]
+        self.data = lines[start + 1 + TITLE_LINES :]
         self._last_line = len(texts) if texts[-1] else len(texts) - 1
 
-    def sections(self, revision: int) -> tuple[Sections, bool]:
-        """Return the records of each section, and whether the file stops where DC lines could still follow."""
-        cursor = _Cursor(self.path, self._data, revision)
+    def sections(self, revision: int) -> Sections:
+        cursor = _Cursor(self.path, self.data, revision)
         order = section_order(revision)
-        sections: Sections = {name: [] for name in section_order(REVISIONS[-1])}
+        sections: dict[str, list[list[Record]]] = {name: [] for name in section_order(REVISIONS[-1])}
         cursor.skip_system_data()
         for place, name in enumerate(order):
             if name in ("voltage droop", "rating set") and cursor.is_at_a_bus_number():
@@ -155,8 +164,8 @@ class RawFile:
             if is_early and (sections[name] or place <= order.index("transformer")):
                 problem = f": the file stops before its {name} data end; export it again, or {ORDER_HINT}"
                 raise LineError(self.path, self._last_line, problem)
-            return sections, is_early
-        return sections, False
+            return Sections(sections, [], is_early)
+        return Sections(sections, list(iter(cursor.take, None)))
 
 
 class _Cursor:
@@ -189,13 +198,25 @@ class _Cursor:
             raise LineError(
                 self._path, line.number, f": this stands among the {section} data and is none; {ORDER_HINT}"
             )
+        if section == "GNE device":
+            self._skip_gne_values(line)
         for kind in _further_lines(records[0]):
             further = self.take()
-            if not further or further.ends_file or (further.ends_section and section != "GNE device"):
+            if not further or further.ends_file or further.ends_section:
                 problem = f": the file stops before this {section} record ends, or a line of it is missing; correct it"
                 raise LineError(self._path, line.number, problem)
             records.append(self._named(further, kind))
         return records
+
+    def _skip_gne_values(self, first: RawLine) -> None:
+        """Pass the rest of a GNE record. Programs break its values into lines in many ways, and leave some out."""
+        missing = _gne_field_count(first.fields) - len(first.fields)
+        while (line := self._next) and not (line.ends_file or _gne_field_count(line.fields)):
+            is_value = missing > 0 and "/" not in line.text
+            if line.ends_section and not is_value:
+                return
+            missing -= len(line.fields)
+            self.take()
 
     def _named(self, line: RawLine, kind: str) -> Record:
         if kind in self._layouts and (line.text.count("'") % 2 or line.text.count('"') % 2):
@@ -218,9 +239,20 @@ def _further_lines(first: Record) -> list[str]:
         case "multi-terminal DC":
             converters, buses, links = (first.whole(name, among=range(100)) for name in ("NCONV", "NDCBS", "NDCLN"))
             return ["DC converter"] * converters + ["DC network"] * (buses + links)
-        case "GNE device" if len(first.line.fields) > 5 and all(n.isdecimal() for n in first.line.fields[-3:]):
-            return ["GNE data"] * (1 + sum(math.ceil(min(int(n), 1000) / 10) for n in first.line.fields[-3:]))
     return []
+
+
+def _gne_field_count(fields: Sequence[str]) -> int:
+    """Return how many fields the GNE record has that starts with these, or 0 if they start none.
+
+    They are NAME, MODEL, NTERM, that many buses, the numbers of reals, integers and texts, STATUS, OWNER, NMET, and
+    then those values.
+    """
+    if len(fields) < 3 or is_number(fields[1]) or not re.fullmatch(r"\d{1,2}", fields[2]):
+        return 0
+    counts_at = 3 + int(fields[2])
+    counts = [int(count) for count in fields[counts_at : counts_at + 3] if re.fullmatch(r"\d{1,4}", count)]
+    return counts_at + 6 + sum(counts)
 
 
 def _fits(section: str, fields: Sequence[str]) -> bool:
@@ -235,6 +267,12 @@ def _fits(section: str, fields: Sequence[str]) -> bool:
         case "multi-section line":
             return len(fields) <= 13 and not any(map(is_number, fields[2:3]))  # its ID starts with &
     return True
+
+
+def unquoted(field: str) -> str:
+    if len(field) > 1 and field[0] in QUOTES and field[-1] == field[0]:
+        return field[1:-1].replace(2 * field[0], field[0]).strip()
+    return field
 
 
 def is_number(text: str) -> bool:

@@ -60,7 +60,7 @@ def _list_the_rest(grid: Grid, case: PsseCase, changes: Substitutions) -> None:
     """List the records of the roles that ANDES is not given."""
     protected = [unit.name for unit in grid.generators if unit.trips]
     for record in case.models.records:
-        if record.role == Role.MACHINE or record.role in ACTS_ON:
+        if record.role in ACTS_ON or (record.role == Role.MACHINE and record.has_layout):
             continue
         if record.role == Role.SHEDDING:
             changes.add(record.name, "run only if this file is also given as the settings")
@@ -99,12 +99,16 @@ def _add_machine(system: Any, record: DyrRecord, unit: Generator, source: Unit, 
 
 
 def _windings(given: dict[str, float], step_up_pu: float) -> dict[str, float]:
-    """Return a GENROU's reactances, time constants and saturation."""
+    """Return a GENROU's reactances, time constants and saturation.
+
+    A salient pole has no transient winding on its q axis. With X'q = Xq, GENROU's carries no current.
+    """
+    is_round = given.get("T'qo", 0.0) > 0
     reactances_pu = {
         "xd": given["Xd"],
         "xq": given["Xq"],
         "xd1": given["X'd"],
-        "xq1": given.get("X'q", given["X'd"]),
+        "xq1": given["X'q"] if is_round else given["Xq"],
         "xd2": given["X''d"],
         "xq2": given["X''d"],
         "xl": given["Xl"],
@@ -114,7 +118,7 @@ def _windings(given: dict[str, float], step_up_pu: float) -> dict[str, float]:
         **{name: x_pu + step_up_pu for name, x_pu in reactances_pu.items()},
         "Td10": given["T'do"],
         "Td20": given["T''do"],
-        "Tq10": given.get("T'qo", given["T'do"]),
+        "Tq10": given["T'qo"] if is_round else given["T'do"],
         "Tq20": given["T''qo"],
         "S10": given["S1"],
         "S12": given["S12"],
