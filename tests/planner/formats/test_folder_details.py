@@ -40,7 +40,7 @@ def edit(path, old, new):
 def test_everything_survives_and_assumptions_are_said_again(grid, folder):
     with pytest.warns(UflsWarning, match="CMLDBLU1"):
         assert load_grid(folder) == grid
-    assert (folder / "grid.toml").read_text().startswith("format_version = 2")
+    assert (folder / "grid.toml").read_text().startswith("format_version = 3")  # for its buses' names
 
 
 def test_a_grid_with_nothing_new_is_written_as_the_release_wrote_it():

@@ -6,8 +6,6 @@ A section is known by its place in the file. Comments are never read as data.
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +20,8 @@ from ufls_planner.formats.text_file import read_text
 # apostrophe, a quote was left open.
 QUOTED = r"""'[^']*(?:''(?!,)[^']*)*'(?![^\s,/])|'[^,]*?'(?![^\s,/])|"[^"]*\""""
 FIELD = re.compile(rf"\s*({QUOTED}|/.*|[^\s,/]*)\s*,?")
+HAS_DATA = re.compile(r"[\s,]*[^\s,/]")
+MAY_END = re.compile(r"""\s*['"]?\s*[0Qq]""")  # a quick test, which spares splitting the line
 QUOTES = ("'", '"')
 TITLE_LINES = 2
 ORDER_HINT = "check the revision in the header, and that each section above ends with one line holding 0"
@@ -40,29 +40,41 @@ class LineError(InputError):
         return f"{self.path}, line {self.number}{self.problem}"
 
 
-@dataclass(frozen=True)
 class RawLine:
-    number: int
-    text: str
+    """A line of the file. It is split when it is first read, since most lines of substation data never are."""
 
-    @cached_property
+    __slots__ = ("_fields", "number", "text")
+
+    def __init__(self, number: int, text: str) -> None:
+        self.number = number
+        self.text = text
+        self._fields: list[str] | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        return not HAS_DATA.match(self.text)
+
+    @property
     def fields(self) -> list[str]:
         """The fields as they are written, quotes included, up to any comment."""
-        fields: list[str] = FIELD.findall(self.text)
-        while fields and (not fields[-1] or fields[-1].startswith("/")):
-            fields.pop()
-        return fields
+        if self._fields is None:
+            self._fields = FIELD.findall(self.text)
+            while self._fields and (not self._fields[-1] or self._fields[-1].startswith("/")):
+                self._fields.pop()
+        return self._fields
 
     @property
     def ends_section(self) -> bool:
         """Whether it holds a 0 and no other number. Where a section's records start with a name, it may be quoted."""
+        if not MAY_END.match(self.text):
+            return False
         if self.fields[0] == "0":
             return not any(map(is_number, self.fields[1:]))
         return len(self.fields) == 1 and unquoted(self.fields[0]) == "0"
 
     @property
     def ends_file(self) -> bool:
-        return len(self.fields) == 1 and unquoted(self.fields[0]).upper() == "Q"
+        return bool(MAY_END.match(self.text)) and [unquoted(field).upper() for field in self.fields] == ["Q"]
 
 
 class Record(NamedTuple):
@@ -174,7 +186,7 @@ class _Cursor:
     def __init__(self, path: Path, lines: Sequence[RawLine], revision: int) -> None:
         self._path = path
         self._layouts = layouts(revision)
-        self._lines: Iterator[RawLine] = (line for line in lines if line.fields)
+        self._lines: Iterator[RawLine] = (line for line in lines if not line.is_blank)
         self._next = next(self._lines, None)
 
     def take(self) -> RawLine | None:

@@ -52,4 +52,4 @@ def _lists(lines: Iterable[RawLine]) -> Iterator[Sequence[RawLine]]:
 
 
 def _named(names: Sequence[str], line: RawLine) -> dict[str, str]:
-    return {name: unquoted(field) for name, field in zip(names, line.fields, strict=False)}
+    return dict(zip(names, map(unquoted, line.fields), strict=False))
