@@ -6,7 +6,7 @@ result depends neither on its neighbours nor on the processor. Compiled code may
 - `rows(array)`, a view of an array whose last axis is the lanes. `view[k]` reads or writes row k, and `view.value`
   the first row. `rows_from(view, k)` is the view from row k on.
 - `+ - * /`, `min` and `max`, between such rows or with plain numbers.
-- `<` and `<=`, which give a whole number with one bit for each lane.
+- `<`, `<=` and `>`, which give a whole number with one bit for each lane.
 
 This file teaches numba those operations, by saying which LLVM instructions stand for each.
 """
@@ -112,6 +112,7 @@ for _pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         teach(_function, _pair, LANES_TYPE, _emit)
     teach(operator.lt, _pair, types.int64, _bits("<"))
     teach(operator.le, _pair, types.int64, _bits("<="))
+    teach(operator.gt, _pair, types.int64, _bits(">"))
 teach(operator.neg, [Lanes], LANES_TYPE, ir.IRBuilder.fneg)
 
 
