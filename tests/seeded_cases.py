@@ -45,6 +45,14 @@ def governor_values(model, rng, top=1.0, bottom=0.0):
         values |= {"Ldref": pick(top - 0.01, 2), "Dm": pick(0, 0.5, -1), "Ropen": u(0.05, 0.2), "Rclose": -u(0.05, 0.2)}
         values |= {"Kimw": pick(0, 0.002), "Aset": pick(0.01, 1), "Ka": 10, "Ta": 0.1, "Trate": 0}
         return values | {"db": pick(0, 0.0005), "Tsa": 4, "Tsb": 5, "Rup": 99, "Rdown": -99}
+    if model == "DEGOV1":
+        values = {"DroopControl": pick(0, 1), "T1": u(0.05, 0.2), "T2": u(0.02, 0.1), "T3": u(0.2, 0.4)}
+        values |= {"K": u(8, 15), "T4": u(0.8, 1.2), "T5": u(0.05, 0.1), "T6": u(0.1, 0.2), "TD": u(0.02, 0.05)}
+        return values | {"TMAX": top, "TMIN": bottom, "DROOP": droop, "TE": u(0.05, 0.2)}
+    if model == "REPCA1":
+        values = {"Kpg": u(0.1, 1), "Kig": u(0.3, 1), "Tp": u(0.02, 0.25), "fdbd1": -0.0006, "fdbd2": 0.0006}
+        values |= {"femax": 1, "femin": -1, "Pmax": top, "Pmin": bottom, "Tg": u(0.1, 0.3)}
+        return values | {"Ddn": 1 / droop, "Dup": 1 / droop, "dPmax": 1, "dPmin": -1, "Tpord": 0.05}
     stops = {"VMAX": top, "VMIN": bottom}
     return {
         "TGOV1": {"R": droop, "T1": u(0.2, 0.5), **stops, "T2": high * reheat_s, "T3": reheat_s, "Dt": pick(0, 0.5)},
@@ -88,6 +96,16 @@ class Case:
             values = values | {"dbH": deadband[0], "dbL": deadband[1]}
         self.dyr.append(f"{bus} '{model}{'D' * bool(deadband)}' 1 {' '.join(map(str, fields))} /")
         self.governors[f"{bus}_1"] = (model, values, base_mw)
+
+    def plant(self, bus, values, control, limits, *, is_on=True, charge=(0.5, 0.9, 0.1)):
+        """Add an inverter's three records. `values` run from Kpg to Dup, and `limits` from dPmax to Tpord."""
+        before, after = {"REECA1": (29, 16), "REECB1": (24, 0), "REECC1": (24, 17)}[control]
+        records = {
+            "REGCA1": [1, 0.02, 10, 0.9, 0.5, 1.22, 1.2, 0.8, 0.4, -1.3, 0.02, 0.7, 0, 0, 0.8],
+            control: [*[0] * before, *limits.values(), *[0] * after, *(charge if control == "REECC1" else ())],
+            "REPCA1": [0, 0, 0, "'0 '", 0, 0, int(is_on), *[0] * 15, *values.values()],
+        }
+        self.dyr += [f"{bus} '{model}' 1 {' '.join(map(str, fields))} /" for model, fields in records.items()]
 
     def star(self, rng, models, loading, loss, first=0, top=1.0, bottom=0.0, deadband=None, **governor_changes):
         """Add an island of 1,000 MW: a unit for each model and one to lose, round two loads. Return the last's name."""

@@ -68,15 +68,20 @@ def beyond_linear(grid: Grid) -> list[str]:
         "units' trip settings": any(unit.trip_hz or unit.trips for unit in grid.generators),
         "load damping": grid.load_damping,
         "legacy DER": grid.legacy_der_pct and grid.der_mw,
-        "damper windings": grid.damper_s,
+        "damper windings": grid.damper_s or any(unit.damper_s for unit in grid.machines),
+        "inverters with a droop": any(unit.droop_pu and not unit.h_s for unit in grid.generators),
+        "governors of pumps": any(unit.droop_pu and unit.p_mw < 0 for unit in grid.machines),
     }
     return [name for name, is_present in present.items() if is_present]
 
 
 def linear_part(grid: Grid) -> Grid:
     """Return a grid without what `beyond_linear` names."""
-    units = tuple(replace(unit, trip_hz=None, trips=()) for unit in grid.without_governor_limits().generators)
-    return replace(grid, generators=units, load_damping=0.0, legacy_der_pct=0.0, damper_s=0.0)
+    units = []
+    for unit in grid.without_governor_limits().generators:
+        droop_pu = unit.droop_pu if unit.h_s and unit.p_mw >= 0 else None
+        units.append(replace(unit, droop_pu=droop_pu, trip_hz=None, trips=(), damper_s=None))
+    return replace(grid, generators=tuple(units), load_damping=0.0, legacy_der_pct=0.0, damper_s=0.0)
 
 
 def require_simulable(grid: Grid, outage: Outage, outage_model: OutageModel) -> None:

@@ -21,6 +21,7 @@ OPTIONAL_FIELDS: dict[str, dict[str, float]] = {
     "p_max_mw": {},
     "xd_prime_pu": {"at_least": 0},
     "trip_hz": {},
+    "damper_s": {"at_least": 0, "at_most": 0.1},
 }
 
 
@@ -75,15 +76,18 @@ class Generator:
         mva: Its rating.
         h_s: The inertia constant H. With 0, the unit is an inverter.
         damping_pu: D of the swing equation (eq. 5).
-        droop_pu: The governor's droop, such as 0.05. None means no governor.
+        droop_pu: The governor's droop, such as 0.05. None means no governor. An inverter may have one too.
         t_gov_s: The governor's time constant (eq. 6).
-        p_max_mw: The most that the governor can raise the output to. None means no limit.
+        p_max_mw: The most that the governor can raise the output to. None means no limit, or `mva` for an
+            inverter.
         xd_prime_pu: The transient reactance. With None or 0 the rotor is the bus, as in the paper.
         fast_fraction: The share of the governor's response that has no lag.
         trip_hz: The unit trips once its bus has been past this frequency for `trip_s`.
         trip_s: The delay of that relay.
         trips: Further such relays.
         governor: A block diagram, which the planner's simulator runs in place of the linear governor.
+        damper_s: This machine's own value of the grid's `damper_s`. None means the grid's.
+        charge_mw: The most that an inverter's droop can make it draw, which is a battery's charging limit.
     """
 
     name: str
@@ -101,6 +105,8 @@ class Generator:
     trip_s: float = 0.0
     trips: tuple[UnitTrip, ...] = ()
     governor: Governor | None = None
+    damper_s: float | None = None
+    charge_mw: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +122,8 @@ class Grid:
         base_mva: The base of the branches' reactances.
         load_damping: The change of connected load, in %, for each 1 % of frequency.
         legacy_der_pct: The share of DER that trips as in IEEE 1547-2003.
-        damper_s: Damper windings add this times the rate of change of a machine's power.
+        damper_s: Damper windings add this times the rate of change of a machine's power. It holds for each machine
+            that has no value of its own.
         assumptions: What the file's reader assumed. Every report repeats it.
         source: The PSS/E files that it was read from, if any. They do not count when grids are compared.
     """
@@ -300,6 +307,7 @@ def _check_generators(grid: Grid) -> None:
         require_field("generators", index, unit, "t_gov_s", at_least=0)
         require_field("generators", index, unit, "fast_fraction", at_least=0, at_most=1)
         require_field("generators", index, unit, "trip_s", at_least=0)
+        require_field("generators", index, unit, "charge_mw", at_least=0)
         for column, bounds in OPTIONAL_FIELDS.items():
             if getattr(unit, column) is not None:
                 require_field("generators", index, unit, column, **bounds)

@@ -187,7 +187,7 @@ def _simulate(
             peak_hz=float(runs.highest_hz[index].max()),
             df_ss_hz=float(abs(runs.bus_final_hz[index]).max()),
             shed_mw=runs.shed_mw[index].item(),
-            net_shed_mw=runs.relief_mw[index].sum().item(),
+            net_shed_mw=runs.net_shed_mw(index),
             tls_pct=100 * runs.shed_mw[index].item() / grid.load_mw,
             lower_margin_hz=margins["lower curve"].hz[index].item(),
             upper_margin_hz=margins["upper curve"].hz[index].item(),

@@ -12,6 +12,7 @@ from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.outage import Outage, imbalance_pct, island_demand_mw, island_of, lost_mw
 from ufls_core.records.require import require_count, require_kind, require_number
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.units import gain_mw
 
 EXHAUSTIVE_UP_TO = 1000
 SAMPLE_SIZE = 200
@@ -172,10 +173,6 @@ def inertia_mws(unit: Generator) -> float:
     return unit.h_s * unit.mva
 
 
-def response_mw_per_pu(unit: Generator) -> float:
-    return unit.mva / unit.droop_pu if unit.droop_pu and unit.h_s else 0.0
-
-
 def _sample(pool: UnitPool, count: int, seed: int, spares: list[Outage]) -> list[Outage]:
     """Return `count` different outages. `spares` make up the number if a small grid gives too few random ones."""
     chosen: dict[Outage, None] = {}
@@ -190,7 +187,7 @@ def _sample(pool: UnitPool, count: int, seed: int, spares: list[Outage]) -> list
 def _extremes(pool: UnitPool) -> Iterator[Outage]:
     yield _losing_most(lambda unit: unit.p_mw, pool)
     yield _losing_most(inertia_mws, pool)
-    yield _losing_most(response_mw_per_pu, pool)
+    yield _losing_most(gain_mw, pool)
     yield fill_outage(reversed(pool.units), pool.room_mw)  # the largest units
     yield (pool.units[-1].name,)
     yield (pool.units[0].name,)

@@ -14,6 +14,7 @@ from ufls_planner.checking.check import Check
 from ufls_planner.design.judge import check_scheme
 from ufls_planner.design.problem import Problem
 from ufls_planner.design.runner import Runner
+from ufls_planner.records.units import sheddable_pump_mw
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_chunks
@@ -106,7 +107,8 @@ def _simulate_first_dips(problem: Problem, point: int, outages: Sequence[Outage]
 def steady_state_obstacles(problem: Problem) -> list[Obstacle]:
     """Name the limit under which the relief cannot balance the hardest outage at the bottom of the settling band."""
     for point, grid in enumerate(problem.points):
-        need_mw = problem.steady_need_mw[point]
+        pumps_mw = sum(sheddable_pump_mw(unit, grid.nominal_hz) for unit in grid.generators)
+        need_mw = problem.steady_need_mw[point] - pumps_mw
         for limit, source, relief_mw in _most_relief(problem, point):
             if relief_mw < need_mw.max():
                 hardest = _short_label(problem.outages[need_mw.argmax()])

@@ -29,19 +29,19 @@ class RelayTimers:
         timers += _own_timers(grid)
         self.bus = np.array([grid.bus_index[timer.bus] for timer in timers], dtype=np.intp)
         self.unit = [timer.unit for timer in timers]
-        self._threshold_hz = np.array([timer.threshold_hz for timer in timers], dtype=float)
+        self.threshold_hz = np.array([timer.threshold_hz for timer in timers], dtype=float)
         self._pickup_s = np.array([timer.pickup_s for timer in timers], dtype=float)
         self._breaker_s = np.array([timer.breaker_s for timer in timers], dtype=float)
-        self._sense = np.sign(grid.nominal_hz - self._threshold_hz)
+        self._sense = np.sign(grid.nominal_hz - self.threshold_hz)
         self.opens_at_s = np.full(len(timers), np.inf)
         self._past_since_s = np.zeros(len(timers))
         # The last reading: its time, and how far past each threshold it was.
         self._time_s = 0.0
-        self._depth_hz = -abs(self._threshold_hz - grid.nominal_hz)
+        self._depth_hz = -abs(self.threshold_hz - grid.nominal_hz)
 
     def observe(self, time_s: float, bus_hz: Floats) -> None:
         """Run the timers up to a new reading. Frequency is a straight line between readings."""
-        depth_hz = self._sense * (self._threshold_hz - bus_hz[self.bus])
+        depth_hz = self._sense * (self.threshold_hz - bus_hz[self.bus])
         was_past = self._depth_hz > 0
         is_past = depth_hz > 0
         change_hz = np.where(was_past != is_past, depth_hz - self._depth_hz, np.inf)

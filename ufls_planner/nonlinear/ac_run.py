@@ -10,7 +10,7 @@ import numpy as np
 
 from ufls_core.errors import InputError
 from ufls_core.parallel import with_progress
-from ufls_core.physics.simulation import COLLAPSE_PU, Simulation, trips_of
+from ufls_core.physics.simulation import COLLAPSE_PU, Simulation, Trip, trips_of
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import (
     OUTAGE_MODELS,
@@ -28,7 +28,9 @@ from ufls_planner.nonlinear.ac_relays import RelayTimers
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.nonlinear.builtin.system import built_in_model
+from ufls_planner.nonlinear.inverter_response import InverterResponse
 from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
+from ufls_planner.records.units import in_order_of_time, pump_trip, sheds_pump
 
 Collapse = Literal["voltage", "network", "angle", "frequency", "machines"]
 COLLAPSED_PU = 0.5
@@ -139,13 +141,14 @@ def run_plant(
     plant.lose(outage, outage_model)
     loop = _ClosedLoop(plant, settings, outage)
     collapse, ended_s = loop.run(with_progress(iter(time_s[:-1].tolist()), steps, progress), float(time_s[1]))
+    relay_trips = trips_of(settings, loop.opened_at_s[: len(settings.relays)], loop.relief_mw)
     return NonlinearReplay(
         grid=grid,
         outage=outage,
         time_s=time_s[: len(loop.coi_hz)],
         bus_hz=_at_step_ends(np.array(loop.mid_step_hz).reshape(-1, len(grid.buses)), grid.nominal_hz),
         coi_hz=np.array(loop.coi_hz),
-        trips=trips_of(settings, loop.opened_at_s[: len(settings.relays)], loop.relief_mw),
+        trips=in_order_of_time(relay_trips, loop.pump_trips),
         unit_trips=tuple(loop.unit_trips),
         der_tripped_mw=loop.der_tripped_mw,
         voltage_pu=np.array(loop.voltage_pu),
@@ -170,7 +173,9 @@ class _ClosedLoop:
         self.opened_at_s = np.full(len(self.relays.bus), np.inf)
         self.relief_mw = np.zeros(len(settings.relays))
         self.unit_trips: list[tuple[float, str]] = []
+        self.pump_trips: list[Trip] = []
         self.der_tripped_mw = 0.0
+        self.inverters = InverterResponse(self.grid)
 
     def run(self, starts_s: Iterable[float], step_s: float) -> tuple[Collapse | None, float]:
         """Take a step from each time. Return the collapse, if any, and the time at which the run ended."""
@@ -182,7 +187,10 @@ class _ClosedLoop:
                 self._open(relay, now_s)
             if opening.size and leaves_no_machine(self.grid, self.lost):
                 return "machines", now_s
-            if (now_s == 0 or opening.size) and not plant.switch():
+            if self.inverters.units and self.mid_step_hz:
+                plant.set_response(self.inverters.advance(self.mid_step_hz[-1], self.lost, step_s))
+            # A step in the inverters' power makes the angles jump, as a breaker does.
+            if (now_s == 0 or opening.size or self.inverters.units) and not plant.switch():
                 return "network", now_s
             before_rad = plant.angle_rad
             if not plant.advance(step_s):
@@ -211,7 +219,12 @@ class _ClosedLoop:
         elif unit not in self.lost:
             self.lost += (unit,)
             self.plant.lose((unit,), "removed")
-            self.unit_trips.append((now_s, unit))
+            generator = self.grid.generator_by_name[unit]
+            threshold_hz = float(self.relays.threshold_hz[index])
+            if sheds_pump(generator, threshold_hz, self.grid.nominal_hz):
+                self.pump_trips.append(pump_trip(generator, threshold_hz, now_s))
+            else:
+                self.unit_trips.append((now_s, unit))
 
 
 def _at_step_ends(mid_step_hz: Floats, nominal_hz: float) -> Floats:

@@ -72,6 +72,7 @@ class Plant:
         self._der_on = np.ones(len(grid.buses))
         self._der_running = np.ones(len(grid.buses))
         self._injected_pu = sum(model.injections.values(), np.zeros_like(model.load_pu))
+        self._response_mw = np.zeros(len(grid.buses))
 
         kinds = [kind for kind in self._system.SynGen.models.values() if kind.n]
         names = [name for kind in kinds for name in kind.idx.v]
@@ -132,6 +133,10 @@ class Plant:
         self._der_running[bus] = 1 - self.grid.legacy_der_pct / 100
         return float((before - self._der_running[bus]) * self._der_on[bus] * self._der_mw[bus])
 
+    def set_response(self, added_mw: Floats) -> None:
+        """Set what inverters add at each bus to their initial output, from the next `switch` on."""
+        self._response_mw = added_mw
+
     def switch(self) -> bool:
         """Solve for the voltages that follow a loss or a shedding."""
         self._connect()
@@ -161,6 +166,7 @@ class Plant:
         speed_change_pu = self.island_speed_pu[self.grid.island] - 1
         damping = np.where(self._load_mw > 0, self.grid.load_damping * speed_change_pu, 0.0)
         fixed_pu = -self._injected_pu - self._der_on * self._der_running * self._model.der_pu
+        fixed_pu = fixed_pu - self._response_mw / self.grid.base_mva
         loads = self._system.PQ
         active_terms = (loads.Ppf, loads.Ipeq, loads.Req)
         reactive_terms = (loads.Qpf, loads.Iqeq, loads.Xeq)

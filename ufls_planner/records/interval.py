@@ -47,7 +47,12 @@ class Interval:
             raise InputError(f"at {self.time}: {error}") from None
         factors = grid.output_factors(changed) if commitment == "scaled" else [1.0] * len(grid.generators)
         units = (
-            replace(unit, mva=unit.mva * factor, p_max_mw=unit.p_max_mw and unit.p_max_mw * factor)
+            replace(
+                unit,
+                mva=unit.mva * factor,
+                p_max_mw=unit.p_max_mw and unit.p_max_mw * factor,
+                charge_mw=unit.charge_mw * factor,
+            )
             for unit, factor in zip(changed.generators, factors, strict=True)
         )
         return replace(changed, generators=tuple(units), name=f"{grid.name} at {self.time}")

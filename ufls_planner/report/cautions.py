@@ -52,7 +52,7 @@ def _grid_cautions(grid: Grid) -> list[str]:
         found.append(text)
     if headroom_mw(grid) is None:
         found.append("At least one governor has no output limit (p_max_mw), which flatters the recovery.")
-    fillers = [unit.name for unit in grid.machines if _has_filler_limit(unit)]
+    fillers = [unit.name for unit in grid.generators if _has_filler_limit(unit)]
     if fillers:
         found.append(
             f"The output limit (p_max_mw) is far above the rating of {first_few(fillers, 4)}, "

@@ -1,5 +1,6 @@
 """A grid in a few figures."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,8 @@ from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.outage import imbalance_pct
 from ufls_planner.checking.areas import area_names
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.units import headroom_mw as unit_headroom_mw
+from ufls_planner.records.units import responds
 from ufls_planner.report.elements import Fact
 from ufls_planner.wording import counted, first_few
 
@@ -92,12 +95,14 @@ def _generation_text(units: Sequence[Generator]) -> str:
 
 
 def _governor_text(grid: Grid) -> str:
-    governors = sum(unit.droop_pu is not None for unit in grid.machines)
+    governors = sum(map(responds, grid.generators))
     if not governors:
         return "none"
+    inverters = governors - sum(map(responds, grid.machines))
+    of_inverters = f" ({inverters:,} of an inverter)" if inverters == 1 else f" ({inverters:,} of inverters)"
     room_mw = headroom_mw(grid)
     room = "no limit on their joint output" if room_mw is None else f"{room_mw:,.1f} MW of headroom"
-    return f"{governors:,}, with {room}"
+    return f"{governors:,}{of_inverters if inverters else ''}, with {room}"
 
 
 def tie_facts(grid: Grid) -> list[Fact]:
@@ -145,12 +150,8 @@ def back_feeding_buses(grid: Grid) -> list[str]:
 
 def headroom_mw(grid: Grid) -> float | None:
     """Return what the governors can add in all, or None if one of them has no limit."""
-    total_mw = 0.0
-    for unit in (unit for unit in grid.machines if unit.droop_pu is not None):
-        if unit.p_max_mw is None:
-            return None
-        total_mw += max(unit.p_max_mw - unit.p_mw, 0.0)
-    return total_mw
+    total_mw = sum(map(unit_headroom_mw, grid.generators))
+    return total_mw if math.isfinite(total_mw) else None
 
 
 def damping_share(grid: Grid) -> float:

@@ -13,6 +13,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage
 from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_TRACE_VALUES
+from ufls_planner.records.units import in_order_of_time
 from ufls_planner.simulator.runs import STEP_S, Runs, run_trials
 from ufls_planner.simulator.sparse_grid import sparse_grid
 
@@ -48,13 +49,14 @@ def first_simulation(runs: Runs, grid: Grid, settings: Settings, outage: Outage)
     collapsed_at_s = float(runs.collapsed_at_s[0])
     samples_before = np.searchsorted(runs.time_s, collapsed_at_s - TIME_TOLERANCE_S)
     kept = slice(max(1, samples_before))
+    relay_trips = trips_of(settings, runs.opens_at_s[0], runs.relief_mw[0])
     return Simulation(
         grid=grid,
         outage=outage,
         time_s=runs.time_s[kept],
         bus_hz=runs.bus_hz[kept],
         coi_hz=runs.coi_hz[0, kept],
-        trips=trips_of(settings, runs.opens_at_s[0], runs.relief_mw[0]),
+        trips=in_order_of_time(relay_trips, runs.pump_trips[0]),
         unit_trips=runs.unit_trips[0],
         der_tripped_mw=float(runs.der_tripped_mw[0]),
         collapsed_at_s=collapsed_at_s if np.isfinite(collapsed_at_s) else None,
@@ -123,6 +125,7 @@ def _runs_of_only_scheme(batch: Batch, bank: RelayBank) -> Runs:
         shed_mw=batch.shed_mw[:, 0],
         der_tripped_mw=np.zeros(outages),
         unit_trips=((),) * outages,
+        pump_trips=((),) * outages,
         collapsed_at_s=np.full(outages, np.inf),
         bus_final_hz=batch.bus_final_hz[:, 0],
         bus_hz=None if batch.bus_hz is None else batch.bus_hz[0, 0],

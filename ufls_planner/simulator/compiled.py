@@ -13,7 +13,7 @@ from numba.core.event import Listener, install_listener
 from numba.extending import register_jitable
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S
-from ufls_planner.simulator import relay_logic
+from ufls_planner.simulator import inverters, relay_logic
 from ufls_planner.simulator.governors import blocks
 from ufls_planner.simulator.governors.models import MODELS
 from ufls_planner.simulator.lanes import COMPILE_OPTIONS
@@ -27,7 +27,8 @@ class CompiledLoop:
 
     Args:
         entry: The function. It and all that it calls must lie under `ufls_planner/simulator`.
-        modules: The modules whose functions it may call, its own included. Governors and relays need no mention.
+        modules: The modules whose functions it may call, its own included. Governors, inverters and relays need no
+            mention.
         inlined: Further such modules, of small functions that are copied into their callers.
         name: What the message says is being compiled.
     """
@@ -42,7 +43,7 @@ class CompiledLoop:
     ) -> None:
         governors = [sys.modules[model.step.__module__] for model in MODELS.values()]
         self._entry = entry
-        self._modules = (relay_logic, *modules)
+        self._modules = (relay_logic, inverters, *modules)
         self._inlined = (blocks, *governors, *inlined)
         self._name = name
         self._loop: Any = None

@@ -12,6 +12,8 @@ from ufls_planner.simulator.governors.models import GovernorModel
 
 DIP_RAD_S = 0.3  # a period of 21 s, which puts the nadir 5 to 10 s after the loss
 STEADY_RAD_S = 1e-6  # not 0, where an integrator has no value
+SLOW_RAD_S = 1e-3
+INTEGRATOR_RISE = 100  # from SLOW_RAD_S to STEADY_RAD_S, an integrator's gain rises 1,000 times, and a droop's hardly
 PROBE_STEP_S = 0.01
 PROBE_PU = 1e-8
 LONGEST_LAG_S = 300.0
@@ -55,7 +57,11 @@ def frequency_response(model: GovernorModel, constants: Constants) -> FrequencyR
 
 def fit_linear_form(response: FrequencyResponse) -> LinearForm | None:
     """Return the form with the same steady gain and the same answer to a dip, or None if there is no gain."""
-    gain_pu = response(STEADY_RAD_S).real
+    slow = response(SLOW_RAD_S)
+    steady = response(STEADY_RAD_S)
+    if abs(steady) > INTEGRATOR_RISE * abs(slow):
+        return _isochronous_form(abs(slow) * SLOW_RAD_S, response(DIP_RAD_S).real)
+    gain_pu = steady.real
     if not gain_pu > LEAST_GAIN_PU:
         return None
     at_dip = response(DIP_RAD_S) / gain_pu
@@ -69,3 +75,13 @@ def fit_linear_form(response: FrequencyResponse) -> LinearForm | None:
         fast_fraction = 0.0
         lag_s = math.tan(abs(cmath.phase(at_dip - 0.5)) / 2) / DIP_RAD_S
     return LinearForm(gain_pu, min(lag_s, LONGEST_LAG_S), fast_fraction)
+
+
+def _isochronous_form(integral_pu_s: float, proportional_pu: float) -> LinearForm:
+    """Stand for a PI controller, which has no steady gain, by a tiny droop behind the longest lag.
+
+    Over the first minute, such a lag rises as an integrator does.
+    """
+    fast_pu = max(proportional_pu, 0.0)
+    gain_pu = fast_pu + integral_pu_s * LONGEST_LAG_S
+    return LinearForm(gain_pu, LONGEST_LAG_S, fast_pu / gain_pu)

@@ -14,7 +14,6 @@ class Common(NamedTuple):
     step_s: float
     omega_base_rad_s: float
     load_damping: float
-    damper_s: float
     collapse_pu: float
     keeps_rotor: bool  # a lost machine keeps its inertia and governor, as in the paper
     stops_early: bool  # a group ends once its frequencies rise and no timer runs
@@ -67,6 +66,22 @@ class MachineState(NamedTuple):
     damping_factor: Floats
 
 
+class InverterState(NamedTuple):
+    """The inverters with a droop, in one group of runs. The last axis is the lanes."""
+
+    power: Floats  # (inverters,): what each adds to its initial output
+    control: Floats  # STATE_COUNT rows for each
+    response_factor: Floats  # one row
+
+
+def new_inverter_state(grid: SparseGrid) -> InverterState:
+    """Allocate the inverters' state for one group of runs."""
+    count = len(grid.inverters.unit)
+    return InverterState(
+        power=aligned_rows(count), control=aligned_rows(count * STATE_COUNT), response_factor=aligned_rows(1)
+    )
+
+
 def new_factors(grid: SparseGrid) -> Factors:
     """Allocate the network's factors for one group of runs."""
     return Factors(below=aligned_rows(len(grid.nodes.row)), inverse_pivot=aligned_rows(len(grid.nodes.diagonal)))
@@ -84,7 +99,7 @@ def new_machine_state(grid: SparseGrid) -> MachineState:
         inverse_inertia=aligned_rows(machines),
         damping=aligned_rows(machines),
         weight=aligned_rows(machines),
-        governor=aligned_rows(len(grid.governors.model) * STATE_COUNT),
+        governor=aligned_rows(machines * STATE_COUNT),
         response_factor=aligned_rows(1),
         damping_factor=aligned_rows(1),
     )

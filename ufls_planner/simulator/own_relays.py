@@ -7,6 +7,7 @@ import numpy as np
 
 from ufls_core.records.equipment import UnitTrip
 from ufls_core.records.grid import Floats, Generator, Grid, Indices
+from ufls_planner.records.units import sheds_pump
 
 # IEEE 1547-2003 on a 60 Hz grid, as distances from nominal. The time is not confirmed.
 LEGACY_BELOW_HZ = 0.7
@@ -26,6 +27,7 @@ class OwnRelays(NamedTuple):
     pickup_s: Floats
     breaker_s: Floats
     der_mw: Floats
+    pump: tuple[Generator | None, ...]  # the unit, where its trip by this relay is load shed
 
 
 class _OwnRelay(NamedTuple):
@@ -35,11 +37,12 @@ class _OwnRelay(NamedTuple):
     pickup_s: float
     breaker_s: float = 0.0
     der_mw: float = 0.0
+    pump: Generator | None = None
 
 
 def own_relays(grid: Grid, units: Sequence[Generator], node_of_bus: Indices) -> OwnRelays:
     """List the grid's own relays. A unit's number is its place in `units`."""
-    relays = [*_unit_relays(units), *_legacy_der_relays(grid)]
+    relays = [*_unit_relays(units, grid.nominal_hz), *_legacy_der_relays(grid)]
     return OwnRelays(
         node=node_of_bus[[grid.bus_index[relay.bus] for relay in relays]],
         action=np.array([relay.action for relay in relays], dtype=np.intp),
@@ -47,17 +50,19 @@ def own_relays(grid: Grid, units: Sequence[Generator], node_of_bus: Indices) -> 
         pickup_s=np.array([relay.pickup_s for relay in relays], dtype=float),
         breaker_s=np.array([relay.breaker_s for relay in relays], dtype=float),
         der_mw=np.array([relay.der_mw for relay in relays], dtype=float),
+        pump=tuple(relay.pump for relay in relays),
     )
 
 
-def _unit_relays(units: Sequence[Generator]) -> Iterator[_OwnRelay]:
+def _unit_relays(units: Sequence[Generator], nominal_hz: float) -> Iterator[_OwnRelay]:
     for number, unit in enumerate(units):
         trips = list(unit.trips)
         if unit.trip_hz:
             trips.insert(0, UnitTrip(unit.bus, unit.trip_hz, pickup_s=unit.trip_s))
         for trip in trips:
             for threshold_hz in filter(None, (trip.low_hz, trip.high_hz)):
-                yield _OwnRelay(trip.bus, number, threshold_hz, trip.pickup_s, trip.breaker_s)
+                pump = unit if sheds_pump(unit, threshold_hz, nominal_hz) else None
+                yield _OwnRelay(trip.bus, number, threshold_hz, trip.pickup_s, trip.breaker_s, pump=pump)
 
 
 def _legacy_der_relays(grid: Grid) -> Iterator[_OwnRelay]:

@@ -3,14 +3,15 @@
 Frequencies are deviations from nominal, and with powers are per unit.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank, in_whole_steps
+from ufls_core.physics.simulation import Trip
 from ufls_core.records.grid import Floats, Indices
+from ufls_planner.records.units import pump_trip
 from ufls_planner.simulator.lane_memory import aligned_rows, run_of_each_lane
 from ufls_planner.simulator.own_relays import SHEDS_LOAD, TRIPS_DER
 from ufls_planner.simulator.sparse_grid import SparseGrid
@@ -69,6 +70,12 @@ class Openings(NamedTuple):
     shed_mw: Floats
     der_tripped_mw: Floats
     unit_trips: tuple[tuple[tuple[float, str], ...], ...]
+    pump_trips: tuple[tuple[Trip, ...], ...]
+
+
+class _OwnTrips(NamedTuple):
+    units: tuple[tuple[tuple[float, str], ...], ...]
+    pumps: tuple[tuple[Trip, ...], ...]
 
 
 def relay_arrays(
@@ -156,21 +163,33 @@ def openings(
 
     scheme = slice(len(bank.bus))
     own = slice(len(bank.bus), None)
+    own_trips = _own_trips(grid, opens_at_s[:, own])
+    pumps_mw = [sum(trip.shed_mw for trip in trips) for trips in own_trips.pumps]
     return Openings(
         opens_at_s=opens_at_s[:, scheme],
         relief_mw=gained_mw[:, scheme],
-        shed_mw=(has_opened[:, scheme] * bank.shed_mw).sum(axis=1),
+        shed_mw=(has_opened[:, scheme] * bank.shed_mw).sum(axis=1) + pumps_mw,
         der_tripped_mw=0.0 - gained_mw[:, own].sum(axis=1),  # a plain minus would give -0.0
-        unit_trips=_unit_trips(grid, opens_at_s[:, own]),
+        unit_trips=own_trips.units,
+        pump_trips=own_trips.pumps,
     )
 
 
-def _unit_trips(grid: SparseGrid, opens_at_s: Floats) -> tuple[tuple[tuple[float, str], ...], ...]:
-    """Return, for each run, when the first relay of each unit opened. `opens_at_s` is of the grid's own relays."""
+def _own_trips(grid: SparseGrid, opens_at_s: Floats) -> _OwnTrips:
+    """Sort the units that tripped into pumps and the rest. `opens_at_s` is (runs, the grid's own relays)."""
     names = list(grid.unit_index)
-    action = grid.own_relays.action
-    first_s: list[dict[str, float]] = [{} for _ in opens_at_s]
-    for run, relay in np.argwhere(np.isfinite(opens_at_s) & (action >= 0)):
-        name = names[action[relay]]
-        first_s[run][name] = min(first_s[run].get(name, math.inf), float(opens_at_s[run, relay]))
-    return tuple(tuple(sorted((time_s, name) for name, time_s in of_run.items())) for of_run in first_s)
+    own = grid.own_relays
+    units: list[list[tuple[float, str]]] = [[] for _ in opens_at_s]
+    pumps: list[list[Trip]] = [[] for _ in opens_at_s]
+    opened = np.argwhere(np.isfinite(opens_at_s) & (own.action >= 0))
+    in_order = sorted((float(opens_at_s[run, relay]), names[own.action[relay]], run, relay) for run, relay in opened)
+    gone = set()
+    for time_s, name, run, relay in in_order:
+        if (run, name) in gone:  # another of its relays was first
+            continue
+        gone.add((run, name))
+        if pump := own.pump[relay]:
+            pumps[run].append(pump_trip(pump, float(own.threshold_hz[relay]), time_s))
+        else:
+            units[run].append((time_s, name))
+    return _OwnTrips(units=tuple(map(tuple, units)), pumps=tuple(map(tuple, pumps)))

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ufls_core.physics.relays import TIME_TOLERANCE_S, RelayBank
-from ufls_core.physics.simulation import COLLAPSE_PU
+from ufls_core.physics.simulation import COLLAPSE_PU, Trip
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_planner.simulator.lane_memory import LANES, by_run, run_of_each_lane
-from ufls_planner.simulator.loop_state import Common, Events, Traces, new_factors, new_machine_state
+from ufls_planner.simulator.loop_state import Common, Events, Traces, new_factors, new_inverter_state, new_machine_state
 from ufls_planner.simulator.relay_arrays import RelayArrays, new_relay_state, openings, relay_arrays
 from ufls_planner.simulator.sparse_grid import SparseGrid
 
@@ -32,13 +32,18 @@ class Runs:
     coi_hz: Floats  # the centre of inertia of the island that the outage hits hardest
     opens_at_s: Floats  # (runs, relays): infinite if the load is still on at the end
     relief_mw: Floats  # (runs, relays): what each opening gave the grid
-    shed_mw: Floats  # (runs,)
+    shed_mw: Floats  # (runs,): by the scheme, and in `pump_trips`
     der_tripped_mw: Floats
     unit_trips: tuple[tuple[tuple[float, str], ...], ...]  # (time, unit) in each run, earliest first
+    pump_trips: tuple[tuple[Trip, ...], ...]  # the pumps that their own relays shed, which are not in `unit_trips`
     collapsed_at_s: Floats  # infinite if it did not
     bus_final_hz: Floats  # (runs, buses): the signed deviation at the horizon
     bus_deviation_hz: Floats | None = None  # (runs, buses): the largest absolute deviation, on request
     bus_hz: Floats | None = None  # (samples, buses) of the first run, on request
+
+    def net_shed_mw(self, run: int) -> float:
+        """Return what one run's shedding gave the grid: its `shed_mw`, less the DER that went with that."""
+        return float(self.relief_mw[run].sum()) + sum(trip.net_shed_mw for trip in self.pump_trips[run])
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +112,12 @@ def run_trials(
         grid.nodes,
         grid.units,
         grid.governors,
+        grid.inverters,
         prepared.relays,
         prepared.events,
         new_factors(grid),
         new_machine_state(grid),
+        new_inverter_state(grid),
         new_relay_state(grid, prepared.relays),
         prepared.traces,
     )
@@ -132,7 +139,11 @@ def prepare_runs(
     shed_only: bool = False,
 ) -> PreparedRuns:
     """Lay out what a time loop reads, and make room for what it writes. The arguments are those of `run_trials`."""
-    steps_per_sample = math.ceil((sample_s or step_s) / grid.step_s(step_s) - TIME_TOLERANCE_S)
+    lost = np.zeros((len(outages), len(grid.unit_index)))
+    for run, outage in enumerate(outages):
+        lost[run, [grid.unit_index[name] for name in outage]] = 1
+
+    steps_per_sample = math.ceil((sample_s or step_s) / grid.step_s(step_s, lost) - TIME_TOLERANCE_S)
     if sample_s:
         samples = max(1, round(horizon_s / sample_s))
         horizon_s = samples * sample_s
@@ -140,14 +151,10 @@ def prepare_runs(
         samples = max(1, math.ceil(horizon_s / step_s - TIME_TOLERANCE_S))
     time_s = np.linspace(0, horizon_s, samples * steps_per_sample + 1)
 
-    lost = np.zeros((len(outages), len(grid.unit_index)))
-    for run, outage in enumerate(outages):
-        lost[run, [grid.unit_index[name] for name in outage]] = 1
     common = Common(
         step_s=float(time_s[1]),
         omega_base_rad_s=2 * np.pi * grid.nominal_hz,
         load_damping=grid.load_damping,
-        damper_s=grid.damper_s,
         collapse_pu=COLLAPSE_PU,
         keeps_rotor=outage_model == "paper",
         stops_early=shed_only,

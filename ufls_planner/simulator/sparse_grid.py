@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from ufls_core.errors import InputError
 from ufls_core.physics.batch import SHORTEST_STEP_S
 from ufls_core.records.grid import Floats, Generator, Grid, Indices
+from ufls_planner.records.units import responds
 from ufls_planner.simulator.governors.models import CONSTANT_COUNT, MODELS
 from ufls_planner.simulator.own_relays import OwnRelays, own_relays
-from ufls_planner.simulator.sparse_network import Nodes, OrderedNetwork, nodes_of, order_network
-from ufls_planner.simulator.turbines import Turbine, turbine_of, warn_of_edited_governors
+from ufls_planner.simulator.sparse_network import Nodes, OrderedNetwork, nodes_of, order_network, share_among_machines
+from ufls_planner.simulator.time_step import INVERTER_MARGIN, Pull, longest_steps_s, pull_of
+from ufls_planner.simulator.turbines import Turbine, turbine_of, warn_of_unused_governors
 
 SWING_RAD_PER_STEP = 0.1
 SHORTEST_SWING_STEP_S = 0.002
@@ -21,23 +24,32 @@ COARSE_FROM_S = 0.03  # a step this long is asked for where speed matters more t
 
 
 class Units(NamedTuple):
-    """Every unit, the machines first."""
+    """Every unit: the machines, then the inverters with a droop, then the fixed injections."""
 
     node: Indices
     output_pu: Floats
     # The machines alone.
     inertia_s: Floats  # 2 H
     damping_pu: Floats
+    damper_s: Floats
     reactance_pu: Floats
     network_pu: Floats  # a reactance that the network surely adds to it
 
 
 class Governors(NamedTuple):
-    """The governor of each machine, in the order of `Units`."""
+    """The governors of some units."""
 
     model: Indices  # its place in MODELS
     base_pu: Floats  # the base of `constants`
-    constants: Floats  # (machines, CONSTANT_COUNT)
+    constants: Floats  # (units, CONSTANT_COUNT)
+
+
+class Inverters(NamedTuple):
+    """The inverters that have a droop."""
+
+    unit: Indices  # its place in `Units`
+    node: Indices
+    controls: Governors
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +58,8 @@ class SparseGrid:
 
     nodes: Nodes
     units: Units
-    governors: Governors
+    governors: Governors  # of the machines, in their order
+    inverters: Inverters
     own_relays: OwnRelays
     node_of_bus: Indices
     unit_index: dict[str, int]  # each unit's place in `units`
@@ -54,14 +67,29 @@ class SparseGrid:
     base_mva: float
     load_damping: float
     legacy_share: float
-    damper_s: float
     longest_step_s: float  # for damping and governors
     swing_step_s: float  # for the swings of machines without x'd, which are fast
+    inverter_pull: Pull
 
-    def step_s(self, asked_s: float) -> float:
-        """Return the longest whole fraction of a step that suits the grid. A coarse one is cut only to stay stable."""
+    def step_s(self, asked_s: float, lost: Floats | None = None) -> float:
+        """Return the longest whole fraction of a step that suits the grid. A coarse one is cut only to stay stable.
+
+        `lost` is (runs, units), and 1 for each unit that a run loses.
+        """
         longest_s = 3 * self.longest_step_s if asked_s >= COARSE_FROM_S else min(self.longest_step_s, self.swing_step_s)
+        if lost is not None and len(self.inverters.unit):
+            longest_s = min(longest_s, self._step_on_remaining_inertia_s(lost))
         return asked_s / max(1, math.ceil(asked_s / longest_s))
+
+    def _step_on_remaining_inertia_s(self, lost: Floats) -> float:
+        """Return the step that an island's inverters need if an outage leaves them very little inertia to act on."""
+        machines = len(self.units.inertia_s)
+        islands = np.unique(self.nodes.island[self.inverters.node])
+        has_machine = self.nodes.island[self.units.node[:machines], None] == islands
+        has_inverter = self.nodes.island[self.inverters.node, None] == islands
+        inertia_mws = ((1 - lost[:, :machines]) * self.units.inertia_s * self.base_mva / 2) @ has_machine
+        pull = Pull(self.inverter_pull.at_once @ has_inverter, self.inverter_pull.each_second @ has_inverter)
+        return max(SHORTEST_STEP_S, float(longest_steps_s(inertia_mws.min(axis=0), pull).min()))
 
 
 def sparse_grid(grid: Grid) -> SparseGrid:
@@ -78,13 +106,15 @@ def require_stable(grid: Grid) -> None:
 
 
 def _build(grid: Grid) -> SparseGrid:
-    warn_of_edited_governors(grid)
+    warn_of_unused_governors(grid)
     network = order_network(grid)
     node_of_bus = _node_of_bus(grid, network)
     turbines = {unit.name: turbine_of(unit) for unit in grid.machines}
     # Sorted by model, so that the loop's branches are predictable.
     machines = sorted(grid.machines, key=lambda unit: turbines[unit.name].model)
-    ordered = [*machines, *(unit for unit in grid.generators if not unit.h_s)]
+    responding = [unit for unit in grid.generators if not unit.h_s and responds(unit)]
+    fixed = [unit for unit in grid.generators if not unit.h_s and not responds(unit)]
+    ordered = [*machines, *responding, *fixed]
 
     node = node_of_bus[[grid.bus_index[unit.bus] for unit in ordered]]
     machine_node = node[: len(machines)]
@@ -96,15 +126,23 @@ def _build(grid: Grid) -> SparseGrid:
         output_pu=np.array([unit.p_mw for unit in ordered], dtype=float) / grid.base_mva,
         inertia_s=rating_pu * [2 * unit.h_s for unit in machines],
         damping_pu=rating_pu * [unit.damping_pu for unit in machines],
+        damper_s=np.array(
+            [grid.damper_s if unit.damper_s is None else unit.damper_s for unit in machines], dtype=float
+        ),
         reactance_pu=[unit.xd_prime_pu or 0.0 for unit in machines] / rating_pu,
         network_pu=np.where(shares_bus, 0.0, 1 / stiffest_pu),
     )
+    inverter_unit = len(machines) + np.arange(len(responding))
+    controls = _governors([turbine_of(unit) for unit in responding], grid.base_mva)
+    inverters = Inverters(unit=inverter_unit, node=node[inverter_unit], controls=controls)
+    inverter_pull = pull_of(responding)
     swing_rad_s = np.sqrt(2 * np.pi * grid.nominal_hz * stiffest_pu / units.inertia_s)
     fastest_rad_s = swing_rad_s[units.reactance_pu == 0].max(initial=1e-9)
     return SparseGrid(
         nodes=nodes_of(grid, network),
         units=units,
         governors=_governors([turbines[unit.name] for unit in machines], grid.base_mva),
+        inverters=inverters,
         own_relays=own_relays(grid, ordered, node_of_bus),
         node_of_bus=node_of_bus,
         unit_index={unit.name: index for index, unit in enumerate(ordered)},
@@ -112,9 +150,9 @@ def _build(grid: Grid) -> SparseGrid:
         base_mva=float(grid.base_mva),
         load_damping=float(grid.load_damping),
         legacy_share=grid.legacy_der_pct / 100,
-        damper_s=float(grid.damper_s),
-        longest_step_s=min(map(_longest_step_s, machines)),
+        longest_step_s=_longest_step_s(grid, network, machines, units, inverters, inverter_pull),
         swing_step_s=max(SHORTEST_SWING_STEP_S, SWING_RAD_PER_STEP / fastest_rad_s),
+        inverter_pull=inverter_pull,
     )
 
 
@@ -137,19 +175,29 @@ def _governors(turbines: Sequence[Turbine], base_mva: float) -> Governors:
     )
 
 
-def _longest_step_s(unit: Generator) -> float:
-    """Return a step that is short beside the time in which damping and governor alone would stop the rotor."""
-    gain_pu = 1 / unit.droop_pu if unit.droop_pu else 0.0
-    fast_fraction = unit.fast_fraction if unit.t_gov_s else 1.0
-    prompt_pu = unit.damping_pu + fast_fraction * gain_pu
-    rising_pu_s = (1 - fast_fraction) * gain_pu / (unit.t_gov_s or 1.0)
-    if not prompt_pu + rising_pu_s:
-        return math.inf
-    # The root of step x (prompt + rising x step) = H / 2.
-    longest_s = unit.h_s / (prompt_pu + math.sqrt(prompt_pu**2 + 2 * rising_pu_s * unit.h_s))
-    if longest_s < SHORTEST_STEP_S:
+def _longest_step_s(
+    grid: Grid, network: OrderedNetwork, machines: list[Generator], units: Units, inverters: Inverters, pull: Pull
+) -> float:
+    """Return the step that the machine with the least inertia for its pull needs. `pull` is the inverters'."""
+    inertia_mws = np.array([unit.h_s * unit.mva for unit in machines])
+    own = pull_of(machines)
+    steps_s = longest_steps_s(inertia_mws, own)
+    if steps_s.min() < SHORTEST_STEP_S:
+        unit = machines[steps_s.argmin()]
         raise InputError(
             f"unit {unit.name!r} has too little inertia (h_s = {unit.h_s:g}) for its damping and governor "
             "to be simulated; check them, or set h_s to 0 to make it an inverter"
         )
-    return longest_s
+    if len(inverters.unit):
+        share = partial(share_among_machines, network, units.node[: len(machines)], units.reactance_pu, inverters.node)
+        both = Pull(
+            at_once=own.at_once + INVERTER_MARGIN * abs(share(pull.at_once)),
+            each_second=own.each_second + INVERTER_MARGIN * abs(share(pull.each_second)),
+        )
+        steps_s = longest_steps_s(inertia_mws, both)
+        if steps_s.min() < SHORTEST_STEP_S:
+            raise InputError(
+                f"the inverters of {grid.name} answer too fast and too strongly for the inertia of unit "
+                f"{machines[steps_s.argmin()].name!r} to be simulated; check their droop_pu, and give them a t_gov_s"
+            )
+    return float(steps_s.min())

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ufls_core.errors import InputError
-from ufls_core.physics.network import laplacian
+from ufls_core.physics.network import SMALLEST_X_PU, laplacian
 from ufls_core.records.grid import Floats, Grid, Indices
 
 
@@ -64,6 +64,18 @@ def nodes_of(grid: Grid, network: OrderedNetwork) -> Nodes:
         load_pu=load_mw / grid.base_mva,
         island=grid.island[network.bus_of_node],
     )
+
+
+def share_among_machines(
+    network: OrderedNetwork, machine_node: Indices, reactance_pu: Floats, node: Indices, power: Floats
+) -> Floats:
+    """Return how much each machine takes up of the powers that arrive at these nodes (eq. 11)."""
+    count = len(network.bus_of_node)
+    admittance_pu = 1 / np.maximum(reactance_pu, SMALLEST_X_PU)
+    to_ground_pu = np.bincount(machine_node, admittance_pu, count)
+    factors = _factorise(network.laplacian + sparse.diags_array(to_ground_pu))
+    angle = factors.solve(np.bincount(node, power, count))
+    return np.asarray(admittance_pu * angle[machine_node])
 
 
 def _require_positive_stiffness(grid: Grid, network: OrderedNetwork, machine_buses: Indices) -> None:

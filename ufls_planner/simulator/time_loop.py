@@ -11,9 +11,10 @@ from ufls_planner.simulator import sparse_solve
 from ufls_planner.simulator.compiled import CompiledLoop
 from ufls_planner.simulator.governors.dispatch import govern
 from ufls_planner.simulator.governors.models import STATE_COUNT
+from ufls_planner.simulator.inverters import advance_inverters, reset_inverters
 from ufls_planner.simulator.lane_memory import LANES
 from ufls_planner.simulator.lanes import rows, rows_from
-from ufls_planner.simulator.loop_state import Common, Events, Factors, MachineState, Traces
+from ufls_planner.simulator.loop_state import Common, Events, Factors, InverterState, MachineState, Traces
 from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 from ufls_planner.simulator.relay_logic import (
     TRIPPING,
@@ -24,7 +25,7 @@ from ufls_planner.simulator.relay_logic import (
     stop_relays,
     watch,
 )
-from ufls_planner.simulator.sparse_grid import Governors, Units
+from ufls_planner.simulator.sparse_grid import Governors, Inverters, Units
 from ufls_planner.simulator.sparse_network import Nodes
 from ufls_planner.simulator.sparse_solve import factorise, solve
 
@@ -38,18 +39,22 @@ def run_groups(
     nodes: Nodes,
     units: Units,
     governors: Governors,
+    inverters: Inverters,
     relays: RelayArrays,
     events: Events,
     factors: Factors,
     machines: MachineState,
+    inverter_state: InverterState,
     buses: RelayState,
     out: Traces,
 ) -> None:
     """Simulate every run from t = 0 to the last sample."""
+    has_inverters = len(inverters.unit) > 0
     groups, samples, _ = out.lowest.shape
     for group in range(groups):
         first_run = group * LANES
         reset_relays(buses, nodes.load_pu)
+        reset_inverters(inverter_state, events, first_run)
         begin(common, nodes, units, events, machines, buses, first_run)
         factorise(nodes, units.node, machines.admittance, factors)
         is_power_left = True  # in `arriving`: at first, that of the lost units
@@ -58,9 +63,11 @@ def run_groups(
             if happened & UNIT_TRIPS:
                 trip_units(nodes, units, machines, buses, out, first_run, step * common.step_s)
                 factorise(nodes, units.node, machines.admittance, factors)
+            if has_inverters:
+                advance_inverters(inverters, inverter_state, buses, common.step_s)
             if happened or step == 0:
                 share_damping(common, nodes, units, factors, machines, buses)
-            if happened or is_power_left:
+            if happened or is_power_left or has_inverters:
                 inject(nodes, units, factors, machines, buses)
             is_power_left = happened != 0
             advance(common, units, governors, machines, buses)
@@ -107,7 +114,8 @@ def stepped_reactance(common: Common, units: Units, machine: int, inertia_s: flo
     """Return a machine's x'd, with what the leapfrog needs to be accurate and stable at this step."""
     scale_pu = common.step_s**2 * common.omega_base_rad_s / inertia_s
     accurate_pu = units.reactance_pu[machine] + ADDED_REACTANCE * scale_pu
-    stable_pu = LEAST_REACTANCE * scale_pu * (1 + 2 * common.damper_s / common.step_s) - units.network_pu[machine]
+    damper_steps = units.damper_s[machine] / common.step_s
+    stable_pu = LEAST_REACTANCE * scale_pu * (1 + 2 * damper_steps) - units.network_pu[machine]
     return float(max(accurate_pu, stable_pu))
 
 
@@ -147,7 +155,7 @@ def share_damping(
     common: Common, nodes: Nodes, units: Units, factors: Factors, machines: MachineState, buses: RelayState
 ) -> None:
     """Give each machine its own damping, and that of the connected load in the shares in which it feeds that load."""
-    scratch = buses.frequency_before  # the relays have read it, and `advance` writes it again
+    scratch = buses.frequency_before  # the relays and inverters have read it, and `advance` writes it again
     load_angle = rows(scratch)
     if common.load_damping:
         for node in range(len(nodes.diagonal)):
@@ -191,7 +199,7 @@ def advance(common: Common, units: Units, governors: Governors, machines: Machin
         node = units.node[machine]
         electric_rate = common.omega_base_rad_s * admittance[machine] * (speed[machine] - frequency_before[node])
         electric[machine] += step_s * electric_rate
-        drawn = electric[machine] + common.damper_s * electric_rate + rows(machines.step_loss)[machine]
+        drawn = electric[machine] + units.damper_s[machine] * electric_rate + rows(machines.step_loss)[machine]
 
         # The governor and the damping act on the speed in the middle of the step.
         speed_per_power = step_s * rows(machines.inverse_inertia)[machine]

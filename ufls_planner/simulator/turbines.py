@@ -1,7 +1,6 @@
 """A unit's governor: which values it can run on, and its constants at the unit's output."""
 
 import math
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,28 +12,28 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.equipment import Governor
 from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.require import require_choice, require_number
+from ufls_planner.records.units import most_mw, responds
 from ufls_planner.simulator.governors.blocks import Constants, deadband
 from ufls_planner.simulator.governors.models import CONSTANTS, FAR_PU, MODELS, SIMPLE, Values
 from ufls_planner.simulator.linear_form import LinearForm, fit_linear_form, frequency_response
+from ufls_planner.wording import first_few
 
 # The fields of each model with a block diagram. Any may also have a deadband.
 FIELDS = {name: tuple(model.fields.split()) for name, model in MODELS.items() if name != SIMPLE}
 DEADBAND_FIELDS = ("dbH", "dbL")
-# A negative T2 stands for a water column.
-NEVER_NEGATIVE = re.compile(r"T(?!2$).*|K|KT|Dt|Dturb|VELM|Uo|Ropen|maxerr|db[12]?|K[pid](gov|load)|Ka|Aset")
+STAGE_FRACTIONS = ("K1", "K3", "K5", "K7")  # of the one shaft of IEEEG1 or WSIEG1 that a machine is on
 # The values that leave only the linear part of a diagram.
 LINEAR_VALUES = {
-    **dict.fromkeys(("db", "db1", "db2"), 0.0),  # deadbands and backlash
-    **dict.fromkeys(("Kimw", "Kpload", "Ka"), 0.0),  # the load controller and the limiters
+    **dict.fromkeys(("db", "db1", "db2", "fdbd1", "fdbd2"), 0.0),  # deadbands and backlash
+    **dict.fromkeys(("Kimw", "Kpload", "Kiload", "Ka"), 0.0),  # the load controller and the limiters
     **dict.fromkeys(("Dt", "Dturb", "Dm"), 0.0),  # damping, which is no part of the droop
-    **dict.fromkeys(("Uo", "Uc", "VELM", "Ropen", "Rclose"), FAR_PU),  # rate limits
-    "maxerr": 1.0,
-    "minerr": -1.0,
+    **dict.fromkeys(("Uo", "Uc", "VELM", "Ropen", "Rclose", "dPmax", "dPmin"), FAR_PU),  # rate limits
+    **dict.fromkeys(("maxerr", "minerr", "femax", "femin"), 1.0),  # limits on the error
 }
 
 
-class NoDroopError(InputError):
-    """A governor is isochronous or has no gain, so it cannot share a change of load with others."""
+class NoGainError(InputError):
+    """A governor's values leave it nothing to answer frequency with."""
 
 
 class Turbine(NamedTuple):
@@ -53,6 +52,11 @@ def with_governor(unit: Generator, model: str, values: Values, base_mw: float | 
     base_mw = base_mw or unit.mva
     require_valid(model, values)
     kept = {name: float(values[name]) for name in (*FIELDS[model], *DEADBAND_FIELDS) if name in values}
+    # The diagram scales stage fractions to add up to 1. Where that would make the turbine stronger, its base shrinks.
+    if (total := shaft_fraction(kept)) < 1 - 1e-6:
+        kept |= {name: kept[name] / total for name in STAGE_FRACTIONS}
+        base_mw *= total
+
     form = _linear_form(model, kept, unit.p_mw / base_mw)
     droop_pu = float(f"{unit.mva / base_mw / form.gain_pu:.5g}")
     t_gov_s = round(form.lag_s, 4)
@@ -63,7 +67,7 @@ def with_governor(unit: Generator, model: str, values: Values, base_mw: float | 
         droop_pu=droop_pu,
         t_gov_s=t_gov_s,
         fast_fraction=fast_fraction,
-        p_max_mw=max(ceiling_mw, unit.p_mw),
+        p_max_mw=max(ceiling_mw, unit.p_mw) if can_open(model, kept) else unit.p_mw,
         governor=Governor(model, tuple(kept.items()), base_mw / unit.mva, (droop_pu, t_gov_s, fast_fraction)),
     )
 
@@ -71,40 +75,66 @@ def with_governor(unit: Generator, model: str, values: Values, base_mw: float | 
 def require_valid(model: str, values: Values) -> None:
     """Refuse values that the model's diagram cannot run on."""
     require_choice("governor model", model, FIELDS)
+    row = MODELS[model]
     if missing := [name for name in FIELDS[model] if name not in values]:
         raise InputError(f"{model} lacks {', '.join(missing)}; give every field")
     for name, value in values.items():
         require_number(name, value)
-        if NEVER_NEGATIVE.fullmatch(name):
-            require_number(name, value, at_least=0)
-    if 0 in (values.get(name) for name in ("R", "K", "Rselect")) or (model == "IEESGO" and not values["K1"]):
-        raise NoDroopError("the governor has no gain or no droop (isochronous)")
-    for name in MODELS[model].positive.split():
+    for name in row.never_negative.split():
+        require_number(name, values[name], at_least=0)
+    for name in row.gains.split():
+        if values[name] == 0:
+            raise NoGainError(f"{name}: with 0 the governor has no gain; give a value above 0")
+    for name in row.positive.split():
         require_number(name, values[name], above=0)
-    if "K7" in values and values["K1"] + values["K3"] + values["K5"] + values["K7"] < 1e-6:
-        raise NoDroopError("the turbine's fractions K1, K3, K5 and K7 add up to nothing")
-    if any((np.diff(axis) <= 0).any() for axis in MODELS[model].curve(values)):
+    for name, allowed in row.choices.items():
+        if values[name] not in allowed:
+            raise InputError(f"{name}: {values[name]:g} is unknown; choose from {', '.join(map(str, allowed))}")
+    if shaft_fraction(values) < 1e-6:
+        raise NoGainError("the turbine's fractions K1, K3, K5 and K7 add up to nothing")
+    curve = row.curve(values)
+    if (np.diff(curve.positions) <= 0).any() or (np.diff(curve.outputs) < 0).any():
         raise InputError("the points of the valve's curve must rise, with zeros only for those that are unused")
 
 
+def shaft_fraction(values: Values) -> float:
+    """Return the sum of a steam turbine's stage fractions, or 1 for a model that has none."""
+    return sum(values[name] for name in STAGE_FRACTIONS) if "K7" in values else 1.0
+
+
+def can_open(model: str, values: Values) -> bool:
+    """Tell whether a governor's values let the output rise at all."""
+    return all(values[name] for name in MODELS[model].opening.split())
+
+
 def has_diagram(unit: Generator) -> bool:
-    """Tell whether a unit runs on a block diagram. One whose linear governor was edited runs on that."""
-    return unit.governor is not None and unit.governor.linear == (unit.droop_pu, unit.t_gov_s, unit.fast_fraction)
+    """Tell whether a unit runs on a block diagram.
+
+    It runs on its linear governor instead if that was edited, or if the diagram is for the other kind of unit.
+    """
+    if unit.governor is None or unit.governor.linear != (unit.droop_pu, unit.t_gov_s, unit.fast_fraction):
+        return False
+    require_choice("governor model", unit.governor.model, FIELDS)
+    model = MODELS[unit.governor.model]
+    return model.for_machine if unit.h_s else model.for_inverter
 
 
-def warn_of_edited_governors(grid: Grid) -> None:
-    """Warn of the units that have lost their block diagram to an edit."""
-    if edited := [unit.name for unit in grid.machines if unit.governor and not has_diagram(unit)]:
+def warn_of_unused_governors(grid: Grid) -> None:
+    """Warn of the units whose block diagram, or whole governor, does not act."""
+    if edited := [unit.name for unit in grid.generators if unit.governor and not has_diagram(unit)]:
         message = (
-            f"droop_pu, t_gov_s or fast_fraction was changed for {len(edited)} of the units, such as {edited[0]}, "
-            "so these run on those three values, and not on their governors' block diagrams"
+            f"droop_pu, t_gov_s, fast_fraction or h_s was changed for {len(edited)} of the units, such as {edited[0]}, "
+            "so these run on the first three, and not on their governors' block diagrams"
         )
+        warnings.warn(message, UflsWarning, stacklevel=2)
+    if pumps := [unit.name for unit in grid.machines if unit.droop_pu and not responds(unit)]:
+        message = f"a machine that draws power has no turbine to open, so the governor of {first_few(pumps)} is ignored"
         warnings.warn(message, UflsWarning, stacklevel=2)
 
 
 def turbine_of(unit: Generator) -> Turbine:
-    """Return the governor that a machine runs on. One that has none gets the simple governor, with no gain."""
-    if unit.governor and has_diagram(unit):
+    """Return the governor that a unit runs on. One that does not respond gets the simple governor, with no gain."""
+    if unit.governor and has_diagram(unit) and responds(unit):
         model = unit.governor.model
         base_mw = unit.governor.rating_pu * unit.mva
         values = dict(unit.governor.values)
@@ -112,23 +142,44 @@ def turbine_of(unit: Generator) -> Turbine:
     else:
         model = SIMPLE
         base_mw = unit.mva
-        droop_pu = unit.droop_pu or math.inf
-        values = {"R": droop_pu, "T": unit.t_gov_s, "F": unit.fast_fraction, "low_pu": -FAR_PU, "high_pu": FAR_PU}
-    most_pu = math.inf if unit.p_max_mw is None else unit.p_max_mw / base_mw
-    return Turbine(model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_pu))
+        values = {
+            "R": unit.droop_pu if unit.droop_pu and responds(unit) else math.inf,
+            "T": unit.t_gov_s,
+            "F": unit.fast_fraction,
+            "low_pu": -FAR_PU if unit.h_s else -unit.charge_mw / base_mw,
+            "high_pu": FAR_PU,
+        }
+    return Turbine(model, base_mw, _constants(model, values, unit.p_mw / base_mw, most_mw(unit) / base_mw))
+
+
+class RunningGovernor:
+    """A unit's governor on plain floats, for use outside the compiled loop. It starts at rest."""
+
+    def __init__(self, unit: Generator) -> None:
+        self._turbine = turbine_of(unit)
+        self._step = MODELS[self._turbine.model].step
+        self._state = MODELS[self._turbine.model].at_rest()
+
+    def advance(self, slip_pu: float, electric_mw: float, step_s: float) -> float:
+        """Take a step with these changes in speed and in electrical power, and return the MW that it adds."""
+        _, base_mw, c = self._turbine
+        speed_pu = deadband(slip_pu, c.dbL, c.dbH)
+        return float(base_mw * self._step(self._state, c, speed_pu, slip_pu, electric_mw / base_mw, step_s))
 
 
 def power_along(unit: Generator, fall_pu: Sequence[float], step_s: float) -> list[float]:
-    """Return the MW that a machine's governor adds in each step, if its speed is made to fall by these amounts."""
-    model, base_mw, c = turbine_of(unit)
-    step = MODELS[model].step
-    state = MODELS[model].at_rest()
-    return [base_mw * step(state, c, deadband(-fall, c.dbL, c.dbH), -fall, 0.0, step_s) for fall in fall_pu]
+    """Return the MW that a unit's governor adds in each step, if frequency is made to fall by these amounts.
+
+    The governor measures no rise in electrical power, so one that has a droop on that gives more than it really would.
+    """
+    governor = RunningGovernor(unit)
+    return [governor.advance(-fall, 0.0, step_s) for fall in fall_pu]
 
 
 def _ceiling_pu(model: str, values: Values) -> float:
     """Return the most that a turbine can give for good."""
     row = MODELS[model]
+    values = row.as_run(values)
     curve = row.curve(values)
     fully_open_pu = float(np.interp(values[row.highest], curve.positions, curve.outputs))
     return min(fully_open_pu, row.load_limit(values))
@@ -137,6 +188,7 @@ def _ceiling_pu(model: str, values: Values) -> float:
 def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> Constants:
     """Work out the constants. A unit that starts past a limit stays there, and goes no further."""
     row = MODELS[model]
+    values = row.as_run(values)
     curve = row.curve(values)
     start = float(np.interp(output_pu, curve.outputs, curve.positions))
     lowest = values[row.lowest]
@@ -159,9 +211,11 @@ def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> 
 
 def _linear_form(model: str, values: Values, output_pu: float) -> LinearForm:
     linear_values = {name: LINEAR_VALUES.get(name, value) for name, value in values.items()}
+    if "Dup" in values:  # of an inverter's two gains, the one for a fall matters here, if it has that
+        linear_values |= dict.fromkeys(("Dup", "Ddn"), values["Dup"] or values["Ddn"])
     constants = _constants(model, linear_values, output_pu, math.inf)
     unlimited = constants._replace(low=-FAR_PU, high=FAR_PU, load_room=FAR_PU)
     form = fit_linear_form(frequency_response(MODELS[model], unlimited))
     if form is None:
-        raise NoDroopError("the governor has no gain")
+        raise NoGainError("the governor has no gain")
     return form

@@ -76,7 +76,7 @@ def test_these_are_all_the_same_grid(name):
 
 def test_a_clean_case_assumes_only_its_dampers():
     grid, said = case("plain-terminators/control.raw")
-    assert len(said) == 1 and "damper_s" in one(grid.assumptions, "")
+    assert len(said) == 1 and "damper windings" in one(grid.assumptions, "")
 
 
 def test_transformers_follow_a_plain_terminator():

@@ -1,4 +1,4 @@
-"""Grid folders of version 2: all of a grid survives, and no table is missed or taken up without a word."""
+"""Grid folders with further tables: all of a grid survives, and no table is missed or taken up without a word."""
 
 import shutil
 from dataclasses import replace

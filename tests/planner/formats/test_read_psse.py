@@ -46,7 +46,7 @@ def test_every_pair_loads_and_every_record_is_accounted_for(raw, dyr):
     said = "\n".join(str(warning.message) for warning in caught)
     models = re.findall(r"(?m)^\s*\d+\s+'(\w+)\s*'", dyr.read_text())
     passed_over = sum(map(int, re.findall(r"(\d+) (?:exciter|stabiliser|voltage control)", said)))
-    passed_over += sum(map(int, re.findall(r"no droop .isochronous., in (\d+) unit", said)))
+    passed_over += sum(map(int, re.findall(r"sets it is 0, in (\d+) unit", said)))
     assert len(models) == len(grid.machines) + sum(bool(unit.governor) for unit in grid.machines) + passed_over
     assert len(caught) <= 10
 
@@ -207,10 +207,10 @@ def test_a_cross_compound_set_shares_gain_and_headroom(load):
 
 
 @pytest.mark.parametrize(
-    "record", ["'TGOV1' 1 0 1 1 0 2 8 0", "'IEESGO' 1 0 0 0 0 7 0 0 0.7 0.4 1 0", f"'GGOV1' 1 0{GGOV1[1:]}"]
+    "record", ["'TGOV1' 1 0 1 1 0 2 8 0", "'IEESGO' 1 0 0 0 0 7 0 0 0.7 0.4 1 0", "'GAST' 1 0 1 1 3 1 2 1 0 0"]
 )
-def test_a_governor_without_droop_is_reported(load, record):
-    with pytest.warns(UflsWarning, match="no gain or no droop.*2_1"):
+def test_a_governor_without_gain_is_reported(load, record):
+    with pytest.warns(UflsWarning, match="sets it is 0.*2_1"):
         assert load(dyr=f"{MACHINES}2 {record} /").generator_by_name["2_1"].droop_pu is None
 
 

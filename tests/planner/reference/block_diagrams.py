@@ -54,7 +54,7 @@ def lag(state, given, lag_s):
 
 def simple(p, start, limits):
     def rates(x, speed, _):
-        demand = limits.clip("position", start - speed / p["R"], -np.inf, p["PMAX"])
+        demand = limits.clip("position", start - speed / p["R"], p.get("PMIN", -np.inf), p["PMAX"])
         rate, lagged = lag(x[0], demand, p["T"])
         return [rate], p["fast"] * demand + (1 - p["fast"]) * lagged
 
@@ -96,7 +96,8 @@ def ieesgo(p, start, limits):
 
 def ieeeg1(p, start, limits):
     """IEEEG1 on one shaft. With the further values of WSIEG1, also its deadband, backlash, curve and blocking."""
-    stages = [(p[f"T{4 + k}"], p[f"K{1 + 2 * k}"]) for k in range(4)]
+    excess = max(sum(p[f"K{k}"] for k in (1, 3, 5, 7)), 1)  # the cautious reading of fractions above 1
+    stages = [(p[f"T{4 + k}"], p[f"K{1 + 2 * k}"] / excess) for k in range(4)]
     flow = start / sum(share for _, share in stages)
     gates, flows = ([p.get(f"{name}{k}", 0) for k in range(1, 6)] for name in ("GV", "PGV"))
     if not any(gates):
@@ -131,9 +132,10 @@ def hygov(p, start, limits):
         filtering = (p["R"] * (opening - desired) - limits.speed(p, speed) - error) / p["Tf"]
         moving = limits.clip("rate", (filtering + error / p["Tr"]) / p["r"], -p["VELM"], p["VELM"])
         moving = limits.stop("position", desired, moving, p["GMIN"], p["GMAX"])
+        flow = flow if p["Tw"] else gate
         head = (flow / gate) ** 2
         power = p["At"] * head * (flow - p["qNL"]) - p["Dturb"] * gate * speed
-        return [filtering, moving, (desired - gate) / p["Tg"], (1 - head) / p["Tw"]], power
+        return [filtering, moving, (desired - gate) / p["Tg"], (1 - head) / (p["Tw"] or 1)], power
 
     return [0, opening, opening, opening], rates
 
@@ -146,15 +148,19 @@ def ggov1(p, start, limits):
         measured, reset, integral, washed, last, valve, turbine, shield, probe, load_integral, slow_speed = x[:11]
         measuring, measured = lag(measured, electrical, p["Tpelec"])
         resetting = limits.stop("reset", reset, p["Kimw"] * (start - measured), -1.1 * p["R"], 1.1 * p["R"])
-        fed_back = {1: measured - start, -1: valve - fuel_at_rest, -2: last - fuel_at_rest}[p["Rselect"]]
+        fed_back = {1: measured - start, 0: 0.0, -1: valve - fuel_at_rest, -2: last - fuel_at_rest}[p["Rselect"]]
         error = limits.dead(reset - limits.speed(p, speed) - p["R"] * fed_back, -p["db"], p["db"])
         error = limits.clip("error", error, p["minerr"], p["maxerr"])
-        slope = (error - washed) / p["Tdgov"]
+        slope = (error - washed) / p["Tdgov"] if p["Tdgov"] else 0.0
         by_speed = p["Kpgov"] * error + integral + p["Kdgov"] * slope
 
         fuel = valve * (1 + speed * p["Flag"])
         heating, radiated = lead_lag(shield, fuel * (1 + speed) ** min(p["Dm"], 0), p["Tsa"], p["Tsb"])
-        by_load = min(1.0, p["Kpload"] * (p["Ldref"] / p["Kturb"] + p["Wfnl"] - probe) + load_integral)
+        room = p["Ldref"] / p["Kturb"] + p["Wfnl"] - probe
+        if p["Kpload"]:
+            by_load = min(1.0, p["Kpload"] * room + load_integral)
+        else:  # an integrator that goes on from the selected output, or no limiter at all
+            by_load = min(1.0, last + p["Kiload"] * GGOV1_SAMPLE_S * room) if p["Kiload"] else 1.0
         acceleration = (speed - slow_speed) / p["Ta"]
         by_acceleration = last + p["Ka"] * GGOV1_SAMPLE_S * (p["Aset"] - acceleration)
         stroke = limits.clip("temperature", by_speed, -np.inf, by_load if by_load < 1 else np.inf)
@@ -171,10 +177,54 @@ def ggov1(p, start, limits):
             (stroke - last) / GGOV1_SAMPLE_S,
             limits.clip("rate", (stroke - valve) / p["Tact"], p["Rclose"], p["Ropen"]),
             *(turning, heating, (radiated - probe) / p["Tfload"]),
-            *(p["Kiload"] / p["Kpload"] * (stroke - load_integral), acceleration, *delaying),
+            *(p["Kiload"] / (p["Kpload"] or np.inf) * (stroke - load_integral), acceleration, *delaying),
         ], power - max(p["Dm"], 0) * speed
 
     return [start, 0, fuel_at_rest, 0, fuel_at_rest, fuel_at_rest, start, *[fuel_at_rest] * 3, 0, *[start] * 4], rates
+
+
+def degov1(p, start, limits):
+    """The actuator's integrator comes last, and does not wind up. The dead time is four all-pass sections."""
+
+    def rates(x, speed, electrical):
+        box, box_rate, first, second, throttle, measured = *x[:4], held(x[4], p["TMIN"], p["TMAX"]), x[5]
+        measuring, measured = lag(measured, electrical, p["TE"])
+        fed_back = measured if p["DroopControl"] else throttle
+        error = p["DROOP"] * (start - fed_back) - limits.speed(p, speed)
+        if p["T1"] and p["T2"]:
+            box_rates = [box_rate, (error - box - p["T1"] * box_rate) / (p["T1"] * p["T2"])]
+            control = box + p["T3"] * box_rate
+        else:
+            change, control = lead_lag(box, error, p["T3"], p["T1"])
+            box_rates = [change, 0.0]
+        first_rate, lagged = lag(first, control, p["T5"])
+        second_rate, led = lead_lag(second, lagged, p["T4"], p["T6"])
+        moving = limits.stop("position", x[4], p["K"] * led, p["TMIN"], p["TMAX"])
+        torque, delaying = throttle, []
+        for state in x[6:]:
+            change, torque = lead_lag(state, torque, -p["TD"] / 8, p["TD"] / 8)
+            delaying.append(change)
+        return [*box_rates, first_rate, second_rate, moving, measuring, *delaying], torque * (1 + speed)
+
+    return [0, 0, 0, 0, start, start, *[start] * 4], rates
+
+
+def repca1(p, start, limits):
+    """The active power path of WECC's REPC_A, then REEC_A's power order. It measures its own output."""
+
+    def rates(x, speed, _):
+        output = held(x[3], p["Pmin"], p["Pmax"])
+        measuring, measured = lag(x[0], output, p["Tp"])
+        fall = limits.dead(-speed, p["fdbd1"], p["fdbd2"])
+        wanted = start + fall * (p["Dup"] if fall > 0 else p["Ddn"])
+        error = limits.clip("error", wanted - measured, p["femin"], p["femax"])
+        integrating = limits.stop("position", x[1], p["Kig"] * error, p["Pmin"], p["Pmax"])
+        asked = limits.clip("position", p["Kpg"] * error + held(x[1], p["Pmin"], p["Pmax"]), p["Pmin"], p["Pmax"])
+        sending, reference = lag(x[2], asked, p["Tg"])
+        moving = limits.clip("rate", (reference - output) / p["Tpord"], p["dPmin"], p["dPmax"])
+        return [measuring, integrating, sending, moving], output
+
+    return [start] * 4, rates
 
 
 DIAGRAMS = {
@@ -186,4 +236,6 @@ DIAGRAMS = {
     "WSIEG1": ieeeg1,
     "HYGOV": hygov,
     "GGOV1": ggov1,
+    "DEGOV1": degov1,
+    "REPCA1": repca1,
 }

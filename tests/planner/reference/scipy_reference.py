@@ -87,6 +87,13 @@ class _Run:
                 start, rates = DIAGRAMS[model](values, unit.p_mw / base_mw, limits)
                 self.turbines.append((k, slice(len(state), len(state) + len(start)), rates, base_mw))
                 state += start
+        self.inverters = []
+        for unit in grid.generators:
+            if not unit.h_s and unit.name in governors:
+                model, values, base_mw = governors[unit.name]
+                start, rates = DIAGRAMS[model](values, unit.p_mw / base_mw, limits)
+                self.inverters.append((unit, slice(len(state), len(state) + len(start)), rates, base_mw))
+                state += start
         self.state, self.lost, self.timers = np.array(state, dtype=float), set(outage), self._timers(settings)
 
     def _timers(self, settings):
@@ -132,12 +139,18 @@ class _Run:
         self.by_angle = np.diag(ties) - (self.at * ties).T @ self.follow
         self.fixed_mw = -self.follow.T @ self._injected_mw()
         self.by_speed = self.grid.load_damping * self.follow.T @ (self.load_mw[:, None] * self.follow)
-        self.by_speed += self.grid.damper_s * 2 * np.pi * self.grid.nominal_hz * self.by_angle
+        damper_s = np.array([self.grid.damper_s if u.damper_s is None else u.damper_s for u in self.machines])
+        self.by_speed += damper_s[:, None] * 2 * np.pi * self.grid.nominal_hz * self.by_angle
 
     def _rates(self, _, state):
         angle, speed = state[: self.count], state[self.count : 2 * self.count]
         electrical_mw = self.by_angle @ angle + self.by_speed @ speed + self.fixed_mw
         rates, mechanical_mw, plain = np.zeros(len(state)), self.output_mw.copy(), state.tolist()
+        for unit, part, diagram, base_mw in self.inverters:
+            if unit.name not in self.lost:
+                follows = self.follow[self.place[unit.bus]]
+                rates[part], power = diagram(plain[part], float(follows @ speed), None)
+                electrical_mw -= follows * (power * base_mw - unit.p_mw)
         for k, part, diagram, base_mw in self.turbines:
             if self.online[k]:
                 rates[part], power = diagram(plain[part], plain[self.count + k], float(electrical_mw[k]) / base_mw)

@@ -12,7 +12,7 @@ from ufls_core.records.settings import Relay, Settings
 from ufls_planner.records.presets import preset_settings
 from ufls_planner.simulator.closed_loop import simulate
 
-MODELS = ("SIMPLE", "TGOV1", "IEEEG1", "WSIEG1", "HYGOV", "GAST", "IEESGO", "GGOV1")
+MODELS = ("SIMPLE", "TGOV1", "IEEEG1", "WSIEG1", "HYGOV", "GAST", "IEESGO", "GGOV1", "DEGOV1")
 TOLERANCE_HZ, HALF_STEP_TOLERANCE_HZ = 0.02, 0.01
 POSITION, RATE, DEADBAND = ({f"{name} high", f"{name} low"} for name in ("position", "rate", "deadband"))
 
@@ -80,6 +80,22 @@ def test_seeded_loading_and_loss(tmp_path, model, count):
         ("GGOV1", {"Ropen": 0.02, "Rclose": -0.02, "Ldref": 2, "maxerr": 0.05}, POSITION | RATE | DEADBAND),
         ("GGOV1", {"Ldref": 0.82, "maxerr": 0.01, "minerr": -0.01}, {"temperature high", "error high", "error low"}),
         ("GGOV1", {"Aset": 0.002, "Ldref": 2}, {"acceleration high"}),
+        ("DEGOV1", {"DroopControl": 0}, POSITION | DEADBAND),
+        ("DEGOV1", {"DroopControl": 1, "TE": 1}, POSITION | DEADBAND),
+        # Isochronous.
+        ("DEGOV1", {"DROOP": 0}, POSITION),
+        ("GGOV1", {"Rselect": 0, "Ldref": 2}, POSITION),
+        ("HYGOV", {"R": 0}, POSITION),
+        # Edge values.
+        ("TGOV1", {"T3": 0}, POSITION),
+        ("IEESGO", {"T2": 2, "T3": 0}, POSITION),
+        ("IEEEG1", {"T1": 0, "T2": 3}, POSITION),
+        ("HYGOV", {"Tw": 0}, POSITION),
+        ("GGOV1", {"Kdgov": 2, "Tdgov": 0, "Tc": 1, "Tb": 0, "Tsb": 0, "Ldref": 0.82}, {"temperature high"}),
+        ("GGOV1", {"Kpload": 0, "Ldref": 0.83}, {"temperature high"}),
+        ("GGOV1", {"Kiload": 0, "Ldref": 0.85}, {"temperature high"}),
+        ("DEGOV1", {"T2": 0, "T5": 0, "TD": 0, "TE": 0}, POSITION),
+        ("DEGOV1", {"T1": 0}, POSITION),
     ],
 )
 def test_limits_that_bind_in_both_directions(tmp_path, model, changes, limits):

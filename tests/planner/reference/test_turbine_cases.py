@@ -1,5 +1,6 @@
 """Small cases whose verdict turns on a turbine's limits, each held to a value from outside the simulator."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -99,3 +100,61 @@ def test_a_collapse_is_named_and_timed():
     expected = reference(grid_of("negative-frequency"), dict.fromkeys(("2_1", "2_2"), SMALL_STEAM), Settings(), "1_1")
     # The reference ends 11 Hz from nominal, and the simulator 12 Hz.
     assert result["collapsed_at_s"] == pytest.approx(expected.time_s[-1] * 12 / 11, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("folder", "nadir_hz", "warning"),
+    [
+        ("lead-without-lag", 59.451, "T2 has no effect"),
+        ("lead-without-lag-ggov1", 59.274, "Kdgov has no effect"),
+        ("ieeeg1-stage-fractions", 59.151, "add up to less than 1"),
+        ("wsieg1-curve-repeated-point", 59.557, ""),
+    ],
+)
+def test_edge_values_give_the_nadir_of_other_simulators_equations(folder, nadir_hz, warning):
+    result = run("simulate", folder, "--settings", "none", "--outage", "2_1", "--json")
+    assert result.json["nadir_hz"] == pytest.approx(nadir_hz, abs=0.002)
+    assert warning in result.err
+
+
+@pytest.mark.parametrize(
+    ("folder", "headroom_mw", "warning"),
+    [("ggov1-stroke-above-one", 20, "stroke stops at 1"), ("ggov1-integral-load-limiter", 50, "as an integrator")],
+)
+def test_ggov1_keeps_its_limits_without_kpload(folder, headroom_mw, warning):
+    info = run("info", folder, "--json")
+    assert info.json["headroom_mw"] == pytest.approx(headroom_mw) and warning in info.err
+    assert simulate(grid_of(folder), Settings(), "2_1", horizon_s=60).collapsed_at_s
+    assert run("check", folder, "--settings", "none").status == 1
+
+
+def test_a_pump_has_no_headroom():
+    info = run("info", "pump-governor", "--json")
+    assert info.json["headroom_mw"] == pytest.approx(30) and "draws power" in info.err
+    assert simulate(grid_of("pump-governor"), Settings(), "3_1", horizon_s=120).collapsed_at_s
+
+
+def test_a_pump_that_its_relay_drops_is_load_shed():
+    assert run("check", "pump-trip-fails", "--settings", "conventional").status == 0
+    result = run("simulate", "pump-trip-fails", "--settings", "none", "--outage", "3_1", "--json").json
+    assert (result["shed_mw"], result["net_shed_mw"], result["tripped_units"]) == (100, 100, [])
+
+
+def test_a_large_classical_machine_leaves_the_others_their_dampers():
+    result = run("check", "damper-diluted", "--settings", "conventional", "--max-imbalance", 1, "--json")
+    assert result.status == 0
+    nadir_hz = simulate(grid_of("damper-diluted"), Settings(), "3_1", horizon_s=60).nadir_hz
+    assert nadir_hz == pytest.approx(59.977, abs=0.02)  # ANDES's, which has real windings
+
+
+def test_an_isochronous_governor_brings_frequency_back():
+    assert simulate(grid_of("isochronous-dropped"), Settings(), "3_1", horizon_s=120).df_ss_hz < 1e-4
+
+
+def test_a_batterys_droop_saves_an_island(tmp_path):
+    folder = CASES / "island-with-battery"
+    assert ufls("check", folder, "--settings", folder / "two-stages.csv").status == 0
+    without = shutil.copytree(folder, tmp_path / "grid")
+    units = (folder / "generators.csv").read_text()
+    (without / "generators.csv").write_text(units.replace("0.01,0.15,10,", ",,,"))
+    assert ufls("check", without, "--settings", folder / "two-stages.csv").status == 1

@@ -9,7 +9,7 @@ import pytest
 from small_grids import one_machine
 
 from ufls_core import InputError, Settings, UflsWarning, simulate
-from ufls_planner.simulator.turbines import FIELDS, NoDroopError, with_governor
+from ufls_planner.simulator.turbines import FIELDS, NoGainError, with_governor
 
 GRID = one_machine(lost_mw=1)
 GGOV1 = "1 0 .04 1 .05 -.05 10 2 0 1 1 .15 .5 1.5 .2 .1 0 0 3 2 .67 1 0 .1 -.1 0 .01 10 .1 0 0 4 5 99 -99"
@@ -67,7 +67,7 @@ def test_an_edited_droop_wins_over_the_diagram_and_says_so():
 @pytest.mark.parametrize(
     ("model", "record", "error"),
     [
-        ("TGOV1", "0 .5 1 0 2 7 0", NoDroopError),
+        ("TGOV1", "0 .5 1 0 2 7 0", NoGainError),
         ("TGOV1", ".05 -.5 1 0 2 7 0", InputError),
         ("HYGOV", ".05 0 6 .05 .5 .2 1 0 1.5 1.25 0 .08", InputError),
     ],

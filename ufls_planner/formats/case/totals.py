@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ufls_core.records.grid import Generator
 from ufls_planner.formats.case.power_flow import PowerFlowCase
+from ufls_planner.records.units import responds
 from ufls_planner.wording import megawatts
 
 # Wide bounds of our own, each over the generation.
@@ -24,7 +25,7 @@ def remark_on_totals(case: PowerFlowCase, generators: Sequence[Generator]) -> No
             f"where {LEAST_INERTIA_S:g} to {MOST_INERTIA_S:g} s is usual."
         )
         case.remarks.assume(case.path, sentence, made_mw, "Check the machines' bases and H.")
-    governed = [unit for unit in generators if unit.h_s and unit.droop_pu]
+    governed = [unit for unit in generators if responds(unit)]
     headroom_mw = sum(max(unit.p_max_mw - unit.p_mw, 0.0) for unit in governed if unit.p_max_mw is not None)
     is_limited = bool(governed) and all(unit.p_max_mw is not None for unit in governed)
     is_much = headroom_mw > MOST_HEADROOM * made_mw

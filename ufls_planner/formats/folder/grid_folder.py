@@ -1,6 +1,5 @@
 """Read and write a grid as a folder of tables and grid.toml (docs/formats/grid-folder.md)."""
 
-import re
 import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from ufls_planner.formats.case.balance import shortfall_warnings
 from ufls_planner.formats.folder.detail_tables import DETAIL_TABLES, GOVERNORS, detail_files, with_loads, with_trips
 from ufls_planner.formats.folder.files import TABLE_SUFFIXES, files_named, table_file
 from ufls_planner.formats.folder.governor_table import governor_files, with_governors
-from ufls_planner.formats.folder.grid_toml import DYNAMIC_KEYS, options_text, read_options
+from ufls_planner.formats.folder.grid_toml import DYNAMIC_KEYS, options_text, read_options, stated_version
 from ufls_planner.formats.folder.main_tables import (
     BRANCHES,
     BUSES,
@@ -28,12 +27,14 @@ from ufls_planner.formats.folder.main_tables import (
 from ufls_planner.formats.spelling import Names
 from ufls_planner.formats.tables.cells import Table
 from ufls_planner.formats.tables.reader import located
-from ufls_planner.formats.text_file import read_text
 from ufls_planner.output.folder_writer import write_folder
+from ufls_planner.records.units import responds
+from ufls_planner.wording import first_few
 
 TABLE_NAMES = (*(table.name for table in MAIN_TABLES), *(table.name for table in DETAIL_TABLES))
 # Losses and rounding explain a few percent between generation and net load, and never this factor.
 MISMATCH_FACTOR = 2.0
+INVERTER_DROOP_VERSION = 3  # older releases would read the cell, and ignore it
 
 
 def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Grid:
@@ -76,6 +77,7 @@ def read_generators(path: Path, buses: Names, nominal_hz: float) -> tuple[tuple[
     _warn_of_droop_in_percent(units, table)
     units = with_governors(units, table, path.parent)
     units = with_trips(units, table, path.parent, buses, nominal_hz)
+    _warn_if_droop_was_ignored(units, path.parent)
     return units, table
 
 
@@ -88,6 +90,8 @@ def dynamic_options(generators: Path) -> dict[str, Any]:
 def grid_files(grid: Grid) -> dict[str, str]:
     """Return the files of a grid folder, which read back to the same record, in the oldest version that holds it."""
     version = max(table.version(getattr(grid, table.name)) for table in MAIN_TABLES)
+    if _responding_inverters(grid.generators):
+        version = max(version, INVERTER_DROOP_VERSION)
     files = {"grid.toml": options_text(grid, version)}
     for table in MAIN_TABLES:
         files[f"{table.name}.csv"] = table.text(getattr(grid, table.name))
@@ -127,14 +131,22 @@ def stale_tables(folder: Path, files: Collection[str]) -> list[str]:
         if path.stem.lower() in stems:
             raise InputError(f"{path}: the folder would hold this table twice; move it, or write to another folder")
     # In a folder of version 1, a file of such a name is the user's own.
-    return [path.name for path in others] if others and _is_past_version_1(folder) else []
+    return [path.name for path in others] if others and (stated_version(folder) or 1) > 1 else []
 
 
-def _is_past_version_1(folder: Path) -> bool:
-    try:
-        return bool(re.search(r"format_version = [2-9]", read_text(folder / "grid.toml")))
-    except InputError:
-        return False
+def _responding_inverters(units: Sequence[Generator]) -> list[str]:
+    return [unit.name for unit in units if not unit.h_s and responds(unit)]
+
+
+def _warn_if_droop_was_ignored(units: Sequence[Generator], folder: Path) -> None:
+    inverters = _responding_inverters(units)
+    if inverters and (version := stated_version(folder)) and version < INVERTER_DROOP_VERSION:
+        message = (
+            f"{folder}: the droop of the inverter {first_few(inverters)} acts, though version {version} of the format "
+            f"ignored it; empty its droop_pu if it should not, or set format_version = {INVERTER_DROOP_VERSION} in "
+            "grid.toml"
+        )
+        warnings.warn(message, UflsWarning, stacklevel=3)
 
 
 def _path_of(table: MainTable, folder: Path) -> Path:

@@ -1,5 +1,6 @@
 """Read and write grid.toml, which holds what concerns a whole grid."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_number
 from ufls_planner.formats.folder.files import only_file
 from ufls_planner.formats.remarks import SIXTY_HZ_ASSUMED
+from ufls_planner.formats.text_file import read_text
 from ufls_planner.formats.toml_file import read_toml, toml_string
 
 NEWEST_VERSION = 3
@@ -40,6 +42,16 @@ def read_options(folder: Path) -> dict[str, Any]:
     options["assumptions"] = tuple(assumptions)
     options["name"] = str(options.get("name", folder.resolve().name))
     return options
+
+
+def stated_version(folder: Path) -> int | None:
+    """Return the `format_version` of a folder, or None if it states none. The rest of the file need not be valid."""
+    try:
+        path = only_file(folder, ["grid.toml"])
+        found = re.search(r"(?mi)^\s*format_version\s*=\s*(\d{1,9})", read_text(path)) if path else None
+    except InputError:
+        return None
+    return int(found[1]) if found else None
 
 
 def options_text(grid: Grid, tables_version: int) -> str:

@@ -77,6 +77,8 @@ GENERATORS = MainTable(
         LaterColumn("trip_s", 2, lambda unit: unit.trip_s or None),
         LaterColumn(GOVERNORS.marker, 2, lambda unit: unit.governor and unit.governor.model),
         LaterColumn(TRIPS.marker, 2, lambda unit: len(unit.trips) or None),
+        LaterColumn("damper_s", 3, lambda unit: unit.damper_s),
+        LaterColumn("charge_mw", 3, lambda unit: unit.charge_mw or None),
     ),
 )
 MAIN_TABLES = (BUSES, BRANCHES, GENERATORS)
@@ -101,6 +103,13 @@ def branch_of(row: Row, buses: Names) -> Branch:
 def generator_of(row: Row, buses: Names) -> Generator:
     h_s = row.number("h_s")
     droop_pu = row.optional_number("droop_pu")
+    if droop_pu == 0:  # people write that for both
+        problem = (
+            "0 is not allowed; empty the cell if there is no governor, or give an isochronous one in governors.csv"
+        )
+        raise row.error("droop_pu", problem)
+    if h_s > 0 and row.number("charge_mw", 0.0):
+        raise row.error("charge_mw", "only a battery can charge; empty the cell, or set h_s to 0")
     return Generator(
         name=row.label("generator"),
         bus=row.label("bus", buses),
@@ -116,6 +125,8 @@ def generator_of(row: Row, buses: Names) -> Generator:
         fast_fraction=row.number("fast_fraction", 0.0),
         trip_hz=row.optional_number("trip_hz"),
         trip_s=row.number("trip_s", 0.0),
+        damper_s=row.optional_number("damper_s"),
+        charge_mw=row.number("charge_mw", 0.0),
     )
 
 

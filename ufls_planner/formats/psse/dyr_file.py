@@ -11,6 +11,7 @@ from ufls_planner.formats.case.typical import XD_PRIME_PU
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_governors import add_governors
 from ufls_planner.formats.psse.dyr_ignored import remark_on_ignored
+from ufls_planner.formats.psse.dyr_inverters import add_inverter_controls
 from ufls_planner.formats.psse.dyr_loads import load_damping
 from ufls_planner.formats.psse.dyr_models import MODELS, Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord
@@ -31,12 +32,15 @@ def apply_dyr(models: DyrContents, case: PowerFlowCase) -> CaseDynamics:
     """Return the case's units with the file's dynamics, and add to its remarks all that is approximated or ignored."""
     machines = models.of(Role.MACHINE)
     _require_a_machine(models, case)
-    remark_on_ignored(models, case)
     generators = {unit.name: _generator(unit, machines.get(unit.name), case) for unit in case.units}
+    generators = add_inverter_controls(generators, models, case)
+    remark_on_ignored(models, case, responding={name for name, unit in generators.items() if unit.droop_pu})
     generators = add_governors(generators, models, case)
     for name, trips in unit_trips(models.every(Role.UNIT_RELAY), case).items():
         generators[name] = replace(generators[name], trips=tuple(trips))
-    return CaseDynamics(tuple(generators.values()), load_damping(models, case), _damper_s(generators, models, case))
+    damping = load_damping(models, case)
+    units, damper_s = _with_dampers(generators, models, case)
+    return CaseDynamics(units, damping, damper_s)
 
 
 def _require_a_machine(models: DyrContents, case: PowerFlowCase) -> None:
@@ -84,17 +88,19 @@ def _generator(unit: Unit, machine: DyrRecord | None, case: PowerFlowCase) -> Ge
     return replace(injection, h_s=values["H"], damping_pu=values["D"], xd_prime_pu=x_pu + unit.step_up_pu.imag)
 
 
-def _damper_s(generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase) -> float:
-    """Return what stands for damper windings and stabilisers, by the share of inertia in machines that have them."""
-    machines = models.of(Role.MACHINE)
-    inertia_mws = {name: generators[name].h_s * generators[name].mva for name in machines}
-    detailed_mws = sum(inertia_mws[name] for name, machine in machines.items() if machine.name != "GENCLS")
-    if not detailed_mws:
-        return 0.0
-    damper_s = round(DAMPER_S * detailed_mws / sum(inertia_mws.values()), 6)
+def _with_dampers(
+    generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase
+) -> tuple[tuple[Generator, ...], float]:
+    """Return the units, and the grid's `damper_s`. A classical machine has its damping in D, and opts out of that."""
+    machines = {name: record for name, record in models.of(Role.MACHINE).items() if generators[name].h_s}
+    classical = {name for name, record in machines.items() if record.name == "GENCLS"}
+    if len(classical) == len(machines):
+        return tuple(generators.values()), 0.0
+    which = "Machines other than GENCLS" if classical else "Machines"
     sentence = (
-        f"Machines keep only H, D and X'd. An assumed damper_s of {damper_s:.2g} s stands for their damper windings "
+        f"{which} keep only H, D and X'd. An assumed time constant of {DAMPER_S:g} s stands for their damper windings "
         "and stabilisers."
     )
     case.remarks.assume(models.path, sentence, 0.0)
-    return damper_s
+    units = (replace(unit, damper_s=0.0) if name in classical else unit for name, unit in generators.items())
+    return tuple(units), DAMPER_S

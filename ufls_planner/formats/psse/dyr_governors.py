@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator
 from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit, unit_name
+from ufls_planner.formats.governor_doubts import governor_doubts
 from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_models import Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord
@@ -13,7 +14,6 @@ from ufls_planner.formats.remarks import named_with_output
 from ufls_planner.simulator import turbines
 from ufls_planner.wording import megawatts
 
-WIDEST_DEADBAND_PU = 0.005
 LIMIT_OVER_RATING = 1.25  # a limit of 1 pu on MBASE is that far above the turbine at a power factor of 0.8
 
 
@@ -62,14 +62,18 @@ def _governed(record: DyrRecord, generators: Mapping[str, Generator], case: Powe
         remark("The second shaft's machine is not in service, and is left out, for {units}.", first)
     governed = []
     for shaft in _shafts(first, second, values):
+        if shaft.unit.p_mw < 0:
+            remark("The governor is ignored, as the machine draws power, in {units}.", shaft.unit)
+            continue
         try:
-            governed.append(turbines.with_governor(shaft.unit, record.base, shaft.values, shaft.base_mw))
-        except turbines.NoDroopError:
-            remark("The governor is ignored, as it has no gain or no droop (isochronous), in {units}.", shaft.unit)
+            unit = turbines.with_governor(shaft.unit, record.base, shaft.values, shaft.base_mw)
+        except turbines.NoGainError:
+            remark("The governor is ignored, as its gain or the droop that sets it is 0, in {units}.", shaft.unit)
+            continue
         except InputError as error:
             raise InputError(f"{record.where}, {record.name} of unit {record.unit}, {error}") from None
-    for unit in governed:
-        for sentence in _doubts(unit, values):
+        governed.append(unit)
+        for sentence in governor_doubts(unit, record.base, shaft.values):
             remark(sentence, unit)
     return governed
 
@@ -83,27 +87,18 @@ def _shafts(first: Generator, second: Generator | None, values: dict[str, float]
     def share(unit: Generator) -> float:
         return unit.p_mw / (first.p_mw + second.p_mw) if min(first.p_mw, second.p_mw) > 0 else 0.5
 
-    low_pressure = {f"K{k}": values[f"K{k + 1}"] for k in (1, 3, 5, 7)}
+    low_pressure = values | {f"K{k}": values[f"K{k + 1}"] for k in (1, 3, 5, 7)}
+    total = turbines.shaft_fraction(values) + turbines.shaft_fraction(low_pressure)
     return [
-        _Shaft(first, values, base_mw * share(first)),
-        _Shaft(second, values | low_pressure, base_mw * share(second)),
+        _Shaft(first, _with_fractions_of(total, values), base_mw * share(first)),
+        _Shaft(second, _with_fractions_of(total, low_pressure), base_mw * share(second)),
     ]
 
 
-def _doubts(unit: Generator, values: Mapping[str, float]) -> list[str]:
-    """Return what a user should know of a governor's values."""
-    doubts = []
-    if unit.p_max_mw == unit.p_mw:
-        doubts.append("There is no headroom, as the output is at or above the governor's limit, in {units}.")
-    if any(values.get(name) == 0 for name in ("Uo", "Ropen", "VELM")):
-        doubts.append("The valve cannot open, as its rate limit is 0, in {units}.")
-    if any(abs(values.get(name, 0.0)) > WIDEST_DEADBAND_PU for name in ("dbH", "dbL", "db1", "db")):
-        doubts.append("The deadband is taken as per unit, though it is wide enough to be in Hz, for {units}.")
-    if "K8" in values and abs(sum(values[f"K{stage}"] for stage in range(1, 9)) - 1) > 0.02:
-        doubts.append("The turbine's stage fractions do not add up to 1, and are scaled so that they do, for {units}.")
-    if values.get("err"):
-        doubts.append("The deadband's hysteresis (err) is left out for {units}.")
-    return doubts
+def _with_fractions_of(total: float, values: dict[str, float]) -> dict[str, float]:
+    """Scale one shaft's stage fractions to the sum of the whole turbine's, as the shaft gets a base of its own."""
+    own = turbines.shaft_fraction(values)
+    return values | {name: values[name] * total / own for name in turbines.STAGE_FRACTIONS} if own > 0 else values
 
 
 def _remark_on_limits(generators: Mapping[str, Generator], models: DyrContents, case: PowerFlowCase) -> None:

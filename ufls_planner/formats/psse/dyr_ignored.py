@@ -1,7 +1,7 @@
 """Say which records of a .dyr file are ignored, by what each could do to frequency."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from ufls_planner.formats.case.power_flow import PowerFlowCase, Unit
 from ufls_planner.formats.psse.dyr_contents import DyrContents
@@ -24,9 +24,9 @@ DER_A_LOW_HZ = 37
 DER_A_LOW_S = 39
 
 
-def remark_on_ignored(models: DyrContents, case: PowerFlowCase) -> None:
-    """Give each kind of ignored record one remark."""
-    _remark_on_units(models, case)
+def remark_on_ignored(models: DyrContents, case: PowerFlowCase, responding: Container[str]) -> None:
+    """Give each kind of ignored record one remark. `responding` names the inverters whose controls are run."""
+    _remark_on_units(models, case, responding)
     if loads := models.every(Role.LOAD):
         sentence = f"Load models ({_names(loads)}) are ignored, so those loads do not change with frequency."
         case.remarks.assume(models.path, sentence, 0.0, "--load-damping can stand for them.")
@@ -50,7 +50,7 @@ def remark_on_ignored(models: DyrContents, case: PowerFlowCase) -> None:
         case.remarks.pass_over(f"{counted(len(idle), 'record')} for units that are not in service")
 
 
-def _remark_on_units(models: DyrContents, case: PowerFlowCase) -> None:
+def _remark_on_units(models: DyrContents, case: PowerFlowCase, responding: Container[str]) -> None:
     def remark(sentence: str, units: Iterable[Unit], remedy: str = "") -> None:
         case.remarks.assume_of(models.path, sentence, units, remedy)
 
@@ -64,8 +64,8 @@ def _remark_on_units(models: DyrContents, case: PowerFlowCase) -> None:
 
     bare = [unit for unit in case.units if unit.name not in models.of(Role.MACHINE) and not unit.is_dc_link]
     inverters = {record.unit for record in models.every(*INVERTER_ROLES)}
-    sentence = "Inverter controls are not modelled, so output ignores frequency in {units}."
-    remark(sentence, (unit for unit in bare if unit.name in inverters))
+    sentence = "Inverter controls give no response that is modelled (REPCA1), so output ignores frequency in {units}."
+    remark(sentence, (unit for unit in bare if unit.name in inverters and unit.name not in responding))
     sentence = "No machine record is read for {units}, which therefore add no inertia."
     remark(sentence, (unit for unit in bare if unit.name not in inverters))
 

@@ -9,6 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ufls_planner.simulator import turbines
+from ufls_planner.simulator.governors.models import MODELS as GOVERNOR_MODELS
 
 
 class Role(StrEnum):
@@ -52,6 +53,20 @@ _GENTPJ = "T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kis"
 _GENQEC = "Sat T'do T''do T'qo T''qo H D Xd Xq X'd X'q X''d X''q Xl S1 S12 Kw"
 _SECOND_SHAFT = "JBUS M"
 _WITH_SECOND_SHAFT = ("IEEEG1", "WSIEG1")
+_REGCA = "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel"
+_CURRENT_CURVES = "Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4"
+_REECA = (
+    "BUSR PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp QMax QMin "
+    f"VMAX VMIN Kqp Kqi Kvp Kvi Vbias Tiq dPmax dPmin PMAX PMIN Imax Tpord {_CURRENT_CURVES}"
+)
+_REECB = (
+    "BUSR PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Tp QMax QMin VMAX VMIN Kqp Kqi Kvp Kvi "
+    "Tiq dPmax dPmin PMAX PMIN Imax Tpord"
+)
+_REPCA = (
+    "BUSR BUS1 BUS2 CKTID VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 Qmax Qmin "
+    "Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"
+)
 _LDSH = "f1 t1 frac1 f2 t2 frac2 f3 t3 frac3 Tb"
 _LDS3 = "GBUS GID SC " + " ".join(f"f{k} t{k} tb{k} frac{k}" for k in range(1, 6)) + " Ttb"
 
@@ -96,6 +111,8 @@ def _governors() -> dict[str, DyrModel]:
     """Return each governor that the simulator has, and its variants with a deadband and a turbine rating."""
     rows = {}
     for base, names in turbines.FIELDS.items():
+        if not GOVERNOR_MODELS[base].for_machine:
+            continue
         row = DyrModel(Role.GOVERNOR, " ".join(names), base)
         if base in _WITH_SECOND_SHAFT:
             row = row._replace(fields=f"{_SECOND_SHAFT} {row.fields}", text_fields="M")
@@ -110,6 +127,20 @@ def _governors() -> dict[str, DyrModel]:
     rows["IEEEG1CDU"] = two_shafts  # cross-compound
     rows["IEEEG1SDU"] = two_shafts._replace(fields=two_shafts.fields.removeprefix(f"{_SECOND_SHAFT} "))
     return rows
+
+
+def _inverters() -> dict[str, DyrModel]:
+    """Return the models that set an inverter's response to frequency, each also as a user-written model."""
+    rows = {
+        "REGCA1": DyrModel(Role.INVERTER, _REGCA),
+        "REECA1": DyrModel(Role.INVERTER_CONTROL, _REECA),
+        "REECB1": DyrModel(Role.INVERTER_CONTROL, _REECB),
+        "REECC1": DyrModel(Role.INVERTER_CONTROL, f"{_REECB} {_CURRENT_CURVES} T SOCini SOCmax SOCmin"),
+        "REPCA1": DyrModel(Role.PLANT_CONTROL, _REPCA, text_fields="CKTID"),
+    }
+    rows["REPCTA1"] = rows["REPCA1"]._replace(base="REPCA1")  # for type 3 wind turbines
+    user_written = {f"{name[:-1]}U1": row._replace(base=row.base or name) for name, row in rows.items()}
+    return rows | user_written
 
 
 def _for_loads(family: str, role: Role, fields: str = "") -> dict[str, DyrModel]:
@@ -128,6 +159,7 @@ MODELS = {
     "GENQEC": DyrModel(Role.MACHINE, _GENQEC),
     "GENQECU": DyrModel(Role.MACHINE, _GENQEC, base="GENQEC"),
     **_governors(),
+    **_inverters(),
     **{name: DyrModel(Role.EXCITER, fields) for name, fields in _EXCITERS.items()},
     **{name: DyrModel(Role.STABILISER, fields) for name, fields in _STABILISERS.items()},
     "IEEEVC": DyrModel(Role.COMPENSATOR, "RC XC"),

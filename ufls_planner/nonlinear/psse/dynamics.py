@@ -59,6 +59,7 @@ def add_dynamics(system: Any, grid: Grid, case: PsseCase, changes: Substitutions
 def _list_the_rest(grid: Grid, case: PsseCase, changes: Substitutions) -> None:
     """List the records of the roles that ANDES is not given."""
     protected = [unit.name for unit in grid.generators if unit.trips]
+    responding = {unit.name for unit in grid.generators if unit.droop_pu and not unit.h_s}
     for record in case.models.records:
         if record.role in ACTS_ON or (record.role == Role.MACHINE and record.has_layout):
             continue
@@ -70,6 +71,8 @@ def _list_the_rest(grid: Grid, case: PsseCase, changes: Substitutions) -> None:
             changes.add(record.name, "only its load damping is used; the load model sets the effect of voltage")
         elif record.role in (Role.UNIT_RELAY, Role.LOAD, Role.OTHER_SHEDDING):
             changes.add(record.name, "left out")
+        elif record.role == Role.PLANT_CONTROL and record.unit in responding:
+            changes.add(record.name, "only its response to frequency is run", record.unit)
         elif record.unit in grid.generator_by_name:
             changes.add(record.name, "left out", record.unit)
         elif record.role == Role.UNKNOWN and record.unit not in case.network.unit_by_name:

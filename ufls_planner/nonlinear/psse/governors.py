@@ -7,6 +7,8 @@ from ufls_planner.formats.psse.dyr_governors import second_machine
 from ufls_planner.formats.psse.dyr_records import DyrRecord
 from ufls_planner.nonlinear.backend import UNBOUNDED_PU, set_time_constant
 from ufls_planner.nonlinear.psse.substitutions import Substitutions
+from ufls_planner.simulator.governors.models import MODELS
+from ufls_planner.simulator.linear_form import LONGEST_LAG_S
 
 # The governors that ANDES has, or has the core of. Any other that the simulator runs gets a stand-in.
 IN_ANDES = {
@@ -27,10 +29,10 @@ STAGE_FRACTIONS = [f"K{k}" for k in range(1, 9)]
 def add_governor(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions) -> None:
     """Add the record's governor if ANDES has it. One that only the simulator has is left to `add_stand_ins`."""
     unit = grid.generator_by_name[record.unit]
-    if record.base in IN_ANDES and record.has_layout:
-        _add_own(system, grid, record, changes)
-    elif not unit.droop_pu:
+    if not unit.droop_pu:
         changes.add(record.name, "left out", unit.name, alters_governor=record.has_layout)
+    elif record.base in IN_ANDES and record.has_layout:
+        _add_own(system, grid, record, changes)
 
 
 def _add_own(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions) -> None:
@@ -39,9 +41,7 @@ def _add_own(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions)
 
     kind = IN_ANDES[record.base]
     given = record.values()
-    if given.get("R") == 0 and kind != "HYGOV":
-        alter("left out, as it has no droop")
-        return
+    given |= dict.fromkeys(MODELS[record.base].idle_leads(given), 0.0)
     diagram = {ANDES_NAMES.get(name, name): value for name, value in given.items() if name not in NO_PART_OF_DIAGRAM}
     values: dict[str, Any] = {name: value for name, value in diagram.items() if name in system.models[kind].params}
     if any(value for name, value in diagram.items() if name not in values):  # those that WSIEG1 adds
@@ -51,9 +51,12 @@ def _add_own(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions)
         values["syn2"] = second.name
         machines_mva += second.mva
     rating_mw = given.get("Trate") or machines_mva
+    if kind == "IEEEG1":  # ANDES scales the fractions to 1, so a turbine that they make weaker gets a smaller rating
+        total = sum(values[name] for name in (STAGE_FRACTIONS if second else STAGE_FRACTIONS[::2]))
+        rating_mw *= min(total, 1.0)
+        if total > 1.02:
+            changes.add(record.name, "its stages' shares are scaled to add up to 1", record.unit)
     values |= _converted(kind, values, rating_mw / system.config.mva)
-    if kind == "IEEEG1" and abs(sum(values[name] for name in STAGE_FRACTIONS) - 1) > 0.02:
-        changes.add(record.name, "its stages' shares are scaled to add up to 1", record.unit)
     if kind == "HYGOV":
         alter("run without its gate's rate limit, and with the position limits on its integrator alone")
     if "dbH" in given and kind in WITH_DEADBAND:
@@ -85,6 +88,8 @@ def add_stand_ins(system: Any, grid: Grid, changes: Substitutions) -> None:
     governed = {name for kind in system.TurbineGov.models.values() for name in kind.idx.v} | set(system.IEEEG1.syn2.v)
     for unit in grid.machines:
         if unit.droop_pu and unit.name not in governed:
+            # An isochronous governor's long lag stands for an integrator, so that is what must stop at the limit.
+            is_integrator = unit.t_gov_s >= LONGEST_LAG_S
             system.add(
                 "TGOV1",
                 idx=unit.name,
@@ -92,9 +97,9 @@ def add_stand_ins(system: Any, grid: Grid, changes: Substitutions) -> None:
                 R=unit.droop_pu,
                 VMAX=UNBOUNDED_PU if unit.p_max_mw is None else unit.p_max_mw / unit.mva,
                 VMIN=0.0,
-                T1=STAND_IN_VALVE_S,
+                T1=unit.t_gov_s if is_integrator else STAND_IN_VALVE_S,
                 T2=unit.fast_fraction * unit.t_gov_s,
-                T3=unit.t_gov_s,
+                T3=STAND_IN_VALVE_S if is_integrator else unit.t_gov_s,
             )
             what = "replaced by a TGOV1 with its droop and limit, and a lag fitted to it"
             changes.add(unit.governor.model if unit.governor else "Governor", what, unit.name, alters_governor=True)

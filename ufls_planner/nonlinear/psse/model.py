@@ -46,7 +46,12 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
     for unit, output_pu in others.items():  # left to ANDES, it would hold its voltage with any Mvar
         system.set_status("StaticGen", unit.name, 0)
         injections[unit.name] = _at_bus(grid, unit.bus, output_pu)
-        changes.add("Output", "constant in MW and Mvar, as for every unit that is no synchronous machine", unit.name)
+        has_droop = bool(grid.generator_by_name[unit.name].droop_pu)
+        if has_droop:
+            what = "constant in Mvar; the MW follow the check's own diagram, run beside ANDES on its bus frequency"
+        else:
+            what = "constant in MW and Mvar, as for every unit that is no synchronous machine"
+        changes.add("Output", what, unit.name, alters_governor=has_droop)
     load_mva = network.load_mva()
     der_mva = network.der_mva()
     return AndesModel(

@@ -7,6 +7,8 @@ A governor is a function that advances its `state` by one step, and returns the 
 - `speed`: the change in speed, after the deadband. `slip` is the same change before the deadband.
 - `electric`: the change in electrical power.
 
+An inverter's control is written in the same way. Its speed is the frequency of its bus.
+
 All are per unit on the turbine's base. The diagrams are those of IEEE PES-TR1 (2013), "Dynamic Models for
 Turbine-Governors in Power System Studies".
 """

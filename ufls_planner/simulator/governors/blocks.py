@@ -36,13 +36,19 @@ def closed_share(lag_s: float, step_s: float) -> tuple[float, float]:
     return midway, min(2 * midway, 1.0)
 
 
-def lead_lag(state: BlockState, signal: Signal, lead_s: float, lag_s: float, step_s: float) -> Signal:
-    """Advance (1 + s lead) / (1 + s lag). A lag of 0 passes the signal on."""
+def lead_lag_output(state: BlockState, signal: Signal, lead_s: float, lag_s: float, step_s: float) -> Signal:
+    """Return what `lead_lag` would, and leave the state as it is."""
     midway, whole = closed_share(lag_s, step_s)
-    before = state.value
-    gap = signal - before
-    state.value = before + whole * gap
-    return before + (midway + whole * lead_s / step_s) * gap
+    lead_share = whole * lead_s / step_s if lag_s else 0.0
+    return state.value + (midway + lead_share) * (signal - state.value)
+
+
+def lead_lag(state: BlockState, signal: Signal, lead_s: float, lag_s: float, step_s: float) -> Signal:
+    """Advance (1 + s lead) / (1 + s lag). A lag of 0 bypasses the block, whatever the lead."""
+    output = lead_lag_output(state, signal, lead_s, lag_s, step_s)
+    _, whole = closed_share(lag_s, step_s)
+    state.value += whole * (signal - state.value)
+    return output
 
 
 def lag(state: BlockState, signal: Signal, lag_s: float, step_s: float) -> Signal:
@@ -50,9 +56,44 @@ def lag(state: BlockState, signal: Signal, lag_s: float, step_s: float) -> Signa
     return lead_lag(state, signal, 0.0, lag_s, step_s)
 
 
+def lag_in_loop(state: BlockState, signal: Signal, lag_s: float, loop_gain: float, step_s: float) -> Signal:
+    """Advance a lag whose output comes back to its input a step later, with this gain.
+
+    A lag of 0 would make that loop chatter. So it is at least `loop_gain` steps, with which the loop settles in one.
+    """
+    return lag(state, signal, max(lag_s, loop_gain * step_s), step_s)
+
+
 def derivative(state: BlockState, signal: Signal, lag_s: float, step_s: float) -> Signal:
-    """Advance s / (1 + s lag)."""
+    """Advance s / (1 + s lag). A lag of 0 turns it off."""
     return lead_lag(state, signal, 1 + lag_s, lag_s, step_s) - signal
+
+
+def second_order_output(
+    state: BlockState, rate: BlockState, signal: Signal, lead_s: float, first_s: float, second_s: float, step_s: float
+) -> Signal:
+    """Return what `second_order` would, and leave the states as they are."""
+    mean_rate = _mean_rate(state, rate, signal, first_s, second_s, step_s)
+    return state.value + (step_s / 2 + (lead_s if first_s else 0.0)) * mean_rate
+
+
+def second_order(
+    state: BlockState, rate: BlockState, signal: Signal, lead_s: float, first_s: float, second_s: float, step_s: float
+) -> Signal:
+    """Advance (1 + s lead) / (1 + s first + s^2 first second). A `first_s` of 0 bypasses the block."""
+    output = second_order_output(state, rate, signal, lead_s, first_s, second_s, step_s)
+    mean_rate = _mean_rate(state, rate, signal, first_s, second_s, step_s)
+    state.value += step_s * mean_rate
+    rate.value = 2 * mean_rate - rate.value
+    return output
+
+
+def _mean_rate(
+    state: BlockState, rate: BlockState, signal: Signal, first_s: float, second_s: float, step_s: float
+) -> Signal:
+    half_s = step_s / 2
+    product = first_s * second_s
+    return (product * rate.value + half_s * (signal - state.value)) * (1 / (product + half_s * (first_s + half_s)))
 
 
 def dead_time(state: BlockState, signal: Signal, delay_s: float, step_s: float) -> Signal:

@@ -1,7 +1,8 @@
-"""One compiled function, `govern`, that advances any governor of the table by the number of its row.
+"""Compiled functions that advance any governor of the table by the number of its row.
 
     govern(model, states, constants, slip, electric, step_s) -> the change in power
 
+`govern` knows the models for machines, and `govern_inverter` those for inverters.
 `states` is a view of the unit's first row of lanes, and `constants` is its row of `Governors.constants`.
 """
 
@@ -18,8 +19,9 @@ def _no_model(model: int, states: Any, constants: Any, slip: Signal, electric: S
     return 0.0 * slip
 
 
-def _with_model(number: int, name: str, otherwise: Any) -> Any:
+def _with_model(name: str, otherwise: Any) -> Any:
     """Return a function that runs this model if the number is its own, and calls `otherwise` if not."""
+    number = list(MODELS).index(name)
     step = MODELS[name].step
     read_state = state_reader(MODELS[name].state)
     read_constants = record_reader(CONSTANTS[name])
@@ -34,12 +36,13 @@ def _with_model(number: int, name: str, otherwise: Any) -> Any:
     return register_jitable(forceinline=True, **COMPILE_OPTIONS)(govern)
 
 
-def _all_models() -> Any:
+def _chain(names: list[str]) -> Any:
     """Chain the models. Once inlined, the chain is one `if` for each row of the table."""
     chain = register_jitable(_no_model)
-    for number, name in reversed(list(enumerate(MODELS))):
-        chain = _with_model(number, name, chain)
+    for name in reversed(names):
+        chain = _with_model(name, chain)
     return chain
 
 
-govern = _all_models()
+govern = _chain([name for name, model in MODELS.items() if model.for_machine])
+govern_inverter = _chain([name for name, model in MODELS.items() if model.for_inverter])

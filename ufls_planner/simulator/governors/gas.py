@@ -12,6 +12,7 @@ from ufls_planner.simulator.governors.blocks import (
     derivative,
     integral,
     lag,
+    lag_in_loop,
     lead_lag,
     limited_lag,
     servo,
@@ -19,6 +20,7 @@ from ufls_planner.simulator.governors.blocks import (
 
 # The values of GGOV1's Rselect: the signal that its droop acts on.
 ON_ELECTRICAL_POWER = 1
+ISOCHRONOUS = 0
 ON_VALVE = -1
 ON_STROKE = -2
 
@@ -35,7 +37,7 @@ def gast(state: GastState, c: Constants, speed: Signal, slip: Signal, electric: 
     by_temperature = (1 + c.KT) * c.load_room - c.KT * state.exhaust.value
     valve = limited_lag(state.valve, min(by_speed, by_temperature), c.T1, c, step_s)
     fuel = lag(state.combustor, valve, c.T2, step_s)
-    lag(state.exhaust, fuel, c.T3, step_s)
+    lag_in_loop(state.exhaust, fuel, c.T3, c.KT, step_s)
     return fuel - c.Dt * slip
 
 
@@ -58,7 +60,9 @@ def ggov1(state: Ggov1State, c: Constants, speed: Signal, slip: Signal, electric
     """Advance GGOV1, whose valve follows the least of a PID governor and two limiters."""
     error = _speed_error(state, c, speed, electric, step_s)
     stroke = _stroke(state, c, error, slip, step_s)
-    valve = servo(state.valve, stroke, c.Tact, -abs(c.Rclose), c.Ropen, c, step_s)
+    # A droop on the valve closes a loop through it, which needs some lag as in `lag_in_loop`.
+    actuator_s = max(c.Tact, c.Kpgov * c.R * step_s) if c.Rselect == ON_VALVE else c.Tact
+    valve = servo(state.valve, stroke, actuator_s, -abs(c.Rclose), c.Ropen, c, step_s)
     fuel = valve + c.Flag * (c.start + valve) * slip
     _heat_exhaust(state, c, fuel, slip, step_s)
     burnt = dead_time(state.engine_delay, fuel, c.Teng, step_s)
@@ -75,10 +79,12 @@ def _speed_error(state: Ggov1State, c: Constants, speed: Signal, electric: Signa
         fed_back = measured
     elif c.Rselect == ON_VALVE:
         fed_back = state.valve.value
-    else:
+    elif c.Rselect == ON_STROKE:
         fed_back = state.stroke.value
+    else:
+        fed_back = 0.0 * speed
     error = deadband(reference - speed - c.R * fed_back, -c.db, c.db)
-    return clip(error, c.minerr, c.maxerr)
+    return clip(error, -abs(c.minerr), c.maxerr)
 
 
 def _stroke(state: Ggov1State, c: Constants, error: Signal, slip: Signal, step_s: float) -> Signal:
@@ -94,10 +100,11 @@ def _stroke(state: Ggov1State, c: Constants, error: Signal, slip: Signal, step_s
     acceleration = derivative(state.acceleration_sensor, slip, c.Ta, step_s)
     if c.Ka:
         stroke = min(stroke, before + c.Ka * step_s * (c.Aset - acceleration))
+    temperature_room = c.load_room / c.Kturb - state.temperature_sensor.value
     if c.Kpload:
-        temperature_room = c.load_room / c.Kturb - state.temperature_sensor.value
-        by_load = c.Kpload * temperature_room + state.limiter_integral.value
-        stroke = min(stroke, min(by_load, max(1 - c.start, 0.0)))
+        stroke = min(stroke, state.limiter_integral.value + c.Kpload * temperature_room)
+    elif c.Kiload:  # the limiter is a plain integrator
+        stroke = min(stroke, before + c.Kiload * step_s * temperature_room)
     stroke = clip(stroke, c.low, c.high)
     state.stroke.value = stroke
 
@@ -115,4 +122,4 @@ def _heat_exhaust(state: Ggov1State, c: Constants, fuel: Signal, slip: Signal, s
     higher_terms = 1 + (exponent - 1) / 2 * slip * (1 + (exponent - 2) / 3 * slip)
     heat = fuel + (c.start + fuel) * exponent * slip * higher_terms
     radiated = lead_lag(state.radiation_shield, heat, c.Tsa, c.Tsb, step_s)
-    lag(state.temperature_sensor, radiated, c.Tfload, step_s)
+    lag_in_loop(state.temperature_sensor, radiated, c.Tfload, c.Kpload, step_s)

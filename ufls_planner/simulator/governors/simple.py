@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ufls_planner.simulator.governors.blocks import BlockState, Constants, Signal, lag
+from ufls_planner.simulator.governors.blocks import BlockState, Constants, Signal, clip, lag
 
 
 class SimpleState(NamedTuple):
@@ -10,6 +10,6 @@ class SimpleState(NamedTuple):
 
 
 def simple(state: SimpleState, c: Constants, speed: Signal, slip: Signal, electric: Signal, step_s: float) -> Signal:
-    """Advance the simple governor. The demand is held to the headroom, and then passes the lag."""
-    demand = min(speed * (-1 / c.R), c.high)
+    """Advance the simple governor. The demand is held to the unit's limits, and then passes the lag."""
+    demand = clip(speed * (-1 / c.R), c.low, c.high)
     return c.F * demand + (1 - c.F) * lag(state.slow_part, demand, c.T, step_s)
