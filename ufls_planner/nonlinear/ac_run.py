@@ -26,9 +26,9 @@ from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_HORIZON_S
 from ufls_planner.nonlinear.ac_relays import RelayTimers
 from ufls_planner.nonlinear.backend import quiet
+from ufls_planner.nonlinear.borrowed_controls import InverterResponse
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.nonlinear.builtin.system import built_in_model
-from ufls_planner.nonlinear.inverter_response import InverterResponse
 from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
 from ufls_planner.records.units import in_order_of_time, pump_trip, sheds_pump
 

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ufls_core.records.grid import Floats, Grid
+from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.outage import Outage, OutageModel
+from ufls_planner.nonlinear.borrowed_controls import BorrowedGovernor
 
 Powers = NDArray[np.inexact[Any]]  # MW + j Mvar at each bus of the grid, in per unit
 LoadModel = Literal["constant_power", "current", "impedance"]
@@ -44,12 +45,14 @@ class AndesModel:
     """An ANDES system in its steady state. Its first buses, and its loads, are in the order of `grid.buses`.
 
     A unit is either one of `injections`, or a machine that has the unit's name.
+    The `borrowing` machines have a governor that ANDES lacks.
     """
 
     system: Any
     load_pu: Powers  # gross
     der_pu: Powers
     injections: Mapping[str, Powers] = field(default_factory=dict)
+    borrowing: Sequence[Generator] = ()
 
 
 class Plant:
@@ -73,6 +76,7 @@ class Plant:
         self._der_running = np.ones(len(grid.buses))
         self._injected_pu = sum(model.injections.values(), np.zeros_like(model.load_pu))
         self._response_mw = np.zeros(len(grid.buses))
+        self._governors = {unit.name: BorrowedGovernor(model.system, unit) for unit in model.borrowing}
 
         kinds = [kind for kind in self._system.SynGen.models.values() if kind.n]
         names = [name for kind in kinds for name in kind.idx.v]
@@ -111,6 +115,7 @@ class Plant:
     def lose(self, outage: Outage, outage_model: OutageModel) -> None:
         """Trip the units or, in the paper's model, take their mechanical power and leave them running."""
         for name in outage:
+            self._governors.pop(name, None)
             if name in self._model.injections:
                 self._injected_pu = self._injected_pu - self._model.injections[name]
             elif outage_model == "paper":
@@ -142,13 +147,18 @@ class Plant:
         self._connect()
         return self._step(SWITCHING_STEP_S, refresh=True)
 
-    def advance(self, step_s: float, halvings: int = STEP_HALVINGS) -> bool:
-        """Take one trapezoidal step, or two of half the length if it fails."""
+    def advance(self, step_s: float) -> bool:
+        """Take one trapezoidal step."""
+        for governor in self._governors.values():
+            governor.advance(step_s)
+        return self._step_or_halves(step_s, STEP_HALVINGS)
+
+    def _step_or_halves(self, step_s: float, halvings: int) -> bool:
         if self.grid.load_damping:
             self._connect()
         if self._step(step_s):
             return True
-        return halvings > 0 and all(self.advance(step_s / 2, halvings - 1) for _ in range(2))
+        return halvings > 0 and all(self._step_or_halves(step_s / 2, halvings - 1) for _ in range(2))
 
     def _rotor_spreads_rad(self) -> Floats:
         """Return the angle between the first and the last rotor of each island."""

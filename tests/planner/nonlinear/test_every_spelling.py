@@ -3,8 +3,6 @@
 The spellings come from the reader's own table, so a model that is added there is tested here too.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from seeded_cases import Case, governor_values
@@ -14,7 +12,6 @@ from ufls_planner.formats.psse.dyr_models import MODELS, Role, model_named
 from ufls_planner.formats.sources import load_settings
 from ufls_planner.nonlinear import verify
 from ufls_planner.records.criteria import Criteria, Piece
-from ufls_planner.simulator.closed_loop import simulate
 
 pytest.importorskip("andes")
 WIDE = Criteria("wide", 60.0, (Piece(50.0),), (Piece(70.0),), 50.0, 70.0, 4.0)
@@ -23,6 +20,8 @@ MACHINE |= {"X'q": 0.5, "X''d": 0.25, "X''q": 0.25, "Xl": 0.15, "S1": 0.1, "S12"
 EXCITER = "'SEXS' 1 0.1 10 100 0.05 -5 5 /"
 # ANDES has none of this part of WSIEG1, and `verify` says so.
 NO_VALVE_CURVE = {f"{axis}{k}": 0 for axis in ("GV", "PGV") for k in range(1, 6)} | {"db1": 0, "db2": 0}
+ISOCHRONOUS = {"HYGOV": {"R": 0}, "GGOV1": {"Rselect": 0}, "DEGOV1": {"DROOP": 0}}
+INVERTER = {"Fflag": 1, "Rrpwr": 10, "PMAX": 1, "Imax": 1.2, "SOCini": 0.5, "SOCmax": 1}
 RELAY = "59.7 62 0.1 0.08"
 
 
@@ -61,35 +60,63 @@ def run_in_both(grid, lost, settings=None):
     return verification, result
 
 
+def assert_same_fall(grid, lost, tested):
+    """Hold the fall in frequency of each island, by the bus of its machine, to within 5 %."""
+    verification, result = run_in_both(grid, lost)
+    for bus, name in tested.items():
+        in_andes, in_check = (60 - run.bus_hz[:, grid.bus_index[bus]].min() for run in (result.andes, result.linear))
+        assert in_andes == pytest.approx(in_check, rel=0.05), name
+    return verification
+
+
 def test_every_machine_and_governor_gives_the_same_frequency(tmp_path):
+    records = []
+    for name, fields, is_wrapped in spellings(Role.MACHINE):
+        records.append((name, fields, MACHINE, is_wrapped))
+    for name, fields, is_wrapped in spellings(Role.GOVERNOR):
+        values = governor_values(model_named(name).base, np.random.default_rng(1))
+        values |= {"dbH": 0.0002, "dbL": -0.0002, "Trate": 1000} | NO_VALVE_CURVE
+        records.append((name, fields, values, is_wrapped))
+        if name in ISOCHRONOUS and is_wrapped:
+            records.append((name, fields, values | ISOCHRONOUS[name], False))
     case = Case()
     lost = []
     tested = {}
-    for role in (Role.MACHINE, Role.GOVERNOR):
-        for name, fields, is_wrapped in spellings(role):
-            first = 10 * len(lost)
-            lost.append(add_island(case, first))
-            values = MACHINE
-            if role == Role.GOVERNOR:
-                values = governor_values(model_named(name).base, np.random.default_rng(1))
-                values |= {"dbH": 0.0002, "dbL": -0.0002, "Trate": 1000} | NO_VALVE_CURVE
-            elif "X''d" in fields:
-                case.dyr.append(f"{first + 1} {EXCITER}")
-            case.dyr.append(record(first + 1, name, [values.get(field, 0) for field in fields], is_wrapped))
-            tested[str(first + 1)] = name
+    for name, fields, values, is_wrapped in records:
+        bus = 10 * len(lost) + 1
+        lost.append(add_island(case, bus - 1))
+        if "X''d" in fields:
+            case.dyr.append(f"{bus} {EXCITER}")
+        case.dyr.append(record(bus, name, [values.get(field, 0) for field in fields], is_wrapped))
+        tested[str(bus)] = name
     grid = case.write(tmp_path)
-    verification, result = run_in_both(grid, lost)
-    assert not [str(change) for change in verification.changes if change.what.startswith("left out")]
-    # Where ANDES lacks a governor, its stand-in is the simple governor that is fitted to the diagram.
-    stand_ins = {unit for change in verification.changes if "a lag fitted" in change.what for unit in change.units}
-    simple = replace(grid, generators=[replace(unit, governor=None) for unit in grid.generators])
-    fitted = simulate(simple, Settings(), lost, horizon_s=WIDE.horizon_s)
     for bus, name in tested.items():
-        unit = grid.generator_by_name[f"{bus}_1"]
-        assert bool(unit.droop_pu) == (MODELS[name].role == Role.GOVERNOR), name
-        expected = fitted if unit.name in stand_ins else result.linear
-        column = grid.bus_index[bus]
-        assert 60 - result.andes.bus_hz[-1, column] == pytest.approx(60 - expected.bus_hz[-1, column], rel=0.05), name
+        assert bool(grid.generator_by_name[f"{bus}_1"].droop_pu) == (MODELS[name].role == Role.GOVERNOR), name
+    verification = assert_same_fall(grid, lost, tested)
+    assert not [str(change) for change in verification.changes if change.what.startswith("left out")]
+
+
+def test_every_inverter_responds_in_both(tmp_path):
+    usual = {Role.INVERTER: "REGCA1", Role.INVERTER_CONTROL: "REECB1", Role.PLANT_CONTROL: "REPCA1"}
+    values = governor_values("REPCA1", np.random.default_rng(1)) | INVERTER
+    case = Case()
+    lost = []
+    tested = {}
+    for name in names(*usual):
+        first = 10 * len(lost)
+        lost.append(add_island(case, first))
+        case.bus(first + 3, 2, load_mw=50)
+        case.line(first + 3, first + 1, 0.002)
+        case.unit(first + 3, 50, 500, h_s=0)
+        for model in (usual | {MODELS[name].role: name}).values():
+            texts = [values.get(field, 0) for field in MODELS[model].fields.split()]
+            case.dyr.append(record(first + 3, model, texts, is_wrapped="U" in model))
+        tested[str(first + 1)] = name
+    grid = case.write(tmp_path)
+    responding = {unit.name for unit in grid.generators if unit.droop_pu}
+    assert len(responding) == len(tested)
+    verification = assert_same_fall(grid, lost, tested)
+    assert responding in [set(change.units) for change in verification.changes if "beside ANDES" in change.what]
 
 
 def test_every_relay_of_a_unit_trips_it_and_is_listed_as_run(tmp_path):

@@ -113,7 +113,7 @@ def test_what_andes_replaces_or_lacks_is_listed(tmp_path):
     case.unit(8, 50, 60, h_s=0)
     verification = verified(case, case.write(tmp_path), outages=["8_1"], criteria=brief(1))
     assert {(change.model, change.what.split()[0].strip(","), change.units) for change in verification.changes} == {
-        ("GGOV1", "replaced", ("4_1",)),
+        ("GGOV1", "run", ("4_1",)),
         ("HYGOV", "run", ("5_1",)),
         ("GENROE", "replaced", ("4_1",)),
         ("Field voltage", "constant", ("4_1",)),

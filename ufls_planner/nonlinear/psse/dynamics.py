@@ -11,7 +11,7 @@ from ufls_planner.formats.psse.dyr_models import Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.backend import dyr_layouts
-from ufls_planner.nonlinear.psse.governors import add_governor, add_stand_ins
+from ufls_planner.nonlinear.psse.governors import add_governor
 from ufls_planner.nonlinear.psse.substitutions import Substitutions
 
 # The roles that are run besides the machine, each after the one that it acts on.
@@ -50,7 +50,6 @@ def add_dynamics(system: Any, grid: Grid, case: PsseCase, changes: Substitutions
                 add_governor(system, grid, record, changes)
             elif _add_voltage_control(system, grid, record, changes):
                 added[role].add(name)
-    add_stand_ins(system, grid, changes)
     if bare := sorted(set(system.GENROU.idx.v) - added[Role.EXCITER]):
         changes.add("Field voltage", "constant, for want of an exciter, so voltage may collapse", *bare)
     return added[Role.MACHINE]

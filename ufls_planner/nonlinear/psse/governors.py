@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.psse.dyr_governors import second_machine
 from ufls_planner.formats.psse.dyr_records import DyrRecord
 from ufls_planner.nonlinear.backend import UNBOUNDED_PU, set_time_constant
 from ufls_planner.nonlinear.psse.substitutions import Substitutions
 from ufls_planner.simulator.governors.models import MODELS
-from ufls_planner.simulator.linear_form import LONGEST_LAG_S
 
-# The governors that ANDES has, or has the core of. Any other that the simulator runs gets a stand-in.
+# The governors that ANDES has, or has the core of. Any other that the simulator runs is borrowed from it.
 IN_ANDES = {
     "TGOV1": "TGOV1",
     "GAST": "GAST",
@@ -22,16 +21,16 @@ IN_ANDES = {
 WITH_DEADBAND = {"TGOV1": "TGOV1DB", "HYGOV": "HYGOVDB"}
 ANDES_NAMES = {"Uo": "UO", "Uc": "UC", "Dturb": "Dt"}  # where they are not PSS/E's
 NO_PART_OF_DIAGRAM = ("JBUS", "dbH", "dbL", "Trate")
-STAND_IN_VALVE_S = 0.1
+BORROWED = "run beside ANDES on the check's own diagram, which is therefore not verified"
 STAGE_FRACTIONS = [f"K{k}" for k in range(1, 9)]
 
 
 def add_governor(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions) -> None:
-    """Add the record's governor if ANDES has it. One that only the simulator has is left to `add_stand_ins`."""
+    """Add the record's governor if ANDES has it. One that only the simulator has is left to `borrowing_machines`."""
     unit = grid.generator_by_name[record.unit]
     if not unit.droop_pu:
         changes.add(record.name, "left out", unit.name, alters_governor=record.has_layout)
-    elif record.base in IN_ANDES and record.has_layout:
+    elif record.base in IN_ANDES and record.has_layout and record.values().get("R") != 0:  # ANDES needs a droop
         _add_own(system, grid, record, changes)
 
 
@@ -80,29 +79,16 @@ def _converted(kind: str, values: dict[str, Any], rating_pu: float) -> dict[str,
     return {}
 
 
-def add_stand_ins(system: Any, grid: Grid, changes: Substitutions) -> None:
-    """Add a TGOV1 for each machine that has a governor in the planner's simulator, and so far none in ANDES.
+def borrowing_machines(system: Any, grid: Grid, changes: Substitutions) -> list[Generator]:
+    """Return and list the machines that have a governor in the planner's simulator, and none in ANDES.
 
     ANDES's reader would keep a GGOV1's droop alone, and let the unit rise to 120 % of its rating.
     """
     governed = {name for kind in system.TurbineGov.models.values() for name in kind.idx.v} | set(system.IEEEG1.syn2.v)
-    for unit in grid.machines:
-        if unit.droop_pu and unit.name not in governed:
-            # An isochronous governor's long lag stands for an integrator, so that is what must stop at the limit.
-            is_integrator = unit.t_gov_s >= LONGEST_LAG_S
-            system.add(
-                "TGOV1",
-                idx=unit.name,
-                syn=unit.name,
-                R=unit.droop_pu,
-                VMAX=UNBOUNDED_PU if unit.p_max_mw is None else unit.p_max_mw / unit.mva,
-                VMIN=0.0,
-                T1=unit.t_gov_s if is_integrator else STAND_IN_VALVE_S,
-                T2=unit.fast_fraction * unit.t_gov_s,
-                T3=STAND_IN_VALVE_S if is_integrator else unit.t_gov_s,
-            )
-            what = "replaced by a TGOV1 with its droop and limit, and a lag fitted to it"
-            changes.add(unit.governor.model if unit.governor else "Governor", what, unit.name, alters_governor=True)
+    borrowing = [unit for unit in grid.machines if unit.droop_pu and unit.name not in governed]
+    for unit in borrowing:
+        changes.add(unit.governor.model if unit.governor else "Governor", BORROWED, unit.name)
+    return borrowing
 
 
 def finish_governors(system: Any, baseload: set[str]) -> None:

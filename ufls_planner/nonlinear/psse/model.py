@@ -11,7 +11,7 @@ from ufls_planner.formats.case.power_flow import Unit
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.plant import AndesModel, Powers
 from ufls_planner.nonlinear.psse.dynamics import add_dynamics
-from ufls_planner.nonlinear.psse.governors import finish_governors
+from ufls_planner.nonlinear.psse.governors import BORROWED, borrowing_machines, finish_governors
 from ufls_planner.nonlinear.psse.power_flow import (
     cut_island,
     slack_unit,
@@ -46,12 +46,12 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
     for unit, output_pu in others.items():  # left to ANDES, it would hold its voltage with any Mvar
         system.set_status("StaticGen", unit.name, 0)
         injections[unit.name] = _at_bus(grid, unit.bus, output_pu)
-        has_droop = bool(grid.generator_by_name[unit.name].droop_pu)
-        if has_droop:
-            what = "constant in Mvar; the MW follow the check's own diagram, run beside ANDES on its bus frequency"
+        if grid.generator_by_name[unit.name].droop_pu:
+            changes.add("Output", f"constant in Mvar; the MW are {BORROWED}", unit.name)
         else:
-            what = "constant in MW and Mvar, as for every unit that is no synchronous machine"
-        changes.add("Output", what, unit.name, alters_governor=has_droop)
+            changes.add(
+                "Output", "constant in MW and Mvar, as for every unit that is no synchronous machine", unit.name
+            )
     load_mva = network.load_mva()
     der_mva = network.der_mva()
     return AndesModel(
@@ -59,6 +59,7 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
         load_pu=np.array([load_mva[name] for name in grid.bus_index]) / grid.base_mva,
         der_pu=np.array([der_mva[name] for name in grid.bus_index]) / grid.base_mva,
         injections=injections,
+        borrowing=borrowing_machines(system, grid, changes),
     )
 
 
