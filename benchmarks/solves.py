@@ -1,4 +1,4 @@
-"""The Ideal solves of Cases I-IV: time, gap, solver parity and the hints' share of the work, and two baselines."""
+"""The Ideal solves of Cases I-IV: time, gap, solver parity and the heuristic's share of the work, and two baselines."""
 
 import multiprocessing
 import resource
@@ -15,9 +15,9 @@ from benchmarks.measure import Rows, timed
 from ufls_core import Objective, SolveError
 from ufls_core.ideal import solve_task
 from ufls_core.milp import compact, optimise
-from ufls_core.milp.equations import eq22_printed
-from ufls_core.milp.hints.bound import Bound
-from ufls_core.milp.hints.search import Search
+from ufls_core.milp.heuristic.bound import Bound
+from ufls_core.milp.heuristic.search import LocalSearch
+from ufls_core.milp.printed import build_printed
 from ufls_core.milp.solvers import Effort, solve_milp
 from ufls_core.milp.task import IdealTask
 from ufls_core.parallel import parallel_map
@@ -26,11 +26,13 @@ from ufls_study.cases import paper_case
 Task = tuple[str, str]
 TASKS = [(f"case{case}", f"s{scenario}") for case in range(1, 5) for scenario in range(1, 7)]
 UNTUNED_TASKS = [task for task in TASKS if task[1] == "s3"]
-PRINTED_TASK, PRINTED_CAP_S = ("case1", "s3"), 60
+PRINTED_TASK = ("case1", "s3")
+PRINTED_CAP_S = 60
 STEPS: dict[str, tuple[Any, ...]] = {
     "bound": (Bound, "__init__", "refine"),
-    "search": (Search, "__init__", "run"),
+    "search": (LocalSearch, "__init__", "run"),
     "MILP": (compact, "solve_compact"),
+    "check against the printed form": (optimise, "check_against_printed"),
 }
 
 
@@ -55,7 +57,7 @@ def _solve(solver: str, task: Task) -> dict[str, float]:
         for step, (owner, *names) in STEPS.items():
             for name in names:
                 stack.enter_context(patch.object(owner, name, clocked(step, getattr(owner, name))))
-        offer = stack.enter_context(patch.object(optimise, "_neighbours", wraps=optimise._neighbours))
+        offer = stack.enter_context(patch.object(optimise, "_offer_near", wraps=optimise._offer_near))
         solution = clocked("CPU seconds", solve_task)(_task(task, solver))
     return {
         "objective": solution.objective,
@@ -78,7 +80,8 @@ def _summary(measure: str, values: "pd.Series[float]") -> dict[str, object]:
 
 
 def case_solves() -> Rows:
-    gurobi, highs = _solves("gurobi"), _solves("highs")
+    gurobi = _solves("gurobi")
+    highs = _solves("highs")
     for column in gurobi.columns[1:]:
         yield _summary(f"Gurobi, {column}", gurobi[column])
     yield _summary("HiGHS, CPU seconds", highs["CPU seconds"])
@@ -88,9 +91,11 @@ def case_solves() -> Rows:
 def against_untuned() -> Rows:
     """Compare with the MILP alone: each relay's earliest trips, and no start."""
     for task in UNTUNED_TASKS:
-        ours, before, alone = solve_task(_task(task, "auto")).objective, time.process_time(), float("nan")
-        no_hints = patch.multiple(optimise, BOUND_LP_SOLVES=0, SEARCH_LP_SOLVES=0, KEPT_STARTS=0)
-        with no_hints, suppress(SolveError):
+        ours = solve_task(_task(task, "auto")).objective
+        before = time.process_time()
+        alone = float("nan")
+        no_heuristic = patch.multiple(optimise, BOUND_LP_SOLVES=0, SEARCH_LP_SOLVES=0, KEPT_SETTINGS=0)
+        with no_heuristic, suppress(SolveError):
             alone = solve_task(_task(task, "auto")).objective
         yield {"case": task[0], "ours": ours, "the MILP alone": alone, "its CPU seconds": time.process_time() - before}
 
@@ -98,7 +103,8 @@ def against_untuned() -> Rows:
 def against_printed() -> Rows:
     """Compare with eq. 22 as printed, both on HiGHS. If that stops at the cap, the ratio is a lower bound."""
     task = _task(PRINTED_TASK, "highs")
-    (ours_s, ours), milp = timed(lambda: solve_task(task)), eq22_printed(task).milp
+    ours_s, ours = timed(lambda: solve_task(task))
+    milp = build_printed(task).milp
     # On this model HiGHS overruns its own time limit by minutes, so its process is ended instead.
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         pending = pool.apply_async(solve_milp, (milp, "highs", Effort(1e-4)))

@@ -16,10 +16,11 @@ import numpy as np
 
 from ufls_core.code_digest import UNTRACKED, code_digest
 from ufls_core.errors import UflsWarning
-from ufls_core.ideal import Solution, as_paper_problem, warn_of_shut_out
-from ufls_core.milp.task import Constraints, read_constraints
+from ufls_core.ideal import Solution, as_paper_problem, warn_of_forbidden_relays
 from ufls_core.milp.task import IdealTask as IdealTask
+from ufls_core.milp.user_rows import Constraints, read_constraints
 from ufls_core.parallel import on_one_thread, parallel_map
+from ufls_core.physics.dynamics import Clock
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.limits import Limits
 from ufls_core.records.objective import Objective
@@ -32,7 +33,14 @@ CODE = "ufls_core.ideal"
 
 @dataclass(frozen=True)
 class Aos:
-    """The Ideal settings, in the order of the outages, and what they combine to. `mean` is the AOS."""
+    """The Ideal settings for some outages, and what they combine to, stage by stage and bus by bus.
+
+    Attributes:
+        ideal: The solution for each outage, in their order.
+        mean: The mean of the thresholds and of the amounts: the AOS.
+        minimum: Their minimum.
+        maximum: Their maximum. Where a bus's stages would add up to more than its load, they are scaled down alike.
+    """
 
     ideal: tuple[Solution, ...]
     mean: Settings
@@ -53,19 +61,43 @@ def solve_aos(
     jobs: int | None = None,
     store: Store | str | Path | None = None,
     progress: bool = False,
+    clock: Clock = "paper",
 ) -> Aos:
-    """Solve eq. 22 for each outage in parallel, and combine the settings stage by stage and bus by bus.
+    """Run the paper's method: solve eq. 22 for each outage, in parallel, and average the settings.
 
-    The mean obeys `constraints` unless they have integer variables. `store` is a folder in which solves are kept.
+    Args:
+        grid: As in `solve_ideal`, like every argument that it shares.
+        outages: The outages, such as `["33+39", "32+38"]`.
+        limits: The limits on each setting.
+        objective: The weights of eq. 15.
+        constraints: A function that adds variables, rows and a term of the objective. The mean obeys the rows,
+            unless they have integer variables.
+        outage_model: `paper` or `removed`.
+        solver: `auto`, `gurobi` or `highs`.
+        effort: A factor on the work limits.
+        jobs: How many processes solve. By default, one for each core.
+        store: A folder that keeps each solve, for reuse with the same inputs and code.
+        progress: Whether to show a progress bar on a terminal.
+        clock: `paper` or `replay`.
+
+    Returns:
+        The Ideal settings, and their mean, minimum and maximum.
+
+    Raises:
+        InfeasibleError: Eq. 22 is proved to have no solution for one of the outages.
+        SolveError: No setting was found for one of them.
     """
-    grid, limits, objective = as_paper_problem(grid, limits, objective)
-    listed, rows = as_outages(grid, outages), read_constraints(constraints, grid, limits)
+    grid, limits, objective = as_paper_problem(grid, limits, objective, clock)
+    listed = as_outages(grid, outages)
+    rows = read_constraints(constraints, grid, limits)
     if rows and rows.integer.any() and len(listed) > 1:
         message = "the constraints have integer variables, so each Ideal setting obeys them but their mean may not"
         warnings.warn(message, UflsWarning, stacklevel=2)
-    tasks = [IdealTask(grid, outage, limits, objective, outage_model, solver, effort, rows) for outage in listed]
-    kept = store if store is None or isinstance(store, Store) else Store(Path(store))
-    return combine(grid, limits, solve_all(tasks, jobs=jobs, store=kept, progress=progress), tasks[0].decimals)
+    tasks = [IdealTask(grid, outage, limits, objective, outage_model, solver, effort, rows, clock) for outage in listed]
+    if store is not None and not isinstance(store, Store):
+        store = Store(Path(store))
+    solutions = solve_all(tasks, jobs=jobs, store=store, progress=progress)
+    return combine(grid, limits, solutions, tasks[0].decimals)
 
 
 def combine(grid: Grid, limits: Limits, ideal: Sequence[Solution], decimals: int = 6) -> Aos:
@@ -109,7 +141,7 @@ def solve_all(
         if store:
             store.save(key, values[key], code=CODE)
     solutions = [_solution(values[key]) for key in keys]
-    warn_of_shut_out(solutions)
+    warn_of_forbidden_relays(solutions)
     return solutions
 
 
@@ -123,6 +155,7 @@ def _solve(task: IdealTask) -> dict[str, Any]:
 
 
 def _solution(value: Any) -> Solution:
-    settings = Settings(tuple(Relay(**relay) for relay in value["settings"]["relays"]))
-    tuples = {name: tuple(value[name]) for name in ("outage", "thresholds_hz", "shut_out")}
-    return Solution(**value | tuples | {"settings": settings})
+    """Rebuild a solution from JSON, which has only lists and tables."""
+    rebuilt: dict[str, Any] = {name: tuple(item) if isinstance(item, list) else item for name, item in value.items()}
+    rebuilt["settings"] = Settings(tuple(Relay(**relay) for relay in value["settings"]["relays"]))
+    return Solution(**rebuilt)

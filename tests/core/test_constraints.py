@@ -6,7 +6,19 @@ import numpy as np
 import pytest
 from small_grids import random_grid
 
-from ufls_core import InfeasibleError, InputError, Limits, UflsWarning, build_milp, load_grid, solve_aos, solve_ideal
+from ufls_core import (
+    InfeasibleError,
+    InputError,
+    Limits,
+    Objective,
+    UflsWarning,
+    build_milp,
+    load_grid,
+    simulate,
+    solve_aos,
+    solve_ideal,
+)
+from ufls_core.ideal import simulated_objective
 from ufls_core.milp import compact, equations
 
 gurobipy = pytest.importorskip("gurobipy")
@@ -106,7 +118,9 @@ def test_an_impossible_constraint_is_a_clear_error(row, message, solver):
         (lambda model, s: model.addSOS(1, s.shed_mw[0].tolist()), "SOS"),
         (lambda model, s: model.addVar(1, 2, vtype="S"), "semi-continuous"),
         (lambda model, s: s.shed_mw.setAttr("VType", "I"), "new type"),
-        (lambda model, s: model.setObjective(s.shed_mw.sum()), "objective"),
+        (lambda model, s: model.setObjective(s.shed_mw[0] @ s.shed_mw[0]), "quadratic or piecewise objective"),
+        (lambda model, s: model.setObjectiveN(s.shed_mw.sum().item(), 0), "list of objectives"),
+        (lambda model, s: model.setObjective(-1 * model.addVar()), "no least value"),
         (lambda model, s: model.remove(s.shed_mw[0, 0].item()), "removing"),
         (lambda model, s: s.shed_mw.sum() <= 50, "addConstr"),
         ([], "not a function"),
@@ -171,7 +185,8 @@ def test_the_same_share_at_every_bus_is_found_under_lowered_thresholds():
     assert amounts[0].sum() > 100
 
 
-def test_a_large_grid_offers_the_bus_that_a_constraint_needs():
+def test_a_large_grid_offers_the_bus_that_a_constraint_needs(monkeypatch):
+    monkeypatch.setattr("ufls_core.milp.task.MOST_RESPONSE_VALUES", 0)
     grid = random_grid(1, buses=50, loads=47)
     smallest = int(np.argmin(np.where(grid.sheddable_mw, grid.sheddable_mw, np.inf)))
     held = solve(lambda model, setting: model.addConstr(setting.shed_mw[0, smallest] >= 5), grid=grid)
@@ -185,3 +200,50 @@ def test_a_lambda_reaches_the_workers_and_the_mean_obeys_it():
         assert 20 < shed_mw(settings).sum(axis=0).max() <= 22 + 1e-6
     with pytest.warns(UflsWarning, match="their mean may not"):
         solve_aos(GRID, ["lost", "g1"], constraints=in_blocks_at_one_bus, **options | {"jobs": 1})
+
+
+@on_both_solvers
+@pytest.mark.parametrize(
+    ("row", "variable"), [("stage_cap", "total"), ("my_cap", "trip_total"), ("eq18a", "final_dev")]
+)
+def test_names_change_neither_the_answer_nor_the_bound(solver, row, variable):
+    def named(row, variable):
+        def constraints(model, setting):
+            total_mw = model.addMVar(2, ub=26, name=variable)
+            model.addConstr(setting.shed_mw.sum(axis=1) <= total_mw, name=row)
+            model.addConstr(setting.shed_mw.sum(axis=0) <= 20, name=row)
+
+        return constraints
+
+    assert solve(named(row, variable), solver) == solve(named("a", "b"), solver)
+
+
+@on_both_solvers
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_term_on_the_load_shed_is_the_same_as_a_weight(solver, sense):
+    per_mw = 1.8 / 30 * 100 / GRID.load_mw
+    added = solve(lambda model, setting: model.setObjective(sense * per_mw * setting.shed_mw.sum(), sense), solver)
+    weighted = solve(None, solver, objective=Objective(shed_weight=2))
+    assert (added.objective, added.lower_bound) == pytest.approx((weighted.objective, weighted.lower_bound), abs=1e-5)
+    assert added.simulated_objective == pytest.approx(added.objective, abs=1e-5)
+
+
+@on_both_solvers
+@pytest.mark.parametrize("constant", [0, -5])
+def test_a_price_on_the_largest_share_spreads_the_load_shed_and_is_in_the_objective(solver, constant):
+    def spread(model, setting):
+        share = model.addVar()
+        model.addConstr(setting.shed_mw.sum(axis=0) <= share * GRID.sheddable_mw)
+        model.setObjective(0.5 * share + constant)
+
+    def largest_share(solution):
+        return (shed_mw(solution.settings).sum(axis=0) / GRID.sheddable_mw.clip(1)).max()
+
+    priced = solve(spread, solver)
+    free = solve(None, solver)
+    run = simulate(GRID, priced.settings, "lost", horizon_s=6, clock="paper", outage_model="paper")
+    by_hand = simulated_objective(run, Objective()) + 0.5 * largest_share(priced) + constant
+    assert (priced.objective, priced.simulated_objective) == pytest.approx((by_hand, by_hand), abs=1e-5)
+    assert largest_share(priced) < 0.8 * largest_share(free)
+    assert priced.objective < free.objective + 0.5 * largest_share(free) + constant
+    assert free.objective + constant < priced.lower_bound <= priced.objective

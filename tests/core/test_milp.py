@@ -9,14 +9,16 @@ from small_grids import one_machine, random_grid
 
 from ufls_core import Limits, Objective, SolveError, build_milp, solve_ideal
 from ufls_core.milp.compact import solve_compact
-from ufls_core.milp.hints.bound import Bound
-from ufls_core.milp.hints.relaxation import Relaxation
-from ufls_core.milp.hints.search import Search
-from ufls_core.milp.hints.trip_lp import setting_rows
-from ufls_core.milp.hints.windows import open_windows, trips_of
-from ufls_core.milp.instance import build_instance
+from ufls_core.milp.heuristic.bound import Bound
+from ufls_core.milp.heuristic.problem import group_buses
+from ufls_core.milp.heuristic.relaxation import Relaxation
+from ufls_core.milp.heuristic.search import LocalSearch
+from ufls_core.milp.heuristic.windows import open_windows
+from ufls_core.milp.instance import Trips
+from ufls_core.milp.optimise import read_problem
 from ufls_core.milp.solvers import Effort
-from ufls_core.milp.task import IdealTask, read_constraints
+from ufls_core.milp.task import IdealTask
+from ufls_core.milp.user_rows import read_constraints
 from ufls_core.physics.batch import simulate_batch
 from ufls_core.physics.relays import RelayBank
 from ufls_study.cases import paper_case
@@ -65,12 +67,12 @@ def brute_force(*problem):
 
 def exact(task):
     """The compact form with every trip on offer, solved to optimality: its objective and its trips."""
-    instance, _ = setting_rows(build_instance(task))
+    instance, _, _ = read_problem(task)
     instance = replace(instance, lowest_hz=instance.lowest_hz.clip(-3))
-    trips = trips_of(np.ones((2, instance.starts, 2), dtype=bool))
+    trips = Trips.where(np.ones((2, instance.starts, 2), dtype=bool))
     built, outcome = solve_compact(instance, trips, np.ones((2, *instance.free_hz.shape), dtype=bool), Effort())
     assert outcome.status == "solved"
-    return outcome.objective, trips[:, built.binaries.at(outcome.x) > 0.5], instance
+    return outcome.objective, trips[built.binaries.at(outcome.x) > 0.5], instance
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -78,10 +80,10 @@ def test_compact_printed_and_brute_force_agree_and_the_bound_holds(name):
     seed, features, limits, outage_model = PROBLEMS[name]
     grid, objective = random_grid(seed, buses=4, loads=2, **features), Objective(bus_cost={"b3": 1.5})
     options = {"limits": limits, "objective": objective, "outage_model": outage_model}
-    compact, (stage, site, start), instance = exact(IdealTask(grid, OUTAGE, **options))
+    compact, trips, instance = exact(IdealTask(grid, OUTAGE, **options))
     printed = solve_ideal(grid, OUTAGE, formulation="printed", **options)
     assert printed.status == "optimal"
-    assert len(stage) > 0
+    assert len(trips) > 0
     assert compact == pytest.approx(printed.objective, abs=3e-4)
     # A lattice may sit inside the MILPs' 0.2 mHz margin, and may step over a knife edge.
     brute = brute_force(grid, limits, objective, outage_model)
@@ -90,7 +92,7 @@ def test_compact_printed_and_brute_force_agree_and_the_bound_holds(name):
     solution = solve_ideal(grid, OUTAGE, **options)
     assert 0.8 * printed.objective < solution.lower_bound <= min(brute, printed.objective) + 1e-6
     assert solution.objective == pytest.approx(printed.objective, rel=2e-3)
-    assert open_windows(instance)[stage, start, site].all()
+    assert open_windows(instance)[trips.in_mask].all()
 
 
 def coupled(model, setting):
@@ -98,16 +100,24 @@ def coupled(model, setting):
     model.addConstr(setting.threshold_hz[0] - setting.threshold_hz[1] >= 0.15)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_bound_holds_when_a_late_stage_is_hard_to_reach(seed):
+def priced(model, setting):
+    """A term with a variable of its own, a reward for one relay, a price on a threshold, and a constant."""
+    most_mw = model.addVar()
+    model.addConstr(setting.shed_mw.sum(axis=0) <= most_mw)
+    model.addConstr(setting.threshold_hz[0] >= 59.2)
+    model.setObjective(0.004 * most_mw - 0.003 * setting.shed_mw[1, 3] + 0.2 * (setting.threshold_hz[0] - 59) + 0.1)
+
+
+@pytest.mark.parametrize(("seed", "constraints"), list(enumerate([None, None, coupled, coupled, priced, priced])))
+def test_the_bound_holds_when_a_late_stage_is_hard_to_reach(seed, constraints):
     grid = random_grid(10 + seed, buses=4, loads=2, der=seed % 2).with_inertia_scaled(3)
     limits = Limits(stages=2, stage_cap_pct=14, horizon_s=3.2, settling_band_hz=1.5)
-    rows = read_constraints(coupled if seed > 1 else None, grid, limits)
+    rows = read_constraints(constraints, grid, limits)
     task = IdealTask(grid, OUTAGE, limits, Objective(), user_rows=rows)
-    best, (instance, setting) = exact(task)[0], setting_rows(build_instance(task))
+    best = exact(task)[0]
     for groups, lp_solves in ((2, 1), (2, 30), (12, 2000)):
-        grouped = instance.grouped(groups)
-        bound = Bound(grouped, setting, open_windows(grouped))
+        problem = group_buses(*read_problem(task), groups)
+        bound = Bound(problem, open_windows(problem.instance))
         bound.refine(lp_solves)
         assert 0.7 * best < bound.value <= best + 1e-6
 
@@ -115,19 +125,35 @@ def test_the_bound_holds_when_a_late_stage_is_hard_to_reach(seed):
 @pytest.mark.parametrize(("name", "scenario"), [("case1", "s4"), ("case2", "s3"), ("case4", "s1")])
 def test_multipliers_moved_in_time_never_claim_more_than_a_real_setting_costs(name, scenario):
     case = paper_case(name)
-    instance, setting = setting_rows(
-        build_instance(IdealTask(case.grid, case.scenarios[scenario], case.limits, Objective()))
-    )
-    instance = instance.grouped(12)
-    windows, search, slack = open_windows(instance), Search(instance, setting), []
-    search.run(Bound(instance, setting, windows).refine(100), 200, 0)
-    relaxation = Relaxation(instance, setting, windows)
+    task = IdealTask(case.grid, case.scenarios[scenario], case.limits, Objective())
+    problem = group_buses(*read_problem(task), 12)
+    windows = open_windows(problem.instance)
+    search = LocalSearch(problem)
+    search.run(Bound(problem, windows).refine(100), 200, 0)
+    relaxation = Relaxation(problem, windows)
+    slack = []
     for found in search.best(4):
-        stage, site, start = found.trips[:, np.lexsort((found.trips[2], -found.trips[0]))[0]].tolist()
+        first = found.trips[np.lexsort((found.trips.start, -found.trips.stage))[0]]
+        stage, site, start = int(first.stage), int(first.site), int(first.start)
         for shift in (-3, -1, 0, 1, 4, 30):
             relaxed = relaxation.relax(stage, site, max(0, start + shift), None, np.inf)
             slack.append(found.objective - relaxation.shifted(relaxed, stage)[start])
     assert 0 <= min(slack) < 0.1
+
+
+@pytest.mark.parametrize(("seed", "der"), [(1, False), (2, True)])
+def test_the_bound_of_a_shortlist_holds_for_the_buses_left_out(monkeypatch, seed, der):
+    """The cheap buses are the small ones, so the shortlist misses them."""
+    grid = random_grid(seed, buses=12, loads=9, der=der)
+    small = sorted(grid.buses[3:], key=lambda bus: bus.load_mw)[:3]
+    objective = Objective(shed_weight=0.5, bus_cost={bus.name: 0.8 for bus in small})
+    options = {"limits": Limits(stages=2, stage_cap_pct=15, horizon_s=6), "objective": objective, "effort": 0.1}
+    every_bus = solve_ideal(grid, OUTAGE, **options)
+    monkeypatch.setattr("ufls_core.milp.task.MOST_RESPONSE_VALUES", 0)
+    monkeypatch.setattr("ufls_core.milp.task.SHORTLIST", 2)
+    shortlisted = solve_ideal(grid, OUTAGE, **options)
+    assert shortlisted.variables < every_bus.variables
+    assert 0.6 * every_bus.objective < shortlisted.lower_bound <= every_bus.objective < shortlisted.objective
 
 
 def test_one_machine_has_the_closed_form_optimum():

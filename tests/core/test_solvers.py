@@ -21,6 +21,7 @@ from ufls_core import (
     Objective,
     Relay,
     Settings,
+    Solution,
     SolveError,
     UflsWarning,
     build_milp,
@@ -28,9 +29,10 @@ from ufls_core import (
     solve_aos,
     solve_ideal,
 )
-from ufls_core.milp import compact, optimise
+from ufls_core.aos import combine
+from ufls_core.milp import compact, equations
 from ufls_core.milp.matrices import Builder
-from ufls_core.milp.solvers import Effort, Outcome, solve_milp
+from ufls_core.milp.solvers import Effort, SolverResult, solve_milp
 from ufls_core.records.equipment import UnitTrip
 from ufls_study.cases import paper_case
 
@@ -83,21 +85,15 @@ def test_too_little_load_to_shed_is_proved_infeasible():
 
 
 def test_the_search_never_answers_for_a_solver_that_found_nothing(monkeypatch):
-    monkeypatch.setattr(compact, "solve_milp", lambda *_: Outcome("highs", "stopped"))
+    monkeypatch.setattr(compact, "solve_milp", lambda *_: SolverResult("highs", "stopped"))
     with pytest.raises(SolveError, match="stopped with no setting") as caught:
         solve(solver="highs")
     assert not isinstance(caught.value, InfeasibleError)
 
 
 def test_a_setting_that_the_simulator_does_not_confirm_is_never_returned(monkeypatch):
-    build = optimise.build_instance
-
-    def with_stronger_relief(*arguments):
-        instance = build(*arguments)
-        return replace(instance, step_hz=1.01 * instance.step_hz)
-
-    monkeypatch.setattr(optimise, "build_instance", with_stronger_relief)
-    with pytest.raises(SolveError, match="simulator does not confirm"):
+    monkeypatch.setattr(equations, "eq21_net_of_der", lambda task, shed_mw: shed_mw)
+    with pytest.raises(SolveError, match=r"simulator does not confirm .* relief_mw"):
         solve()
 
 
@@ -178,7 +174,34 @@ def test_aos_is_the_mean_for_each_stage_and_bus_however_many_workers_solve():
     assert amounts(aos.mean) == pytest.approx((first + second) / 2, abs=1e-6)
     assert amounts(aos.minimum) == pytest.approx(np.minimum(first, second), abs=1e-6)
     assert aos.mean.relays[0].threshold_hz == pytest.approx(np.mean([s.thresholds_hz[0] for s in aos.ideal]))
-    aos.maximum.require_fits(grid)
+    assert amounts(aos.maximum) == pytest.approx(np.maximum(first, second), abs=1e-6)
+    assert np.abs(first - second).max() > 1
+
+
+def test_the_three_combinations_have_the_values_worked_by_hand():
+    """Bus b has 100 MW, and its stages' maxima add up to 150, so they are scaled by two thirds."""
+    grid = Grid((Bus("a", 100), Bus("b", 100)), (Branch("a", "b", 0.1),), (Generator("g", "a", 200, 250, 5),))
+
+    def ideal(thresholds_hz, *rows):
+        relays = [Relay(str(stage), thresholds_hz[stage - 1], bus, mw) for stage, bus, mw in rows]
+        return Solution(("g",), Settings(relays), thresholds_hz, "highs", 1, 1, 1, 0, 0)
+
+    def rows(settings):
+        return [(relay.stage, relay.threshold_hz, relay.bus, relay.shed_mw) for relay in settings.relays]
+
+    first = ideal((59.5, 59.2), (1, "a", 10), (1, "b", 90))
+    second = ideal((59.4, 59.3), (1, "a", 30), (2, "b", 60))
+    aos = combine(grid, Limits(stages=2), [first, second])
+    assert rows(aos.mean) == [("1", 59.45, "a", 20), ("1", 59.45, "b", 45), ("2", 59.25, "b", 30)]
+    assert rows(aos.minimum) == [("1", 59.4, "a", 10)]
+    assert rows(aos.maximum) == [("1", 59.5, "a", 30), ("1", 59.5, "b", 60), ("2", 59.3, "b", 40)]
+
+
+def test_a_solve_warns_once_of_a_timer_that_is_rounded():
+    with pytest.warns(UflsWarning, match="pickup_s of 0.25 s is rounded up to 0.3 s") as caught:
+        rounded = solve(limits=replace(LIMITS, pickup_s=0.25))
+    assert sum("rounded" in str(each.message) for each in caught) == 1
+    assert rounded.objective == solve().objective
 
 
 def test_highs_is_within_two_percent_of_gurobi_at_full_size():

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,7 +33,8 @@ class Milp:
 
     def with_integers_fixed(self, x: Floats) -> "Milp":
         """Return the LP that is left when each integer column has its value in `x`."""
-        low, high = (np.where(self.integer, x.round(), side) for side in (self.low, self.high))
+        low = np.where(self.integer, x.round(), self.low)
+        high = np.where(self.integer, x.round(), self.high)
         return replace(self, low=low, high=high, integer=np.zeros_like(self.integer))
 
 
@@ -42,8 +44,14 @@ class Linear:
     __array_ufunc__ = None  # so that `array * linear` comes here
 
     def __init__(self, terms: sparse.csr_array, constant: ArrayLike) -> None:
-        self.terms, self.constant = terms, np.asarray(constant, dtype=float)
+        self.terms = terms
+        self.constant = np.asarray(constant, dtype=float)
         self.shape = self.constant.shape
+
+    @classmethod
+    def of_numbers(cls, values: ArrayLike) -> "Linear":
+        """Return expressions that hold no variable."""
+        return cls(sparse.csr_array((np.size(values), 0)), values)
 
     @property
     def columns(self) -> Indices:
@@ -64,6 +72,16 @@ class Linear:
         adder = sparse.csr_array((np.ones(group.size), (group, np.arange(group.size))), (kept.size, group.size))
         return Linear(adder @ self.terms, self.constant.sum(axis))
 
+    def cumsum_at(self, key: tuple[Indices, ...]) -> "Linear":
+        """Return `cumsum(axis=0)[key]`, without the many terms of the entries that are not asked for."""
+        constant = self.constant.cumsum(axis=0)[key]
+        if not self.terms.nnz:
+            return Linear.of_numbers(constant)
+        row, earlier = np.nonzero(np.arange(self.shape[0]) <= key[0][:, None])
+        entry = self._index()[(earlier, *(index[row] for index in key[1:]))]
+        adder = sparse.csr_array((np.ones(len(row)), (row, entry)), (len(constant), self.constant.size))
+        return Linear(adder @ self.terms, constant)
+
     def _index(self) -> Indices:
         return np.arange(self.constant.size).reshape(self.shape)
 
@@ -72,8 +90,9 @@ class Linear:
 
     def __add__(self, other: "Linear | ArrayLike") -> "Linear":
         if not isinstance(other, Linear):
-            other = Linear(sparse.csr_array((np.size(other), 0)), other)
-        constant, width = self.constant + other.constant, max(self.terms.shape[1], other.terms.shape[1])
+            other = Linear.of_numbers(other)
+        constant = self.constant + other.constant
+        width = max(self.terms.shape[1], other.terms.shape[1])
         return Linear(self.padded(constant.shape, width) + other.padded(constant.shape, width), constant)
 
     def __mul__(self, factor: ArrayLike) -> "Linear":
@@ -84,7 +103,10 @@ class Linear:
 
     def __matmul__(self, matrix: np.ndarray) -> "Linear":
         """Multiply along the last axis."""
-        each = sparse.kron(sparse.eye_array(math.prod(self.shape[:-1])), sparse.csr_array(np.atleast_2d(matrix.T)))
+        if not self.terms.nnz:
+            return Linear.of_numbers(self.constant @ matrix)
+        identity = sparse.eye_array(math.prod(self.shape[:-1]))
+        each = sparse.kron(identity, sparse.csr_array(np.atleast_2d(matrix.T)), format="csr")
         return Linear(sparse.csr_array(each @ self.terms), self.constant @ matrix)
 
     def __sub__(self, other: "Linear | Floats | float") -> "Linear":
@@ -94,52 +116,91 @@ class Linear:
         return self * -1 + other
 
     def __le__(self, other: "Linear | Floats | float") -> "Rows":
-        return self - other, -np.inf, 0
+        return Rows(self - other, -np.inf, 0)
 
     def __ge__(self, other: "Linear | Floats | float") -> "Rows":
-        return self - other, 0, np.inf
+        return Rows(self - other, 0, np.inf)
 
     def __eq__(self, other: "Linear | Floats | float") -> "Rows":  # type: ignore[override]
-        return self - other, 0, 0
+        return Rows(self - other, 0, 0)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
-Rows = tuple[Linear, Floats | float, Floats | float]  # an expression, and its least and most values
+class Rows(NamedTuple):
+    """The rows `low <= expression <= high`."""
+
+    expression: Linear
+    low: Floats | float
+    high: Floats | float
+
+
+class Names(Sequence[str]):
+    """Names such as `shed_mw[1,39]`: an array's name and an entry's labels. They are spelt out only if one is read."""
+
+    def __init__(self, arrays: Sequence[tuple[str, Sequence[Any]]]) -> None:
+        self._arrays = tuple(arrays)
+
+    @cached_property
+    def _spelt(self) -> list[str]:
+        names = []
+        for name, axes in self._arrays:
+            for labels in product(*axes):
+                entry = ",".join(map(str, labels))
+                names.append(f"{name}[{entry}]" if name and axes else name + entry)
+        return names
+
+    def __len__(self) -> int:
+        return sum(math.prod(map(len, axes)) for _, axes in self._arrays)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._spelt[index]
 
 
 class Builder:
-    """Collects named variables and rows. An entry's name is that of its array, with its labels in brackets."""
+    """Collects variables, rows and an objective. Their names are for people: no solve depends on them."""
 
     def __init__(self) -> None:
-        self._columns: list[Floats] = []
-        self._names: tuple[list[str], list[str]] = [], []  # of the columns, and of the rows
-        self.objective = Linear(sparse.csr_array((1, 0)), 0)  # to be minimised
-        self._rows: list[Rows] = [(Linear(sparse.csr_array((0, 0)), []), 0, 0)]
+        self.objective = Linear.of_numbers(0)  # to be minimised
+        self.column_count = 0
+        self.row_count = 0
+        self._columns = [np.zeros((3, 0))]
+        self._rows = [Rows(Linear.of_numbers([]), 0, 0)]
+        self._column_names: list[tuple[str, Sequence[Any]]] = []
+        self._row_names: list[tuple[str, Sequence[Any]]] = []
 
     def variables(
         self, name: str, *axes: Any, low: ArrayLike = 0.0, high: ArrayLike = np.inf, integer: ArrayLike = False
     ) -> Linear:
         """Add an array of variables, with a sequence of labels for each axis."""
-        shape, first = tuple(map(len, axes)), len(self._names[0])
+        shape = tuple(map(len, axes))
+        first = self.column_count
+        self.column_count += math.prod(shape)
         self._columns.append(np.array([np.broadcast_to(v, shape).ravel() for v in (low, high, integer)], dtype=float))
-        self._names[0].extend(_names(name, axes))
-        return Linear(sparse.eye_array(len(self._names[0]), format="csr")[first:], np.zeros(shape))
+        self._column_names.append((name, axes))
+        return Linear(sparse.eye_array(self.column_count, format="csr")[first:], np.zeros(shape))
 
     def add(self, name: str, rows: Rows, *axes: Any) -> None:
         """Add a comparison, such as `shed_mw.sum() <= 1250`. Without `axes`, its rows are numbered."""
         self._rows.append(rows)
-        self._names[1].extend(_names(name, axes or [range(size) for size in rows[0].shape]))
+        self.row_count += rows.expression.constant.size
+        self._row_names.append((name, axes or [range(size) for size in rows.expression.shape]))
 
     def build(self) -> Milp:
-        width, (low, high, integer) = len(self._names[0]), np.hstack(self._columns)
-        matrix = sparse.vstack([linear.padded(linear.shape, width) for linear, _, _ in self._rows], format="csr")
+        low, high, integer = np.hstack(self._columns)
+        blocks = [rows.expression.padded(rows.expression.shape, self.column_count) for rows in self._rows]
+        matrix = sparse.vstack(blocks, format="csr")
         matrix.eliminate_zeros()
-        sides = np.hstack([[np.ravel(a - each.constant), np.ravel(b - each.constant)] for each, a, b in self._rows])
-        cost, offset = self.objective.padded((), width).toarray()[0], float(self.objective.constant)
-        return Milp(cost, low, high, integer > 0, matrix, sides[0], sides[1], offset, *self._names)
-
-
-def _names(name: str, axes: Sequence[Any]) -> list[str]:
-    pattern = "{0}[{1}]" if name and axes else "{0}{1}"
-    return [pattern.format(name, ",".join(map(str, labels))) for labels in product(*axes)]
+        return Milp(
+            cost=self.objective.padded((), self.column_count).toarray()[0],
+            low=low,
+            high=high,
+            integer=integer > 0,
+            matrix=matrix,
+            row_low=np.concatenate([np.ravel(rows.low - rows.expression.constant) for rows in self._rows]),
+            row_high=np.concatenate([np.ravel(rows.high - rows.expression.constant) for rows in self._rows]),
+            offset=float(self.objective.constant),
+            column_names=Names(self._column_names),
+            row_names=Names(self._row_names),
+        )

@@ -1,33 +1,44 @@
-"""Solving eq. 22 for one outage: the hints choose the trips on offer and a start, and the solver gives the answer."""
+"""Solving eq. 22 for one outage: the heuristic chooses the trips on offer and a start, and the solver answers."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ufls_core.errors import InfeasibleError, SolveError
-from ufls_core.milp import compact, equations
+from ufls_core.milp import compact
 from ufls_core.milp.equations import Formulation
-from ufls_core.milp.hints.bound import Bound
-from ufls_core.milp.hints.search import Search
-from ufls_core.milp.hints.trip_lp import setting_rows
-from ufls_core.milp.hints.windows import NEVER, first_dips, open_windows, shut_out, trips_of
-from ufls_core.milp.instance import NO_TRIPS, Candidate, Instance, Trips, build_instance
+from ufls_core.milp.heuristic.bound import Bound
+from ufls_core.milp.heuristic.mean_bound import mean_frequency_bound
+from ufls_core.milp.heuristic.problem import GroupedProblem, TrialSetting, group_buses
+from ufls_core.milp.heuristic.search import LocalSearch
+from ufls_core.milp.heuristic.windows import NEVER, first_dip_too_short, first_dips, open_windows
+from ufls_core.milp.instance import NO_TRIPS, Instance, Trips, build_instance
 from ufls_core.milp.matrices import Mask
-from ufls_core.milp.solvers import Effort, Outcome, solve_milp
+from ufls_core.milp.printed import build_printed
+from ufls_core.milp.printed_check import check_against_printed
+from ufls_core.milp.shared_model import Costs, SettingRows, SharedModel
+from ufls_core.milp.solvers import Effort, SolverResult, solve_milp
 from ufls_core.milp.task import IdealTask
 from ufls_core.records.grid import Floats
 
 # Work limits at an effort of 1. Unlike time limits, they give the same setting on every run.
-BOUND_LP_SOLVES, SEARCH_LP_SOLVES, MILP_NODES = 700, 700, 60
-# A gap this wide earns a second pass, with so many times the work.
-WIDE_GAP, MORE_WORK = 0.09, 2
-CLOSE_ENOUGH, MILP_GAP = 1e-3, 1e-4
-SIGNAL_GROUPS = 12
-# Around the starts: how many are kept, how many trips are on offer, and how far the thresholds may fall.
-KEPT_STARTS, NEIGHBOUR_TRIPS, THRESHOLD_ROOM_HZ = 10, 36, 0.02
-# Where the starts are no guide: the trips on offer, and the nodes allowed.
-BLIND_TRIPS, BLIND_NODES = 160, 500
+BOUND_LP_SOLVES = 700
+SEARCH_LP_SOLVES = 700
+MILP_NODES = 60
+# The heuristic stops within this share of the bound. A gap that is wide earns it as much work again.
+CLOSE_ENOUGH = 1e-3
+WIDE_GAP = 0.09
+MILP_GAP = 1e-4
+BUS_GROUPS = 12
+# Around the heuristic's best settings: how many are kept, how many trips are on offer, and how far thresholds may fall.
+KEPT_SETTINGS = 10
+NEIGHBOUR_TRIPS = 36
+THRESHOLD_ROOM_HZ = 0.02
+# Where those settings are no guide: the trips on offer, and the nodes allowed.
+UNGUIDED_TRIPS = 160
+UNGUIDED_NODES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,108 +54,162 @@ class Optimised:
     watched: Mask
 
 
-def optimise(task: IdealTask) -> Optimised:
-    """Solve the compact form: first around the search's starts, and if that fails, over the earliest trips."""
-    instance, rows = setting_rows(build_instance(task))
-    grouped = instance.grouped(SIGNAL_GROUPS)
-    windows = open_windows(grouped)
-    bound, search = Bound(grouped, rows, windows), Search(grouped, rows)
-    for work in (task.effort, task.effort * MORE_WORK):
-        leads = bound.refine(BOUND_LP_SOLVES * work, search.objective * (1 - CLOSE_ENOUGH))
-        if windows.any() and bound.value < search.objective * (1 - (WIDE_GAP if work > task.effort else 0)):
-            search.run(leads, SEARCH_LP_SOLVES * task.effort, bound.value * (1 + CLOSE_ENOUGH))
-        if bound.value >= search.objective * (1 - WIDE_GAP):
-            break
-    starts = [instance.candidate(each.thresholds_hz, each.trips, each.amounts) for each in search.best(KEPT_STARTS)]
+class Offer(NamedTuple):
+    """One try of the MILP."""
 
-    # A relay that is set below the floor never trips, so no threshold need go lower.
-    depth_hz = max(0.0, task.limits.floor_drop_hz + float(instance.highest_hz[0]))
-    offers = [(_earliest(windows), instance.highest_hz - depth_hz, BLIND_NODES if bound.value < np.inf else 1)]
-    if starts:
-        # The search takes integers for fractions, which leaves more for the solver to choose.
-        count, nodes = (BLIND_TRIPS, BLIND_NODES) if rows.has_integers else (NEIGHBOUR_TRIPS, MILP_NODES)
-        offers.insert(0, (_neighbours(instance, starts, count), starts[0].thresholds_hz - THRESHOLD_ROOM_HZ, nodes))
+    trips: Mask  # (stages, starts, sites)
+    lowest_hz: Floats  # of each threshold
+    nodes: int
+
+
+def read_problem(task: IdealTask) -> tuple[Instance, SettingRows, Costs]:
+    """Return the responses, and the limits and the objective that the equations build."""
+    shared = SharedModel(task)
+    rows = shared.read_rows()
+    thresholds = slice(task.limits.stages)
+    instance = build_instance(task, rows.low[thresholds], rows.high[thresholds], shared.most_in_a_stage())
+    return instance, rows, shared.read_costs()
+
+
+def optimise(task: IdealTask) -> Optimised:
+    """Solve the compact form: first around the heuristic's settings, and if that fails, over the earliest trips."""
+    instance, rows, costs = read_problem(task)
+    problem = group_buses(instance, rows, costs, BUS_GROUPS)
+    windows = open_windows(problem.instance)
+    found, bound = run_heuristic(problem, windows)
+    if not task.offers_every_bus:
+        bound = mean_frequency_bound(instance)
+    # From here on, each setting has the frequency of every bus.
+    found = [replace(each, frequency_hz=instance.frequency_hz(each.trips, each.amounts)) for each in found]
+
     watched = np.zeros((2, *instance.free_hz.shape), dtype=bool)
-    for frequency_hz in [start.frequency_hz for start in starts] or [instance.free_hz]:
+    for frequency_hz in [each.frequency_hz for each in found] or [instance.free_hz]:
         watched |= compact.near_largest(frequency_hz, 3)
-    for offered, lowest_hz, nodes in offers:
-        trips = trips_of(offered | _mask(instance, starts))
-        happening = _mask(instance, starts[:1])[trips[0], trips[2], trips[1]] if starts else None
-        narrowed = replace(instance, lowest_hz=np.maximum(instance.lowest_hz, lowest_hz))
-        effort = Effort(MILP_GAP, max(1, round(nodes * task.effort)))
-        built, outcome = compact.solve_compact(narrowed, trips, watched, effort, happening)
-        if outcome.x is not None:
-            return Optimised(built, outcome.x, outcome.solver, bound.value, narrowed, trips, watched)
-    raise _failure(instance, outcome, proved=bound.value == np.inf)
+    offers = [_offer_near(instance, found, rows.has_integers)] if found else []
+    offers.append(_offer_earliest(instance, windows, found, is_hopeless=bound == np.inf))
+    for offer in offers:
+        trips = Trips.where(offer.trips)
+        happening = _trips_in_use(instance, found[:1])[trips.in_mask] if found else None
+        narrowed = replace(instance, lowest_hz=np.maximum(instance.lowest_hz, offer.lowest_hz))
+        effort = Effort(MILP_GAP, max(1, round(offer.nodes * task.effort)))
+        built, result = compact.solve_compact(narrowed, trips, watched, effort, happening)
+        if result.x is not None:
+            check_against_printed(narrowed, built, trips, result.x)
+            if not costs.is_whole or not _counts_whole_deviations(built, result.x):
+                bound = -np.inf
+            return Optimised(built, result.x, result.solver, bound, narrowed, trips, watched)
+    raise _failure(instance, result, proved=bound == np.inf and costs.is_whole)
+
+
+def run_heuristic(problem: GroupedProblem, windows: Mask) -> tuple[list[TrialSetting], float]:
+    """Refine the bound and search from its promising trips, twice if the gap is wide. Return the best and the bound."""
+    effort = problem.instance.task.effort
+    bound = Bound(problem, windows)
+    search = LocalSearch(problem)
+    for turn, gap_worth_a_search in enumerate((0.0, WIDE_GAP), start=1):
+        promising = bound.refine(turn * BOUND_LP_SOLVES * effort, _lowered(search.objective, CLOSE_ENOUGH))
+        if windows.any() and bound.value < _lowered(search.objective, gap_worth_a_search):
+            search.run(promising, SEARCH_LP_SOLVES * effort, _lowered(bound.value, -CLOSE_ENOUGH))
+        if bound.value >= _lowered(search.objective, WIDE_GAP):
+            break
+    return search.best(KEPT_SETTINGS), bound.value
 
 
 def optimise_printed(task: IdealTask) -> Optimised:
     """Solve eq. 22 as printed, to optimality, from the trips of the compact form's answer if it has one."""
-    built, start = equations.eq22_printed(task), None
+    built = build_printed(task)
+    start = None
     with suppress(SolveError):
-        hint = optimise(task)
-        stage, site, first = hint.trips[:, hint.built.binaries.at(hint.x) > 0.5]
+        answer = optimise(task)
+        trips = answer.trips[answer.built.binaries.at(answer.x) > 0.5]
+        since_start = np.arange(task.samples)[:, None] - trips.start
         alpha = np.full(built.binaries.shape, np.nan)
-        alpha[:, stage, site] = (np.arange(task.samples)[:, None] - first) // task.pickup_steps == 0
+        alpha[:, trips.stage, trips.site] = (since_start >= 0) & (since_start < task.pickup_steps)
         start = built.start(alpha)
     # HiGHS would not finish at full size, so it is never the fallback.
-    outcome = solve_milp(built.milp, "gurobi" if task.solver == "auto" else task.solver, Effort(MILP_GAP / 2), start)
-    instance = build_instance(task)
-    if outcome.x is None:
-        raise _failure(instance, outcome, proved=outcome.status == "infeasible" and task.offers_every_bus)
-    fall_hz = task.grid.nominal_hz + instance.highest_hz - built.setting.threshold_hz.at(outcome.x)
-    bound = outcome.bound - equations.THRESHOLD_REWARD_PER_HZ * fall_hz.sum() if task.offers_every_bus else 0.0
-    return Optimised(built, outcome.x, outcome.solver, bound, instance, NO_TRIPS, np.array(True))
+    result = solve_milp(built.milp, "gurobi" if task.solver == "auto" else task.solver, Effort(MILP_GAP / 2), start)
+    instance, _, _ = read_problem(task)
+    if result.x is None:
+        raise _failure(instance, result, proved=result.status == "infeasible" and task.offers_every_bus)
+    tie_break = result.objective - float(built.objective.at(result.x))
+    bound = result.bound - tie_break if task.offers_every_bus else mean_frequency_bound(instance)
+    return Optimised(built, result.x, result.solver, bound, instance, NO_TRIPS, np.array(True))
 
 
-def shut_out_relays(instance: Instance, frequency_hz: Floats, *thresholds_hz: Floats) -> tuple[str, ...]:
+def forbidden_relays(instance: Instance, frequency_hz: Floats, *thresholds_hz: Floats) -> tuple[str, ...]:
     """Name the relays that the first-dip rule forbids under this frequency, at the highest or the given thresholds."""
-    shut = np.any([shut_out(instance, frequency_hz, each) for each in (instance.highest_hz, *thresholds_hz)], axis=0)
-    buses, sites = instance.task.grid.buses, instance.task.sites
-    return tuple(f"stage {stage + 1} at bus {buses[sites[site]].name}" for stage, site in np.argwhere(shut))
+    task = instance.task
+    masks = [first_dip_too_short(instance, frequency_hz, each) for each in (instance.highest_hz, *thresholds_hz)]
+    relays = np.argwhere(np.any(masks, axis=0))
+    return tuple(f"stage {stage + 1} at bus {task.grid.buses[task.sites[site]].name}" for stage, site in relays)
 
 
-def _neighbours(instance: Instance, starts: list[Candidate], count: int) -> Mask:
-    """Offer the starts' own trips, then others that the best start's frequency would set off at the largest loads."""
-    offered, dips = _mask(instance, starts), first_dips(instance, starts[0].frequency_hz, starts[0].thresholds_hz)
-    stage, site = np.nonzero(dips != NEVER)
-    for index in np.lexsort((-instance.site_capacity[site], -stage)):
-        if offered.sum() < count:
-            offered[stage[index], dips[stage[index], site[index]], site[index]] = True
-    return offered
+def first_dip_note(relays: tuple[str, ...]) -> str:
+    """Say which relays the first-dip rule forbids, and what follows."""
+    named = ", ".join(relays[:3])
+    if len(relays) > 3:
+        named += f" and {len(relays) - 3} more"
+    return (
+        f"Eq. 16-17 shut out {named}, whose first dip is shorter than the pickup time. A real relay would trip in a "
+        "later dip, so a setting outside eq. 22 may do better"
+    )
 
 
-def _earliest(windows: Mask) -> Mask:
-    return np.asarray(windows & (windows.cumsum(axis=1) <= max(1, BLIND_TRIPS // max(1, windows.any(axis=1).sum()))))
+def _lowered(objective: float, share: float) -> float:
+    """Lower an objective by a share of its size. With the user's term it may be negative."""
+    return objective * (1 - share if objective > 0 else 1 + share)
 
 
-def _mask(instance: Instance, starts: list[Candidate]) -> Mask:
+def _offer_near(instance: Instance, found: list[TrialSetting], has_integers: bool) -> Offer:
+    """Offer the settings' own trips, then others that the best one's frequency would set off at the largest loads."""
+    # The heuristic takes integers for fractions, which leaves more for the solver to choose.
+    most_trips = UNGUIDED_TRIPS if has_integers else NEIGHBOUR_TRIPS
+    nodes = UNGUIDED_NODES if has_integers else MILP_NODES
+    offered = _trips_in_use(instance, found)
+    dips = first_dips(instance, found[0].frequency_hz, found[0].thresholds_hz)
+    stages, sites = np.nonzero(dips != NEVER)
+    deepest_and_largest_first = np.lexsort((-instance.site_capacity[sites], -stages))
+    for stage, site in zip(stages[deepest_and_largest_first], sites[deepest_and_largest_first], strict=True):
+        if offered.sum() < most_trips:
+            offered[stage, dips[stage, site], site] = True
+    return Offer(offered, found[0].thresholds_hz - THRESHOLD_ROOM_HZ, nodes)
+
+
+def _offer_earliest(instance: Instance, windows: Mask, found: list[TrialSetting], *, is_hopeless: bool) -> Offer:
+    """Offer the settings' own trips, and each relay's earliest."""
+    starts_a_relay = max(1, UNGUIDED_TRIPS // max(1, windows.any(axis=1).sum()))
+    offered = windows & (windows.cumsum(axis=1) <= starts_a_relay) | _trips_in_use(instance, found)
+    # A relay that is set below the floor never trips, so no threshold need go lower.
+    depth_hz = max(0.0, instance.task.limits.floor_drop_hz + float(instance.highest_hz[0]))
+    return Offer(offered, instance.highest_hz - depth_hz, 1 if is_hopeless else UNGUIDED_NODES)
+
+
+def _trips_in_use(instance: Instance, settings: list[TrialSetting]) -> Mask:
     used = np.zeros((len(instance.highest_hz), instance.starts, len(instance.site_signal)), dtype=bool)
-    for stage, site, start in (each.trips for each in starts):
-        used[stage, start, site] = True
+    for setting in settings:
+        used[setting.trips.in_mask] = True
     return used
 
 
-def _failure(instance: Instance, outcome: Outcome, *, proved: bool) -> SolveError:
-    task, limits = instance.task, instance.task.limits
+def _counts_whole_deviations(built: Formulation, x: Floats) -> bool:
+    """The bound takes the deviations of eq. 15 as the paper defines them. An edit may have made them smaller."""
+    size_hz = np.abs(built.omega_at(x)) - 2 * compact.BROKEN_HZ
+    frequency = built.frequency
+    return bool((frequency.largest_hz.at(x) >= size_hz).all() and (frequency.final_hz.at(x) >= size_hz[-1]).all())
+
+
+def _failure(instance: Instance, result: SolverResult, *, proved: bool) -> SolveError:
+    task = instance.task
+    limits = task.limits
     demand = (
         f"keep frequency within {limits.floor_drop_hz:g} Hz of nominal and end within {limits.settling_band_hz:g} Hz, "
         f"with {limits.stages} x {limits.stage_cap_pct:g} % of load to shed"
     )
     demand += " and the given constraints; loosen those, or" if task.user_rows else ";"
     demand += " allow more or larger stages, higher thresholds or wider limits"
-    if shut := shut_out_relays(instance, instance.free_hz):
-        demand += f". {first_dip_note(shut)}"
+    if forbidden := forbidden_relays(instance, instance.free_hz):
+        demand += f". {first_dip_note(forbidden)}"
     if proved:
         return InfeasibleError(f"no setting of eq. 22 can {demand}")
-    stopped = f"{outcome.solver} stopped with no setting, and no proof that there is none"
+    stopped = f"{result.solver} stopped with no setting, and no proof that there is none"
     return SolveError(f"{stopped}; raise the effort, or else it may be impossible to {demand}")
-
-
-def first_dip_note(relays: tuple[str, ...]) -> str:
-    """Say which relays the first-dip rule forbids, and what follows."""
-    named = ", ".join(relays[:3]) + (f" and {len(relays) - 3} more" if len(relays) > 3 else "")
-    return (
-        f"Eq. 16-17 shut out {named}, whose first dip is shorter than the pickup time. A real relay would trip in a "
-        "later dip, so a setting outside eq. 22 may do better"
-    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from threading import Event
 from typing import Any, Literal
@@ -31,8 +31,11 @@ class Effort:
     nodes: int | None = None
 
 
+SMALL_MILP = Effort(nodes=100)
+
+
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SolverResult:
     """What a solver found. `x` is None when it found no point. `bound` holds for the matrices that it was given."""
 
     solver: str
@@ -46,7 +49,7 @@ class GurobiUnavailableError(SolveError):
     """gurobipy is missing, or its licence has expired or is too small for the model."""
 
 
-def solve_milp(milp: Milp, solver: str, effort: Effort, start: Floats | None = None) -> Outcome:
+def solve_milp(milp: Milp, solver: str, effort: Effort, start: Floats | None = None) -> SolverResult:
     """Solve with `auto`, `gurobi` or `highs`; only `auto` falls back. The solver fills in the NaNs of `start`."""
     require_choice("solver", solver, SOLVERS)
     if solver != "highs":
@@ -55,9 +58,20 @@ def solve_milp(milp: Milp, solver: str, effort: Effort, start: Floats | None = N
         except GurobiUnavailableError as error:
             if solver == "gurobi":
                 raise GurobiUnavailableError(f"{error}; or use the solver 'highs'") from None
-    outcome = _solve_with_highs(milp, effort, start, presolve="on")
+    result = _solve_with_highs(milp, effort, start, presolve="on")
     # Presolve has been reported to call feasible big-M models infeasible.
-    return _solve_with_highs(milp, effort, start, presolve="off") if outcome.status == "infeasible" else outcome
+    return _solve_with_highs(milp, effort, start, presolve="off") if result.status == "infeasible" else result
+
+
+def least_cost(milp: Milp, cost: Floats) -> float:
+    """Return a lower bound on `cost @ x` over a small MILP that has a solution; minus infinity if there is none."""
+    result = solve_milp(replace(milp, cost=cost, offset=0.0), "highs", SMALL_MILP)
+    return -np.inf if result.status == "infeasible" else result.bound  # the status also stands for "unbounded"
+
+
+def is_infeasible(milp: Milp) -> bool:
+    """Return whether a small MILP is proved to have no solution."""
+    return solve_milp(replace(milp, cost=np.zeros_like(milp.cost)), "highs", SMALL_MILP).status == "infeasible"
 
 
 def gurobi_model(milp: Milp, start: Floats | None = None) -> Any:
@@ -71,11 +85,13 @@ def gurobi_model(milp: Milp, start: Floats | None = None) -> Any:
     kinds = np.where(milp.integer, np.where((milp.low >= 0) & (milp.high <= 1), "B", "I"), "C")
     x = model.addMVar(len(kinds), milp.low, milp.high, milp.cost, kinds, list(milp.column_names) or "")
     equal = milp.row_low == milp.row_high
-    row, side = np.nonzero(np.isfinite([milp.row_low, np.where(equal, np.inf, milp.row_high)]).T)
-    senses, limits = np.where(equal[row], "=", np.array([">", "<"])[side]), np.array([milp.row_low, milp.row_high])
+    sides = np.column_stack([milp.row_low, np.where(equal, np.inf, milp.row_high)])
+    row, side = np.nonzero(np.isfinite(sides))
+    senses = np.where(equal[row], "=", np.array([">", "<"])[side])
     names = [milp.row_names[index] for index in row.tolist()] if milp.row_names else None
-    model.addMConstr(milp.matrix[row], x, senses, limits[side, row], names or "")
-    model.ObjCon, model.Params.IntFeasTol = milp.offset, INTEGER_TOLERANCE
+    model.addMConstr(milp.matrix[row], x, senses, sides[row, side], names or "")
+    model.ObjCon = milp.offset
+    model.Params.IntFeasTol = INTEGER_TOLERANCE
     if start is not None:
         x.Start = np.nan_to_num(start, nan=gurobipy.GRB.UNDEFINED)
     model.update()
@@ -98,34 +114,40 @@ def _licence_errors(milp: Milp) -> Iterator[None]:
     except gurobipy.GurobiError as error:
         problem = f"Gurobi cannot run ({error}); if pip's licence has expired, upgrade gurobipy"
         if error.errno == SIZE_LIMIT_ERROR:
-            problem = "this Gurobi licence is too small for {:,} rows and {:,} columns; use a full one"
-            problem = problem.format(*milp.matrix.shape)
+            rows, columns = milp.matrix.shape
+            problem = f"this Gurobi licence is too small for {rows:,} rows and {columns:,} columns; use a full one"
         raise GurobiUnavailableError(problem) from None
 
 
-def _solve_with_gurobi(milp: Milp, effort: Effort, start: Floats | None) -> Outcome:
+def _solve_with_gurobi(milp: Milp, effort: Effort, start: Floats | None) -> SolverResult:
     with gurobi_model(milp, start) as model, _licence_errors(milp):
         from gurobipy import GRB
 
         model.Params.MIPGap = effort.relative_gap
         if effort.nodes is not None:  # a stopped solve depends on the number of threads
-            model.Params.NodeLimit, model.Params.Threads = effort.nodes, 1
+            model.Params.NodeLimit = effort.nodes
+            model.Params.Threads = 1
         _run(model.optimize, model.terminate)
         if model.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt
         if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
-            return Outcome("gurobi", "infeasible")
-        solved = model.Status == GRB.OPTIMAL
-        point, objective = (np.array(model.X), model.ObjVal) if model.SolCount else (None, np.inf)
-        bound = model.ObjBound if model.IsMIP else objective if solved else -np.inf
-        return Outcome("gurobi", "solved" if solved else "stopped", point, objective, bound)
+            return SolverResult("gurobi", "infeasible")
+        point = np.array(model.X) if model.SolCount else None
+        objective = model.ObjVal if model.SolCount else np.inf
+        bound = model.ObjBound if model.IsMIP else None
+        return _result("gurobi", model.Status == GRB.OPTIMAL, point, objective, bound)
 
 
-def _solve_with_highs(milp: Milp, effort: Effort, start: Floats | None, presolve: str) -> Outcome:
-    highs, matrix, integers, stop = highspy.Highs(), milp.matrix, np.flatnonzero(milp.integer), Event()
-    options = {"mip_rel_gap": effort.relative_gap, "mip_feasibility_tolerance": INTEGER_TOLERANCE, "presolve": presolve}
-    for name, value in {"output_flag": False, "mip_max_nodes": effort.nodes or 2**31 - 1, **options}.items():
-        highs.setOptionValue(name, value)
+def _solve_with_highs(milp: Milp, effort: Effort, start: Floats | None, presolve: str) -> SolverResult:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", presolve)
+    highs.setOptionValue("mip_rel_gap", effort.relative_gap)
+    highs.setOptionValue("mip_feasibility_tolerance", INTEGER_TOLERANCE)
+    if effort.nodes:
+        highs.setOptionValue("mip_max_nodes", effort.nodes)
+    matrix = milp.matrix
+    integers = np.flatnonzero(milp.integer)
     highs.addCols(len(milp.cost), milp.cost, milp.low, milp.high, 0, [], [], [])
     highs.addRows(matrix.shape[0], milp.row_low, milp.row_high, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
@@ -133,17 +155,25 @@ def _solve_with_highs(milp: Milp, effort: Effort, start: Floats | None, presolve
     if start is not None:
         known = np.flatnonzero(~np.isnan(start))
         highs.setSolution(len(known), known, start[known])
+    stop = Event()
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
     _run(highs.run, stop.set)
 
-    status, info, codes = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    if status in (codes.kInfeasible, codes.kUnboundedOrInfeasible):
-        return Outcome("highs", "infeasible")
-    solved, found = status == codes.kOptimal, info.primal_solution_status == highspy.kSolutionStatusFeasible
+    status = highs.getModelStatus()
+    if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
+        return SolverResult("highs", "infeasible")
+    info = highs.getInfo()
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     point = np.array(highs.getSolution().col_value) if found else None
     objective = info.objective_function_value if found else np.inf
-    bound = info.mip_dual_bound if len(integers) else objective if solved else -np.inf
-    return Outcome("highs", "solved" if solved else "stopped", point, objective, bound)
+    bound = info.mip_dual_bound if len(integers) else None
+    return _result("highs", status == highspy.HighsModelStatus.kOptimal, point, objective, bound)
+
+
+def _result(solver: str, solved: bool, x: Floats | None, objective: float, mip_bound: float | None) -> SolverResult:
+    lp_bound = objective if solved else -np.inf
+    bound = lp_bound if mip_bound is None else mip_bound
+    return SolverResult(solver, "solved" if solved else "stopped", x, objective, bound)
 
 
 def _run(solve: Callable[[], object], stop: Callable[[], object]) -> None:

@@ -1,28 +1,26 @@
-"""What one solve is asked: the grid, the outage, the limits, and the user's own constraints as matrices."""
+"""What one solve is asked: the grid, the outage, the limits, the weights and the user's own rows."""
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ufls_core.errors import InfeasibleError, InputError, SolveError
-from ufls_core.milp.matrices import Builder, Milp
-from ufls_core.milp.solvers import SOLVERS, Effort, GurobiUnavailableError, gurobi_model, solve_milp
+from ufls_core.milp.matrices import Milp
+from ufls_core.milp.solvers import SMALL_MILP, SOLVERS, solve_milp
+from ufls_core.physics.batch import CLOCK_STEP_S
+from ufls_core.physics.dynamics import Clock
 from ufls_core.records.grid import Grid, Indices
-from ufls_core.records.limits import Limits
+from ufls_core.records.limits import LEAST_MARGIN_HZ, Limits
 from ufls_core.records.objective import Objective
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_core.records.require import require_choice, require_number
 
-Constraints = Callable[[Any, Any], object]  # (gurobipy.Model, setting)
-# Past this many sheddable buses, only the most useful ones are offered to the solver.
-MOST_SITES = 40
+# The compact form keeps sites x buses x samples of responses. Every bus with load to shed is a site while these fit.
+MOST_RESPONSE_VALUES = 40_000_000
+# Otherwise a shortlist is: at least this many of the most useful.
+SHORTLIST = 40
 
 
 @dataclass(frozen=True)
@@ -37,9 +35,12 @@ class IdealTask:
     solver: str = "auto"
     effort: float = 1.0
     user_rows: Milp | None = None
+    clock: Clock = "paper"
+    may_shortlist: bool = True
 
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, SOLVERS)
+        require_choice("clock", self.clock, CLOCK_STEP_S)
         require_number("effort", self.effort, above=0, at_most=1000)
 
     @property
@@ -49,7 +50,18 @@ class IdealTask:
 
     @property
     def cap_mw(self) -> float:
+        """The most that a relay sheds (eq. 17a), and that a stage does."""
         return self.grid.load_mw * self.limits.stage_cap_pct / 100
+
+    @property
+    def margin_hz(self) -> float:
+        """How far frequency keeps from the threshold of a relay that sheds."""
+        return max(self.limits.margin_hz, LEAST_MARGIN_HZ)
+
+    @property
+    def limit_margin_hz(self) -> float:
+        """How far it keeps inside the floor and the band. A replay differs from its solve by more than rounding."""
+        return self.margin_hz if self.clock == "replay" else LEAST_MARGIN_HZ
 
     @property
     def samples(self) -> int:
@@ -57,13 +69,20 @@ class IdealTask:
 
     @cached_property
     def pickup_steps(self) -> int:
-        """K_db of eq. 17."""
-        return max(1, math.ceil(self.limits.pickup_s / self.limits.step_s - 1e-9))
+        """K_db of eq. 17: the samples below the threshold. It takes one more to span the whole pickup time."""
+        steps = self._whole_steps(self.limits.pickup_s)
+        return steps + 1 if self.clock == "replay" else max(1, steps)
 
     @cached_property
     def delay_steps(self) -> int:
-        """The steps from the first sample below the threshold to the first without the load."""
-        return self.pickup_steps + math.ceil(self.limits.breaker_s / self.limits.step_s - 1e-9)
+        """The steps from the first sample below the threshold to the first without the load.
+
+        A real timer starts half a step before that sample, on average, and eq. 14 gives relief half a step early.
+        """
+        limits = self.limits
+        if self.clock == "replay":
+            return max(self.pickup_steps, round((limits.pickup_s + limits.breaker_s) / limits.step_s))
+        return self.pickup_steps + self._whole_steps(limits.breaker_s)
 
     @property
     def offers_every_bus(self) -> bool:
@@ -71,82 +90,35 @@ class IdealTask:
 
     @cached_property
     def sites(self) -> Indices:
-        """The buses that may shed. On a large grid: those with the most relief for the price, and the user's."""
-        grid, stages = self.grid, self.limits.stages
+        """The buses that may shed."""
+        grid = self.grid
         # By name, so that the order of the grid's rows changes nothing.
         sites = np.array(sorted(np.flatnonzero(grid.sheddable_mw), key=lambda bus: grid.buses[bus].name), dtype=np.intp)
-        if len(sites) <= MOST_SITES:
-            return sites
-        merit = (grid.sheddable_mw * (1 - grid.beta) / (self.objective.prices(grid)[1] + 1e-12))[sites]
-        sites = sites[np.argsort(-merit, kind="stable")]
-        enough = int(np.searchsorted(np.cumsum(grid.sheddable_mw[sites]), 1.2 * stages * self.cap_mw)) + 1
-        offered = np.arange(len(sites)) < max(MOST_SITES, enough)
-        if rows := self.user_rows:  # the buses that the constraints cannot do without
-            cost = np.zeros_like(rows.cost)
-            shed = stages + np.arange(stages)[:, None] * len(grid.buses) + sites
-            cost[shed] = ~offered
-            if (x := solve_milp(replace(rows, cost=cost), "highs", Effort(nodes=100)).x) is not None:
-                offered |= x[shed].any(axis=0)
-        return sites[offered]
+        all_fit = len(sites) * len(grid.buses) * self.samples <= MOST_RESPONSE_VALUES
+        return sites if all_fit or len(sites) <= SHORTLIST or not self.may_shortlist else self._shortlist(sites)
+
+    def _shortlist(self, buses: Indices) -> Indices:
+        """Return the buses with the most relief for the price, and those that the user's rows cannot do without."""
+        grid = self.grid
+        stages = self.limits.stages
+        merit = grid.sheddable_mw * (1 - grid.beta) / (self.objective.prices(grid).per_shed_mw + 1e-12)
+        ranked = buses[np.argsort(-merit[buses], kind="stable")]
+        enough = int(np.searchsorted(np.cumsum(grid.sheddable_mw[ranked]), 1.2 * stages * self.cap_mw)) + 1
+        listed = np.arange(len(ranked)) < max(SHORTLIST, enough)
+        if self.user_rows:
+            shed_columns = stages + np.arange(stages)[:, None] * len(grid.buses) + ranked
+            cost = np.zeros_like(self.user_rows.cost)
+            cost[shed_columns] = ~listed
+            x = solve_milp(replace(self.user_rows, cost=cost), "highs", SMALL_MILP).x
+            if x is not None:
+                listed |= x[shed_columns].any(axis=0)
+        return ranked[listed]
+
+    def _whole_steps(self, time_s: float) -> int:
+        return math.ceil(time_s / self.limits.step_s - 1e-9)
 
 
 def bus_labels(grid: Grid) -> np.ndarray:
     """Return the buses' names as an .lp file can hold them; their positions, if that would merge two."""
     labels = [re.sub(r"[^\w.]", "_", bus.name, flags=re.ASCII)[:100] for bus in grid.buses]
     return np.array(labels if len(set(labels)) == len(labels) else range(len(labels)), dtype=str)
-
-
-def read_constraints(constraints: Constraints | None, grid: Grid, limits: Limits) -> Milp | None:
-    """Call the user's function once, and return what it added as matrices.
-
-    The columns are `threshold_hz`, `shed_mw` and the user's own. Being plain numbers, they suit either solver and
-    any worker, and they key a stored solve by what the function did.
-    """
-    if constraints is None:
-        return None
-    if not callable(constraints):
-        raise InputError(f"constraints: a {type(constraints).__name__} is not a function; give one of (model, setting)")
-    stages, blank = limits.stages, Builder()
-    blank.variables("threshold_hz", range(1, stages + 1), high=grid.nominal_hz)
-    blank.variables("shed_mw", range(1, stages + 1), bus_labels(grid), high=grid.sheddable_mw)
-    given = blank.build()
-    try:
-        model = gurobi_model(given)
-    except GurobiUnavailableError as error:
-        raise SolveError(f"constraints are written in gurobipy, whichever solver runs: {error}") from None
-    from gurobipy import MVar, TempConstr
-
-    with model:
-        ours = MVar.fromlist(model.getVars())
-        setting = SimpleNamespace(threshold_hz=ours[:stages], shed_mw=ours[stages:].reshape((stages, -1)))
-        returned = constraints(model, setting)
-        model.update()
-        kinds = np.array(model.getAttr("VType", model.getVars()))
-        for refused, problem in (
-            (isinstance(returned, TempConstr), "a comparison that is returned and not given to model.addConstr"),
-            (model.NumQConstrs, "a quadratic constraint"),
-            (model.NumGenConstrs, "a general constraint (such as an indicator, min, max or abs)"),
-            (model.NumSOS, "an SOS constraint"),
-            (np.isin(kinds, ["S", "N"]).any(), "a semi-continuous variable"),
-            ((kinds[: ours.size] != "C").any(), "a new type for a variable of the setting"),
-            (any(variable.index < 0 for variable in ours.tolist()), "removing a variable of the setting"),
-            (any(model.Obj) or model.IsQP or model.NumObj > 1 or model.NumPWLObjVars, "an objective (see Objective)"),
-        ):
-            if refused:
-                raise InputError(f"constraints: {problem} cannot be honoured; add only linear rows and variables")
-        # A bound that the function set on the setting becomes a row.
-        for variable, least, most in zip(ours.tolist(), given.low, given.high, strict=True):
-            if least != variable.LB:
-                model.addLConstr(variable, ">", variable.LB, f"least_{variable.VarName}")
-            if most != variable.UB:
-                model.addLConstr(variable, "<", variable.UB, f"most_{variable.VarName}")
-        model.update()
-        low, high = np.where(kinds == "B", np.clip([model.LB, model.UB], 0, 1), [model.LB, model.UB])
-        senses, sides, names = (model.getAttr(name, model.getConstrs()) for name in ("Sense", "RHS", "ConstrName"))
-        row_low = np.where(np.isin(senses, "<"), -np.inf, sides)
-        row_high = np.where(np.isin(senses, ">"), np.inf, sides)
-        matrix = sparse.csr_array(model.getA() if names else (0, len(low)))
-        rows = Milp(np.zeros_like(low), low, high, kinds != "C", matrix, row_low, row_high, 0, model.VarName, names)
-    if solve_milp(rows, "highs", Effort(nodes=100)).status == "infeasible":
-        raise InfeasibleError("the constraints contradict each other, or ask more of a bus than its load; loosen them")
-    return rows

@@ -12,6 +12,8 @@ from ufls_core.records.sizes import MAX_HORIZON_S
 
 MOST_STAGES = 20
 MOST_STEPS = 6000
+# With this margin, rounding a setting changes no trip.
+LEAST_MARGIN_HZ = 2e-4
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Limits:
         breaker_s: The time from then until the load is off: the paper's delay.
         horizon_s: The time that is simulated.
         step_s: The time step of eq. 14 and 17. It is our assumption, as the paper gives none.
+        margin_hz: How far frequency keeps from the threshold of a relay that sheds, at every sample: above it until
+            the relay's timer starts, and below it while the timer runs. It is never less than the default.
     """
 
     stages: int = 4
@@ -43,6 +47,7 @@ class Limits:
     breaker_s: float = BREAKER_S
     horizon_s: float = 20.0
     step_s: float = 0.1
+    margin_hz: float = LEAST_MARGIN_HZ
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages, at_most=MOST_STAGES)
@@ -53,6 +58,7 @@ class Limits:
             require_number(name, getattr(self, name), at_least=0)
         require_number("horizon_s", self.horizon_s, above=0, at_most=MAX_HORIZON_S)
         require_number("step_s", self.step_s, at_least=0.005, at_most=1)
+        require_number("margin_hz", self.margin_hz, at_least=0, at_most=0.5)
         if self.horizon_s / self.step_s > MOST_STEPS + 1e-6:
             raise InputError(
                 f"horizon_s / step_s is over {MOST_STEPS:,} steps; shorten the horizon or lengthen the step"
