@@ -55,6 +55,29 @@ def small_grid(nominal_hz=60.0, der_mw=(0.0, 0.0, 0.0), headroom=1.08):
     return Grid(tuple(buses), branches, tuple(generators), name="small", nominal_hz=nominal_hz)
 
 
+def many_unit_grid():
+    """The small grid's network with 16 unlike units, which give well over 1,000 outages within 25 %."""
+    rng = np.random.default_rng(1)
+    shares = rng.uniform(0.3, 1.7, 16)
+    generators = [
+        Generator(
+            f"g{i}",
+            "abc"[i % 3],
+            p_mw,
+            1.3 * p_mw,
+            rng.uniform(1, 9),
+            1.5,
+            0.05,
+            5.0,
+            p_mw * rng.uniform(1, 1.2),
+            0.3,
+            0.3,
+        )
+        for i, p_mw in enumerate(1000 * shares / shares.sum())
+    ]
+    return replace(small_grid(), generators=tuple(generators))
+
+
 # A short horizon and three stages keep a design to about a second.
 SHORT = replace(PRC_006, name="short", horizon_s=12.0)
 QUICK = DesignOptions(stages=3, stage_cap_pct=12, longest_pickup_s=4)

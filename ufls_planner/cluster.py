@@ -1,5 +1,6 @@
 """Running independent tasks on a Dask cluster."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, Self
@@ -8,7 +9,8 @@ from ufls_core.errors import InputError
 from ufls_core.parallel import KEEPS_DYING
 
 CONNECT_TIMEOUT_S = 10
-WORKERS_TIMEOUT_S = 60
+WORKERS_TIMEOUT_S = 60  # for the first worker; once work has begun, it waits for as long as it takes
+POLL_S = 5
 
 
 class _Hidden:
@@ -36,12 +38,14 @@ class Cluster:
             self._client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(f"scheduler: no Dask scheduler answers at {address!r}; {advice}") from None
+        self._address = address
+        self._is_waiting = False
+        self._say_if_no_workers()
         try:
             self._client.wait_for_workers(1, timeout=WORKERS_TIMEOUT_S)
         except TimeoutError:
             self._client.close()
             raise InputError(f"the scheduler at {address!r} has no workers; start some with `dask worker`") from None
-        self._address = address
         self._shared: object = None
         self._shared_future: Any = None
 
@@ -63,11 +67,30 @@ class Cluster:
             calls = [_Hidden((function, item)) for item in items]
             futures = [self._client.submit(_call, call, self._shared_future, pure=False) for call in calls]
             for future in futures:
-                yield future.result()
+                yield self._wait_for(future)
         except KilledWorker:
             raise InputError(KEEPS_DYING) from None
         except (CancelledError, ConnectionError):
             raise InputError(f"the scheduler at {self._address!r} went away; restart it, and run this again") from None
+
+    def _wait_for(self, future: Any) -> Any:
+        while True:
+            try:
+                result = future.result(timeout=POLL_S)
+            except TimeoutError:
+                if future.status == "error":  # the task's own error
+                    raise
+                self._say_if_no_workers()
+            else:
+                self._is_waiting = False
+                return result
+
+    def _say_if_no_workers(self) -> None:
+        """Say so once for each wait, since a design that just stands still looks broken."""
+        if not self._is_waiting and not self._client.nthreads():
+            self._is_waiting = True
+            message = f"ufls: waiting for Dask workers at {self._address}; start some with `dask worker`"
+            print(message, file=sys.stderr, flush=True)
 
 
 def _identity(hidden: _Hidden) -> _Hidden:

@@ -21,9 +21,11 @@ def find_largest_imbalance_pct(done: Check, *, jobs: int | None = None) -> float
 
     results = list(done.results)
     limit_pct = math.floor(max(0.0, *(result.imbalance_pct for result in results)))
+    # Up to its own limit the check has the last word, so that no failure within that is seen here alone.
+    checked_pct = (done.outage_set and done.outage_set.max_imbalance_pct) or 0.0
     while all(result.passed for result in results) and limit_pct < LARGEST_PCT:
         limit_pct += 1
-        tried_pct = max(result.imbalance_pct for result in results)
+        tried_pct = max(checked_pct, *(result.imbalance_pct for result in results))
         outages = enumerate_outages(grid, limit_pct, max_outages=count).outages
         larger = [outage for outage in outages if imbalance_pct(grid, outage) > tried_pct]
         if larger:

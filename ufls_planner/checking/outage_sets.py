@@ -27,6 +27,13 @@ class OutageSet:
 
     outages: tuple[Outage, ...]
     exhaustive: bool
+    max_imbalance_pct: float | None = None  # None for a list that someone chose, which stands for itself alone
+    seed: int = 0
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether they stand for all the outages up to the imbalance limit, without being all."""
+        return not self.exhaustive and self.max_imbalance_pct is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +96,8 @@ def enumerate_outages(
             found += _sample(pool, share, seed, spares=listed[pool])
     if ties:
         found = [(ties.name, *outage) for outage in found]
-    return OutageSet(tuple(sorted(found, key=lambda outage: (lost_mw(grid, outage), outage))), exhaustive)
+    found.sort(key=lambda outage: (lost_mw(grid, outage), outage))
+    return OutageSet(tuple(found), exhaustive, max_imbalance_pct, seed)
 
 
 def unit_pools(grid: Grid, max_imbalance_pct: float) -> list[UnitPool]:

@@ -1,14 +1,14 @@
 """One scheme at several operating points, and two schemes side by side."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import Check, OutageResult, check
+from ufls_planner.checking.check import Check, OutageResult, add_outages, check
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
 from ufls_planner.checking.scaling import scale_settings
@@ -110,6 +110,8 @@ def check_points(
 def compare_checks(result: Check | Study, against: Check | Study) -> tuple[Pair, ...]:
     """Set two schemes side by side, outage by outage.
 
+    An outage that only one scheme's search for the worst has found is simulated for the other too.
+
     Args:
         result: The check, or the study, of one scheme.
         against: That of the other.
@@ -120,15 +122,27 @@ def compare_checks(result: Check | Study, against: Check | Study) -> tuple[Pair,
     Raises:
         InputError: If the two were not checked in the same way.
     """
-    ours = as_study(result)
-    theirs = as_study(against)
-    if _conditions(ours) != _conditions(theirs):
-        raise InputError("the two checks differ in grid, operating points, outages or criteria; check both alike")
+    ours, theirs = align_studies(as_study(result), as_study(against))
     return tuple(
         Pair(point, our_result, their_result)
         for point, each in ours.checks.items()
         for our_result, their_result in zip(each.results, theirs.checks[point].results, strict=True)
     )
+
+
+def align_studies(ours: Study, theirs: Study, *, jobs: int | None = None) -> tuple[Study, Study]:
+    """Run each scheme in the outages that only the other's search found, so that both have the same results."""
+    if _conditions(ours) != _conditions(theirs):
+        raise InputError("the two checks differ in grid, operating points, outages or criteria; check both alike")
+
+    def completed(study: Study, other: Study) -> Study:
+        checks = {
+            point: add_outages(each, (result.outage for result in other.checks[point].results), jobs=jobs)
+            for point, each in study.checks.items()
+        }
+        return replace(study, checks=checks)
+
+    return completed(ours, theirs), completed(theirs, ours)
 
 
 def as_study(result: Check | Study) -> Study:
@@ -141,6 +155,6 @@ def as_study(result: Check | Study) -> Study:
 
 def _conditions(study: Study) -> dict[str, object]:
     return {
-        point: (each.grid, each.criteria, each.outage_model, [result.outage for result in each.results])
+        point: (each.grid, each.criteria, each.outage_model, [r.outage for r in each.results if not r.searched])
         for point, each in study.checks.items()
     }

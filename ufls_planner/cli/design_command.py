@@ -67,7 +67,8 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     study = Study(grid, design.settings, checks or {"": design.check})
     if inputs.points and not design.check.passed:  # a design answers for the grid's own load too
         inputs = replace(inputs, points=(*inputs.points, Interval("the grid's own load", 1.0, {})))
-        study = inputs.run_check(design.settings)
+        own_load = replace(design.check, grid=inputs.points[-1].applied_to(grid, options.commitment))
+        study = Study(grid, design.settings, checks | {inputs.points[-1].time: own_load})
     result = study_result(inputs, study, log, title="design", facts=design_facts(design), with_largest_loss=True)
     summary = {**design_summary(design), **result.summary}
     lines = list(result.lines)

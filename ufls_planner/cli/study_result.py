@@ -34,6 +34,7 @@ def study_result(
     `with_largest_loss` also finds the largest loss that the other scheme withstands, as a design does for its own.
     """
     from ufls_planner.checking.rules import check_rules
+    from ufls_planner.checking.study import align_studies
     from ufls_planner.report.cautions import cautions
     from ufls_planner.report.check_report import check_files, check_summary
     from ufls_planner.report.rules_report import rules_finding
@@ -44,7 +45,7 @@ def study_result(
         findings.append(rules_finding(inputs.rules, check_rules(inputs.grid, study.settings, inputs.rules)))
     against = None
     if inputs.against is not None:
-        against = inputs.run_check(inputs.against)
+        study, against = align_studies(study, inputs.run_check(inputs.against), jobs=inputs.options.jobs)
         findings.append(_comparison(inputs, study, against, with_largest_loss))
 
     log.add(*cautions(study))

@@ -29,7 +29,7 @@ def solve_averaged_settings(problem: Problem, solver: str, runner: Runner) -> Se
     def solve(floor_drop_hz: float) -> Settings:
         return solve_aos(
             problem.options.protected(problem.grid),
-            problem.outages[-AOS_OUTAGES:],
+            problem.outages[0][-AOS_OUTAGES:],
             limits=replace(limits, floor_drop_hz=_as_limit_hz(floor_drop_hz)),
             objective=problem.options.eq15,
             outage_model=problem.outage_model,

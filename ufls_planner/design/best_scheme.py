@@ -1,14 +1,15 @@
 """The best scheme for a problem, what is in the way if it fails, and what its margins cost."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.design.averaged import solve_averaged_settings
-from ufls_planner.design.diagnosis import Obstacle, find_hopeless_outages, steady_state_obstacles, unit_trip_obstacles
-from ufls_planner.design.judge import Verdict, check_scheme, extend_verdict, judge_scheme
-from ufls_planner.design.problem import Problem
+from ufls_planner.design.diagnosis import Obstacle, find_hopeless_events, steady_state_obstacles, unit_trip_obstacles
+from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme, try_errors_in_hopeless_events
+from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.relaxation import find_obstacles_by_relaxing
 from ufls_planner.design.ruled.obstacles import rule_obstacles
 from ufls_planner.design.runner import Runner
@@ -23,32 +24,39 @@ def find_best_scheme(
     problem: Problem, runner: Runner, solver: str, rivals: Sequence[Settings] = (), previous: Settings | None = None
 ) -> tuple[Verdict, list[Obstacle]]:
     """Return the verdict on the best scheme found, and what is in the way if it does not pass."""
-    # The outages that no scheme can save are set aside, so that they do not steer the search.
-    hopeless = find_hopeless_outages(problem, runner)
-    obstacles = list({obstacle.limit: obstacle for obstacle in hopeless.values()}.values())
-    kept = tuple(outage for outage in problem.outages if outage not in hopeless)
-    if not kept:
-        return judge_scheme(problem, Settings(), runner), obstacles
-    savable = problem if kept == problem.outages else problem.with_outages(kept)
-
-    if problem.options.method == "aos":
-        verdict = judge_scheme(savable, solve_averaged_settings(savable, solver, runner), runner)
+    problem = set_aside_hopeless_events(problem, runner)
+    obstacles: list[Obstacle] = []
+    if not problem.events:
+        verdict = judge_scheme(problem, Settings(), runner)
+    elif problem.options.method == "aos":
+        verdict = judge_scheme(problem, solve_averaged_settings(problem, solver, runner), runner)
         if not verdict.passed:
             evidence = "an average of Ideal settings has no guarantee; try the robust method"
             obstacles.append(Obstacle("the method", evidence))
     else:
-        verdict, limits_in_the_way = _search(savable, runner, solver, rivals, previous)
-        obstacles += limits_in_the_way
-    obstacles += unit_trip_obstacles(verdict.checks)
-    obstacles = [*rule_obstacles(problem, verdict.settings), *obstacles]
-    if savable is not problem:
-        verdict = extend_verdict(problem, verdict, runner)
-    return verdict, obstacles
+        verdict, obstacles = _search(problem, runner, solver, rivals, previous)
+    return complete_verdict(verdict, obstacles, runner)
 
 
-def estimate_model_error_cost_mw(problem: Problem, verdict: Verdict, runner: Runner, solver: str) -> float | None:
+def set_aside_hopeless_events(problem: Problem, runner: Runner) -> Problem:
+    listed = [Event(point, outage) for point, each in enumerate(problem.outage_sets) for outage in each.outages]
+    return replace(problem, hopeless_events=tuple(find_hopeless_events(problem, listed, runner)))
+
+
+def complete_verdict(verdict: Verdict, obstacles: list[Obstacle], runner: Runner) -> tuple[Verdict, list[Obstacle]]:
+    """Add the hopeless events to a verdict, and add their reasons, broken rules and units' trips to the obstacles."""
+    hopeless = find_hopeless_events(verdict.problem, verdict.problem.hopeless_events, runner)
+    reasons = {obstacle.limit: obstacle for obstacle in hopeless.values()}
+    obstacles = [*rule_obstacles(verdict.problem, verdict.settings), *reasons.values(), *obstacles]
+    if verdict.problem.events:
+        obstacles += unit_trip_obstacles(verdict.checks)
+    return try_errors_in_hopeless_events(verdict, runner), obstacles
+
+
+def estimate_model_error_cost_mw(verdict: Verdict, runner: Runner, solver: str) -> float | None:
     """Return the mean load shed that a shorter search saves if the model has no errors, or None if it has none."""
-    if not (verdict.passed and problem.outages and any(problem.error_sizes.of_model)):
+    problem = verdict.problem
+    if not (verdict.passed and problem.events and any(problem.error_sizes.of_model)):
         return None
     if problem.options.method != "robust" or problem.minimises_eq15:
         return None
@@ -59,11 +67,13 @@ def estimate_model_error_cost_mw(problem: Problem, verdict: Verdict, runner: Run
     schemes = [verdict.checks]
     if verdict.settings.relays:
         exact = problem.with_options(**NO_MODEL_ERRORS)
-        search = SchemeSearch(exact, runner, solver)
+        search = SchemeSearch(exact, runner, solver, seeks_outages=False)
         search.explore([verdict.settings], verdict.genes, short=True)
         search.repair()
         if not search.best.score.shortfall_hz:
-            schemes.append(check_scheme(exact, search.best.settings, runner))
+            schemes.append(
+                check_scheme(exact.with_only(exact.events[: exact.listed_event_count]), search.best.settings, runner)
+            )
     passing_mw = [shed_mw(checks) for checks in schemes if all(each.passed for each in checks)]
     return shed_mw(verdict.checks) - min(passing_mw) if passing_mw else None
 
@@ -72,7 +82,7 @@ def _search(
     problem: Problem, runner: Runner, solver: str, rivals: Sequence[Settings], previous: Settings | None
 ) -> tuple[Verdict, list[Obstacle]]:
     search = SchemeSearch(problem, runner, solver)
-    if not problem.minimises_eq15 and not problem.steady_need_mw.any():  # no shedding at all may do
+    if not problem.minimises_eq15 and not problem.largest_steady_need_mw:  # no shedding at all may do
         search.consider([Settings()])
         if search.candidates and not search.best.score.shortfall_hz:
             verdict = search.judge_best()
@@ -87,21 +97,23 @@ def _search(
     too_little_load = steady_state_obstacles(problem)
     search.explore(starts, short=bool(too_little_load))
     verdict = search.judge_best()
-    if verdict.passed:
+    if verdict.passed or (verdict.new_failures and verdict.problem.hopeless_events):
         return verdict, []
     if too_little_load:
         return verdict, too_little_load
-    return _explain_failure(problem, verdict, runner, solver)
+    return _explain_failure(verdict, runner, solver)
 
 
-def _explain_failure(problem: Problem, verdict: Verdict, runner: Runner, solver: str) -> tuple[Verdict, list[Obstacle]]:
+def _explain_failure(verdict: Verdict, runner: Runner, solver: str) -> tuple[Verdict, list[Obstacle]]:
     """Settle for a scheme that passes without errors, if there is one, and name the limits that are in the way."""
+    problem = verdict.problem
     exact = problem.with_options(**NO_ERRORS)
     if verdict.plain_margin_hz < 0 and any(problem.error_sizes):
         search = SchemeSearch(exact, runner, solver)
         search.explore([verdict.settings], short=True)
         without_errors = search.judge_best()
         if without_errors.passed:
+            problem = replace(without_errors.problem, options=problem.options)
             verdict = judge_scheme(problem, without_errors.settings, runner)
     if verdict.passed:
         return verdict, []

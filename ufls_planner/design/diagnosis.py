@@ -12,7 +12,7 @@ from ufls_core.records.outage import Outage, leaves_no_machine, lost_mw, outage_
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check
 from ufls_planner.design.judge import check_scheme
-from ufls_planner.design.problem import Problem
+from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
 from ufls_planner.records.units import sheddable_pump_mw
 from ufls_planner.simulator.closed_loop import simulate_outages
@@ -35,49 +35,48 @@ class Obstacle:
     evidence: str
 
 
-def find_hopeless_outages(problem: Problem, runner: Runner) -> dict[Outage, Obstacle]:
-    """Find the outages that fail under any scheme within the options, each with the reason."""
-    return _without_machine(problem) | _find_over_frequency(problem, runner) | _find_first_swings(problem, runner)
-
-
-def _without_machine(problem: Problem) -> dict[Outage, Obstacle]:
+def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
+    """Find those of the events that fail under any scheme within the options, each with the reason."""
     found = {}
-    for outage in problem.outage_set.outages:
-        if leaves_no_machine(problem.grid, outage):
-            evidence = f"outage {_short_label(outage)} leaves an island with no machine, which no shedding can save"
-            found[outage] = Obstacle("the imbalance limit", evidence)
-    return found
+    live = []
+    for event in events:
+        if leaves_no_machine(problem.points[event.point], event.outage):
+            label = _short_label(event.outage)
+            evidence = f"outage {label} leaves an island with no machine, which no shedding can save"
+            found[event] = Obstacle("the imbalance limit", evidence)
+        else:
+            live.append(event)
+    return found | _find_over_frequency(problem, live, runner) | _find_first_swings(problem.with_only(live), runner)
 
 
-def _find_over_frequency(problem: Problem, runner: Runner) -> dict[Outage, Obstacle]:
-    """Find the outages that leave a surplus, and run too fast with no shedding at all."""
-    surpluses = tuple(outage for outage in problem.outages if lost_mw(problem.grid, outage) <= 0)
+def _find_over_frequency(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
+    """Find the events that leave a surplus, and run too fast with no shedding at all."""
+    surpluses = (event for event in events if lost_mw(problem.points[event.point], event.outage) <= 0)
     found = {}
-    for done in check_scheme(problem.with_outages(surpluses), Settings(), runner):
+    for point, done in enumerate(check_scheme(problem.with_only(surpluses), Settings(), runner)):
         for result in done.failures:
             if result.lower_margin_hz >= 0:
                 evidence = (
                     f"outage {_short_label(result.outage)} leaves {-result.imbalance_pct:.1f} % too much generation, "
                     "which no shedding can correct"
                 )
-                found[result.outage] = Obstacle("over-frequency", evidence)
+                found[Event(point, result.outage)] = Obstacle("over-frequency", evidence)
     return found
 
 
-def _find_first_swings(problem: Problem, runner: Runner) -> dict[Outage, Obstacle]:
-    """Find the outages in which a bus breaks the lower curve before any breaker can open."""
-    groups = in_chunks(problem.outages, len(problem.grid.buses) * FIRST_SWING_S / STEP_S)
+def _find_first_swings(problem: Problem, runner: Runner) -> dict[Event, Obstacle]:
+    """Find the events in which a bus breaks the lower curve before any breaker can open."""
     found = {}
-    for point in range(len(problem.points)):
-        tasks = [(point, outages) for outages in groups]
-        dips = chain.from_iterable(runner.map(_simulate_first_dips, problem, tasks))
-        for outage, dip in zip(problem.outages, dips, strict=True):
+    for point, outages in enumerate(problem.outages):
+        chunks = in_chunks(outages, len(problem.points[point].buses) * FIRST_SWING_S / STEP_S)
+        dips = chain.from_iterable(runner.map(_simulate_first_dips, problem, [(point, chunk) for chunk in chunks]))
+        for outage, dip in zip(outages, dips, strict=True):
             if dip:
                 evidence = (
                     f"in outage {_short_label(outage)}, a bus falls through the lower curve, to {dip['hz']:.2f} Hz, "
                     f"after {dip['time_s']:.2f} s, before any breaker can open"
                 )
-                found[outage] = Obstacle("the first swing", evidence)
+                found[Event(point, outage)] = Obstacle("the first swing", evidence)
     return found
 
 
@@ -110,8 +109,8 @@ def steady_state_obstacles(problem: Problem) -> list[Obstacle]:
         pumps_mw = sum(sheddable_pump_mw(unit, grid.nominal_hz) for unit in grid.generators)
         need_mw = problem.steady_need_mw[point] - pumps_mw
         for limit, source, relief_mw in _most_relief(problem, point):
-            if relief_mw < need_mw.max():
-                hardest = _short_label(problem.outages[need_mw.argmax()])
+            if relief_mw < need_mw.max(initial=0):
+                hardest = _short_label(problem.outages[point][need_mw.argmax()])
                 where = f" of {grid.name}" if len(problem.points) > 1 else ""
                 evidence = (
                     f"to settle at {problem.criteria.settle_low_hz:g} Hz, outage {hardest}{where} needs "
@@ -134,7 +133,7 @@ def _most_relief(problem: Problem, point: int) -> list[tuple[str, str, float]]:
         relief_per_mw = problem.load_ratio[point]  # a feeder may have none of its bus's DER
     else:
         usable_mw = unprotected_mw
-        relief_per_mw = np.maximum(1 - problem.points[point].beta, 0) * problem.load_ratio[point]
+        relief_per_mw = np.maximum(1 - problem.beta[point], 0) * problem.load_ratio[point]
 
     # Under the caps, the stages take the load that gives the most relief.
     limits = problem.limits

@@ -74,35 +74,39 @@ def conventional_scheme(grid: Grid) -> Settings | None:
     return preset_settings(grid) if grid.nominal_hz == PRESETS["conventional"].nominal_hz else None
 
 
-def gather_evidence(
-    problem: Problem, verdict: Verdict, obstacles: Sequence[Obstacle], runner: Runner, *, is_sample: bool
-) -> Design:
+def gather_evidence(verdict: Verdict, obstacles: Sequence[Obstacle], runner: Runner) -> Design:
     """Try a judged scheme with random errors, and set it beside the conventional one and the lower bound.
 
-    The comparisons are at the problem's first point. `is_sample` says that the outages stand for others too.
+    The comparisons are at the problem's first point.
     """
+    problem = verdict.problem
+    fresh, checks = try_random_errors(verdict, runner)
+    if not obstacles and not all(each.passed for each in checks):
+        evidence = "the scheme fails in one that the search for the worst outage missed; try another seed"
+        obstacles = [Obstacle("an outage outside the sample", evidence)]
+
     grid = problem.points[0]
+    first_point = replace(problem.at_points([0]), grid=grid, blocks_back_feed=False)
     conventional = None
     if table := conventional_scheme(grid):
-        at_first_point = replace(problem.at_point(grid), grid=grid, blocks_back_feed=False)
-        (conventional,) = check_scheme(at_first_point, table, runner)
+        (conventional,) = check_scheme(first_point, table, runner)
 
     least_mw = 0.0
     need_mw = 0.0
-    if problem.outages:
-        least_mw = float(least_shed_mw(grid, problem.outages, problem.criteria, problem.outage_model).mean())
-        need_mw = float(problem.steady_need_mw[0].mean())
+    if outages := first_point.outages[0]:
+        least_mw = float(least_shed_mw(grid, outages, problem.criteria, problem.outage_model).mean())
+        need_mw = float(first_point.steady_need_mw[0].mean())
     return Design(
         options=problem.options,
-        check=verdict.checks[0],
+        check=checks[0],
         with_errors=verdict.with_errors,
-        fresh=try_random_errors(problem, verdict.settings, runner, on_new_outages=is_sample),
+        fresh=fresh,
         conventional=conventional,
         steady_state_need_mw=need_mw,
         obstacles=tuple(obstacles),
-        notes=tuple(_notes(problem, verdict.checks[0], conventional)),
+        notes=tuple(_notes(problem, checks[0], conventional)),
         least_possible_shed_mw=least_mw,
-        points=verdict.checks[1:],
+        points=checks[1:],
         rules=check_rules(problem.grid, verdict.settings, problem.rules) if problem.rules else (),
     )
 

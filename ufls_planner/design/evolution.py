@@ -61,12 +61,17 @@ class _Generation(NamedTuple):
 
 
 def evolve(
-    populations: Sequence[Population], generations: int, shrink: float, size: GenerationSize, runner: Runner, label: str
+    problem: Problem,
+    populations: Sequence[Population],
+    generations: int,
+    shrink: float,
+    size: GenerationSize,
+    runner: Runner,
+    label: str,
 ) -> None:
     """Advance the populations side by side. Their spreads narrow by the factor `shrink` in all."""
-    problem = populations[0].space.problem
     for _ in runner.with_bar(range(generations), label):
-        drawn = [_draw(population, size) for population in populations]
+        drawn = [_draw(problem, population, size) for population in populations]
         jobs = [job for each in drawn for job in (each.sample, each.working, each.probes)]
         results = iter(runner.simulate(problem, jobs, problem.search_step_s))
         for population, generation in zip(populations, drawn, strict=True):
@@ -83,23 +88,22 @@ def evolve(
             population.remember(hardest_trials(generation.probes.trials, probes.margin_hz[0], SPARE_HZ, most=4))
 
 
-def _draw(population: Population, size: GenerationSize) -> _Generation:
+def _draw(problem: Problem, population: Population, size: GenerationSize) -> _Generation:
     """Draw a generation's schemes, and choose their trials."""
-    problem = population.space.problem
     rng = population.rng
     genes = population.mean + population.spread * rng.standard_normal((size.schemes, *population.mean.shape))
     genes[0] = population.best_genes
     genes[1] = population.mean
     batch = population.space.decode(genes)
 
-    events = _sample_events(problem, size.sampled_events, rng)
+    events = sample_events(problem, size.sampled_events, rng)
     sample = np.column_stack([events, np.full_like(events, NO_ERROR)])
 
     ranked = sorted(population.priority, key=lambda trial: -population.priority[trial])
     working = ranked[: size.working_trials]
 
     # Up to half of the probes are hard trials that missed the working set. The rest are random.
-    trial_count = problem.event_count * len(problem.patterns)
+    trial_count = len(problem.events) * len(problem.patterns)
     numbers = rng.choice(trial_count, min(size.probing_trials, trial_count), replace=False)
     probes = ranked[size.working_trials :][: size.probing_trials // 2]
     probes += [divmod(number, len(problem.patterns)) for number in numbers.tolist()]
@@ -111,12 +115,12 @@ def _draw(population: Population, size: GenerationSize) -> _Generation:
     )
 
 
-def _sample_events(problem: Problem, count: int, rng: np.random.Generator) -> Indices:
+def sample_events(problem: Problem, count: int, rng: np.random.Generator) -> Indices:
     """Return every event if there are few, or else a stratified sample by their weights."""
-    if problem.event_count <= count:
-        return np.arange(problem.event_count)
+    if len(problem.events) <= count:
+        return np.arange(len(problem.events))
     quantiles = (np.arange(count) + rng.random(count)) / count
-    return np.searchsorted(problem.event_weights.cumsum(), quantiles).clip(max=problem.event_count - 1)
+    return np.searchsorted(problem.event_weights.cumsum(), quantiles).clip(max=problem.listed_event_count - 1)
 
 
 def _estimate_cost(problem: Problem, generation: _Generation, sample: TrialResults, working: TrialResults) -> Floats:
@@ -125,7 +129,7 @@ def _estimate_cost(problem: Problem, generation: _Generation, sample: TrialResul
         is_plain = generation.working.trials[:, PATTERN] == NO_ERROR
         return np.asarray(np.hstack([sample.cost, working.cost[:, is_plain]]).max(axis=1))
     # A sample was drawn by the weights, so only the full set of events needs them.
-    has_every_event = len(generation.sample.trials) == problem.event_count
+    has_every_event = len(generation.sample.trials) == len(problem.events)
     return np.asarray(np.average(sample.cost, axis=1, weights=problem.event_weights if has_every_event else None))
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ufls_core.errors import InputError
 from ufls_core.milp.matrices import Builder, Linear
@@ -144,15 +145,16 @@ def _state_milp(problem: Problem, shortlist: _Shortlist, placed: Floats, target_
     stage_count, zone_count = target_mw.shape
     stages = range(stage_count)
     load_mw = shortlist.load_mw
-    buses = np.unique(shortlist.bus)
-    load_by_bus_mw = load_mw[:, None] * (shortlist.bus[:, None] == buses)
+    buses, row_of_feeder = np.unique_inverse(shortlist.bus)
+    # Sparse, since buses times feeders would be gigabytes for a long list.
+    load_by_bus_mw = sparse.csr_array((load_mw, (row_of_feeder, np.arange(len(load_mw)))))
     bus_room_mw = problem.options.available_mw(problem.grid)[buses] + ROUNDING_MW
 
     milp = Builder()
     takes = milp.variables("takes", stages, shortlist.number, low=placed, high=1, integer=True)
     milp.add("one_stage", takes.sum(0) <= 1)
     milp.add("stage_cap", takes @ load_mw <= problem.stage_cap_mw)
-    milp.add("bus_cap", takes.sum(0) @ load_by_bus_mw <= bus_room_mw)
+    milp.add("bus_cap", Linear(load_by_bus_mw @ takes.sum(0).terms, np.zeros(len(buses))) <= bus_room_mw)
     milp.add("least_armed", (takes @ load_mw).sum() >= problem.min_armed_mw)
 
     # A stage has a target for each of its parts: the first is the whole stage, and the others are its zones.

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from itertools import chain
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
-from ufls_core.records.outage import Outage, imbalance_pct
+from ufls_core.records.outage import Outage
 from ufls_core.records.settings import Relay, Settings
-from ufls_planner.checking.check import Check, OutageResult, check
+from ufls_planner.checking.check import Check, run_check, with_results
+from ufls_planner.checking.outage_result import OutageResult, simulate_results
+from ufls_planner.checking.outage_search import Simulate
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.design.error_patterns import NO_ERROR
-from ufls_planner.design.problem import EVENT, Problem
+from ufls_planner.design.problem import EVENT, Event, Problem
 from ufls_planner.design.runner import Runner, TrialJob
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.trials import TRIP_MARGIN_HZ, hardest_trials
@@ -61,11 +63,13 @@ class ErrorTrials:
 class Verdict:
     """One scheme at every point, as it stands and under the stated errors."""
 
+    problem: Problem  # with the hard and the hopeless events that were known by then
     settings: Settings
     checks: tuple[Check, ...]
     with_errors: ErrorTrials
-    plain_margin_hz: float  # the least without errors, over the outages that leave a machine
-    failing: Indices  # the worst trials that fail, for the search that asked
+    plain_margin_hz: float  # the least without errors, over the events and the new failures
+    failing: Indices  # the worst trials that fail
+    new_failures: tuple[Event, ...]  # those that the checks' own search found, the worst first
     genes: Floats | None = None  # from which a later search can go on
 
     @property
@@ -84,59 +88,83 @@ class Verdict:
 
 
 def judge_scheme(problem: Problem, settings: Settings, runner: Runner) -> Verdict:
-    """Simulate a scheme in every event, without errors and with the stated ones."""
+    """Check a scheme at every point, and simulate it in every event with the stated errors.
+
+    Hopeless events are in the checks, but do not count in `passed`: that is whether the search has done what it can.
+    """
     checks = check_scheme(problem, settings, runner)
-    plain_hz = np.concatenate([_plain_margins_hz(problem, each) for each in checks])
+    hard_checks = check_scheme(problem.with_only(problem.hard_events), settings, runner)
+    plain_hz: dict[Event, float] = {}
+    for point in range(len(problem.points)):
+        for result in checks[point].results + hard_checks[point].results:
+            plain_hz[Event(point, result.outage)] = _signed_margin_hz(result)
+    events_hz = [plain_hz[event] for event in problem.events]
+
+    # Beside a hopeless outage, a check's search finds more of its kind, and no repair would help.
+    searched = [] if problem.hopeless_events else searched_failures(checks)
+    new_failures = sorted(set(searched) - set(problem.hard_events), key=lambda event: (plain_hz[event], event))
+
     trials = problem.trials(problem.patterns.stated)
     margin_hz = _simulate_margins_hz(problem, settings, trials, runner, "trying the stated errors")
-
     all_trials = np.vstack([problem.trials([NO_ERROR]), trials])
     return Verdict(
+        problem=problem,
         settings=settings,
-        checks=checks,
+        checks=tuple(with_results(each, hard.failures) for each, hard in zip(checks, hard_checks, strict=True)),
         with_errors=_summary(problem, trials, margin_hz),
-        plain_margin_hz=float(plain_hz.min(initial=np.inf)),
-        failing=hardest_trials(all_trials, np.concatenate([plain_hz, margin_hz]), below_hz=0, most=8),
+        plain_margin_hz=min([math.inf, *events_hz, *(plain_hz[event] for event in new_failures)]),
+        failing=hardest_trials(all_trials, np.concatenate([events_hz, margin_hz]), below_hz=0, most=8),
+        new_failures=tuple(new_failures),
     )
 
 
-def extend_verdict(problem: Problem, verdict: Verdict, runner: Runner) -> Verdict:
-    """Return the verdict on all of a problem's outages, given that on some. Only the others are simulated."""
-    outages = problem.outage_set.outages
-    done = {result.outage for result in verdict.checks[0].results}
-    others = problem.with_outages(tuple(outage for outage in outages if outage not in done))
-    rest = judge_scheme(others, verdict.settings, runner)
+def searched_failures(checks: Sequence[Check]) -> list[Event]:
+    """Return the failures of each point's check that are no part of its sample."""
+    return [Event(point, r.outage) for point, each in enumerate(checks) for r in each.failures if r.searched]
 
-    checks = []
-    for first, second in zip(verdict.checks, rest.checks, strict=True):
-        result_of = {result.outage: result for result in first.results + second.results}
-        results = tuple(result_of[outage] for outage in outages)
-        checks.append(replace(first, results=results, exhaustive=problem.outage_set.exhaustive))
 
-    failed_outages = {*verdict.with_errors.failed_outages, *rest.with_errors.failed_outages}
+def try_errors_in_hopeless_events(verdict: Verdict, runner: Runner) -> Verdict:
+    """Complete a verdict with the events that the search had set aside."""
+    problem = verdict.problem
+    rest = judge_scheme(problem.with_only(problem.hopeless_events), verdict.settings, runner)
     with_errors = replace(
         verdict.with_errors,
         trials=verdict.with_errors.trials + rest.with_errors.trials,
         failed=verdict.with_errors.failed + rest.with_errors.failed,
-        failed_outages=tuple(outage for outage in problem.outages if outage in failed_outages),
+        failed_outages=tuple(dict.fromkeys(verdict.with_errors.failed_outages + rest.with_errors.failed_outages)),
         margin_hz=float(np.fmin(verdict.with_errors.margin_hz, rest.with_errors.margin_hz)),
     )
-    plain_margin_hz = min(verdict.plain_margin_hz, rest.plain_margin_hz)
-    return replace(verdict, checks=tuple(checks), with_errors=with_errors, plain_margin_hz=plain_margin_hz)
+    return replace(
+        verdict,
+        checks=tuple(with_results(a, b.failures) for a, b in zip(verdict.checks, rest.checks, strict=True)),
+        with_errors=with_errors,
+        plain_margin_hz=min(verdict.plain_margin_hz, rest.plain_margin_hz),
+    )
 
 
 def check_scheme(problem: Problem, settings: Settings, runner: Runner) -> tuple[Check, ...]:
     """Run `check` at each point, through the runner."""
-    outage_set = problem.outage_set
-    groups = in_chunks(outage_set.outages, len(problem.grid.buses) * problem.criteria.horizon_s / STEP_S)
     checks = []
     for point, grid in enumerate(problem.points):
         at_point = settings_at(problem, settings, point)
-        tasks = [(point, at_point, outages) for outages in groups]
-        rows = chain.from_iterable(runner.map(_check, problem, tasks, "checking outages"))
-        results = tuple(map(_result_from_json, rows))
-        checks.append(Check(grid, at_point, problem.criteria, problem.outage_model, results, outage_set.exhaustive))
+        simulate = simulator_at(problem, point, at_point, runner)
+        outage_set = problem.outage_sets[point]
+        checks.append(run_check(grid, at_point, outage_set, problem.criteria, problem.outage_model, simulate))
     return tuple(checks)
+
+
+def simulator_at(problem: Problem, point: int, at_point: Settings, runner: Runner) -> Simulate:
+    """Return a function that simulates a scheme at one point, without errors, through the runner."""
+    grid = problem.points[point]
+    bank = RelayBank.from_settings(grid, [at_point])
+
+    def simulate(outages: Sequence[Outage], step_s: float) -> list[OutageResult]:
+        chunks = in_chunks(outages, len(grid.buses) * problem.criteria.horizon_s / step_s)
+        tasks = [(point, bank, step_s, chunk) for chunk in chunks]
+        label = "checking outages" if step_s == STEP_S else None
+        return [_result_from_json(row) for rows in runner.map(_check, problem, tasks, label) for row in rows]
+
+    return simulate
 
 
 def settings_at(problem: Problem, settings: Settings, point: int) -> Settings:
@@ -154,35 +182,42 @@ def settings_at(problem: Problem, settings: Settings, point: int) -> Settings:
     return Settings(tuple(filter(is_sure_to_relieve, settings.relays)))
 
 
-def try_random_errors(problem: Problem, settings: Settings, runner: Runner, *, on_new_outages: bool) -> ErrorTrials:
-    """Try independent uniform errors at every relay and bus, within the stated sizes."""
-    new_outages = _unseen_outages(problem) if on_new_outages else ()
-    if new_outages:
-        problem = problem.with_outages(new_outages)
-    trials_an_event = math.ceil(FRESH_TRIALS / max(problem.event_count, 1))
+def try_random_errors(verdict: Verdict, runner: Runner) -> tuple[ErrorTrials, tuple[Check, ...]]:
+    """Try independent uniform errors at every relay and bus, within the stated sizes; on new outages after a sample.
+
+    Also return the verdict's checks, with each new outage that turns out to fail without errors too.
+    """
+    problem = replace(verdict.problem, hard_events=(), hopeless_events=())
+    new_events = _unseen_events(verdict.problem)
+    if new_events:
+        renewed = {event.point for event in new_events}
+        problem = problem.with_only([*new_events, *(each for each in problem.events if each.point not in renewed)])
+    trials_an_event = math.ceil(FRESH_TRIALS / max(len(problem.events), 1))
     trials = problem.trials(len(problem.patterns) + np.arange(trials_an_event))  # past the table, errors are random
-    margin_hz = _simulate_margins_hz(problem, settings, trials, runner, "trying new errors")
-    return replace(_summary(problem, trials, margin_hz), new_outages=len(new_outages))
+    margin_hz = _simulate_margins_hz(problem, verdict.settings, trials, runner, "trying new errors")
+    summary = replace(_summary(problem, trials, margin_hz), new_outages=len({each.outage for each in new_events}))
+
+    suspects = [event for event in new_events if event.outage in summary.failed_outages]
+    again = check_scheme(problem.with_only(suspects), verdict.settings, runner)
+    return summary, tuple(with_results(a, b.failures) for a, b in zip(verdict.checks, again, strict=True))
 
 
-def _unseen_outages(problem: Problem) -> tuple[Outage, ...]:
-    """Draw another sample up to the problem's largest imbalance, and return those of it that the problem lacks."""
-    limit_pct = min(imbalance_pct(problem.grid, problem.outages[-1]), 100) if problem.outages else 0
-    if limit_pct <= 0:
-        return ()
+def _unseen_events(problem: Problem) -> list[Event]:
+    """Draw another sample at each point that has one, and return the events that the problem lacks."""
+    seen = {*problem.events, *problem.hopeless_events}
     seed = (problem.options.seed + 10**6) % 10**9
-    drawn = enumerate_outages(problem.grid, limit_pct, max_outages=FRESH_TRIALS, seed=seed).outages
-    seen = set(map(frozenset, problem.outages))
-    return problem.with_outages(tuple(outage for outage in drawn if frozenset(outage) not in seen)).outages
+    events = []
+    for point, (grid, sample) in enumerate(zip(problem.points, problem.outage_sets, strict=True)):
+        if sample.is_sample and sample.max_imbalance_pct:
+            drawn = enumerate_outages(grid, sample.max_imbalance_pct, max_outages=FRESH_TRIALS, seed=seed).outages
+            events += [Event(point, outage) for outage in drawn if (point, outage) not in seen]
+    return events
 
 
-def _plain_margins_hz(problem: Problem, done: Check) -> Floats:
-    """Return a check's margins in the order of the problem's outages. Every failure is negative."""
-    margin_hz = {}
-    for result in done.results:
-        fails_within_limits = not result.passed and not result.margin_hz < 0
-        margin_hz[result.outage] = TRIP_MARGIN_HZ if fails_within_limits else result.margin_hz
-    return np.array([margin_hz[outage] for outage in problem.outages])
+def _signed_margin_hz(result: OutageResult) -> float:
+    """Return a result's margin, which is made negative if it fails for another cause."""
+    fails_within_limits = not result.passed and not result.margin_hz < 0
+    return TRIP_MARGIN_HZ if fails_within_limits else result.margin_hz
 
 
 def _simulate_margins_hz(problem: Problem, settings: Settings, trials: Indices, runner: Runner, label: str) -> Floats:
@@ -204,20 +239,19 @@ def _simulate_margins_hz(problem: Problem, settings: Settings, trials: Indices, 
 
 def _summary(problem: Problem, trials: Indices, margin_hz: Floats) -> ErrorTrials:
     fails = ~(margin_hz >= 0)  # NaN fails too
-    failed_outages = np.unique(problem.outage_of(trials[fails, EVENT]))
+    failed_outages = (problem.events[number].outage for number in np.unique(trials[fails, EVENT]))
     return ErrorTrials(
         trials=len(trials),
         failed=int(fails.sum()),
-        failed_outages=tuple(problem.outages[index] for index in failed_outages),
+        failed_outages=tuple(dict.fromkeys(failed_outages)),
         margin_hz=float(margin_hz.min()) if len(trials) else math.nan,
         step_s=LARGE_STEP_S if problem.is_large else STEP_S,
     )
 
 
-def _check(problem: Problem, point: int, settings: Settings, outages: Sequence[Outage]) -> object:
-    grid = problem.points[point]
-    done = check(grid, settings, outages, criteria=problem.criteria, outage_model=problem.outage_model, jobs=1)
-    return [asdict(result) for result in done.results]
+def _check(problem: Problem, point: int, bank: RelayBank, step_s: float, outages: Sequence[Outage]) -> object:
+    results = simulate_results(problem.points[point], bank, problem.criteria, problem.outage_model, step_s, outages)
+    return [vars(result) for result in results]
 
 
 def _result_from_json(row: dict[str, Any]) -> OutageResult:

@@ -4,16 +4,17 @@ Three words run through this package. A *point* is the grid at one operating poi
 point, and has a number. A *trial* is one simulation, written as a row (event, error pattern).
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.limits import Limits
-from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, leaves_no_machine
+from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, leaves_no_machine, lost_mw
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.entities import Entities
 from ufls_planner.checking.outage_sets import OutageSet
@@ -29,56 +30,105 @@ EVENT, PATTERN = range(2)  # the columns of an array of trials
 LARGE_FROM_BUSES = 1000
 
 
+class Event(NamedTuple):
+    """One outage at one point."""
+
+    point: int
+    outage: Outage
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What a design is asked for. A scheme's MW are for the load of `grid`."""
 
     grid: Grid
-    outage_set: OutageSet
     options: DesignOptions
     criteria: Criteria
     outage_model: OutageModel
     points: tuple[Grid, ...]
+    outage_sets: tuple[OutageSet, ...]  # of each point
     weights: tuple[float, ...]  # of each point, in the cost
     blocks_back_feed: bool = False  # a relay is blocked at the points where its load may feed back
     rules: Rules | None = None  # if there are any, `options` have been narrowed to them
+    hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass, but have no weight in the mean
+    hopeless_events: tuple[Event, ...] = ()  # no scheme can save them, so they do not steer the search
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=replace(self.options, **changes))
 
-    def with_outages(self, outages: tuple[Outage, ...]) -> Self:
-        return replace(self, outage_set=OutageSet(outages, exhaustive=False))
+    def with_only(self, events: Iterable[Event]) -> Self:
+        """Return the problem of these events alone. They are no sample, so nothing is searched for beyond them."""
+        outages: list[list[Outage]] = [[] for _ in self.points]
+        for event in events:
+            outages[event.point].append(event.outage)
+        outage_sets = tuple(OutageSet(tuple(each), exhaustive=False) for each in outages)
+        return replace(self, outage_sets=outage_sets, hard_events=(), hopeless_events=())
 
-    def at_point(self, point: Grid) -> Self:
-        return replace(self, points=(point,), weights=(1.0,))
+    def at_points(self, points: Sequence[int], weights: Sequence[float] = (1.0,)) -> Self:
+        """Return the problem of some of the points, with their own outages only."""
+        return replace(
+            self,
+            points=tuple(self.points[point] for point in points),
+            outage_sets=tuple(self.outage_sets[point] for point in points),
+            weights=tuple(weights),
+            hard_events=(),
+            hopeless_events=(),
+        )
 
     @cached_property
-    def outages(self) -> tuple[Outage, ...]:
-        """The outages that leave every island a machine, from the smallest imbalance to the largest."""
-        live = (outage for outage in self.outage_set.outages if not leaves_no_machine(self.grid, outage))
-        return tuple(sorted(live, key=lambda outage: imbalance_pct(self.grid, outage)))
+    def outages(self) -> tuple[tuple[Outage, ...], ...]:
+        """Each point's outages that leave every island a machine and are not hopeless, from the smallest imbalance."""
+        hopeless = set(self.hopeless_events)
+        by_point = []
+        for point, grid in enumerate(self.points):
+            listed = self.outage_sets[point].outages
+            kept = (each for each in listed if (point, each) not in hopeless and not leaves_no_machine(grid, each))
+            by_point.append(tuple(sorted(kept, key=partial(imbalance_pct, grid))))
+        return tuple(by_point)
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """Each point's `outages` in turn, and then the hard events. Adding a hard event renumbers none."""
+        listed = (Event(point, outage) for point, outages in enumerate(self.outages) for outage in outages)
+        return (*listed, *self.hard_events)
 
     @property
-    def event_count(self) -> int:
-        """Events are numbered through the outages of the first point, then those of the second, and so on."""
-        return len(self.points) * len(self.outages)
+    def listed_event_count(self) -> int:
+        """How many events come before the hard ones."""
+        return len(self.events) - len(self.hard_events)
 
-    def point_of(self, events: Indices) -> Indices:
-        return events // len(self.outages)
-
-    def outage_of(self, events: Indices) -> Indices:
-        """Return the place of each event's outage in `outages`."""
-        return events % len(self.outages)
+    @cached_property
+    def event_points(self) -> Indices:
+        return np.array([event.point for event in self.events], dtype=np.intp)
 
     @cached_property
     def event_weights(self) -> Floats:
         """Each event's weight in the mean load shed."""
         point_weights = np.array(self.weights) / sum(self.weights)
-        return np.repeat(point_weights, len(self.outages)) / max(len(self.outages), 1)
+        outage_counts = np.array([max(len(outages), 1) for outages in self.outages])
+        weights = (point_weights / outage_counts)[self.event_points]
+        weights[self.listed_event_count :] = 0
+        return np.asarray(weights)
+
+    @cached_property
+    def largest_events(self) -> list[int]:
+        """The number of the event with the largest imbalance, at each point that has any."""
+        last_at_point = {event.point: number for number, event in enumerate(self.events[: self.listed_event_count])}
+        return list(last_at_point.values())
+
+    @cached_property
+    def largest_loss_mw(self) -> float:
+        """The largest loss at any point, scaled to the net load of `grid`."""
+        losses_mw = []
+        for number in self.largest_events:
+            point, outage = self.events[number]
+            scale = self.grid.net_load_mw / self.points[point].net_load_mw
+            losses_mw.append(lost_mw(self.points[point], outage) * scale)
+        return max(losses_mw)
 
     def trials(self, patterns: Indices | list[int]) -> Indices:
         """Return the trials of every event with each of these patterns."""
-        return np.array(list(product(range(self.event_count), patterns)), dtype=np.intp).reshape(-1, 2)
+        return np.array(list(product(range(len(self.events)), patterns)), dtype=np.intp).reshape(-1, 2)
 
     @cached_property
     def error_sizes(self) -> ErrorSizes:
@@ -131,21 +181,40 @@ class Problem:
         return np.array(costs, dtype=float) * 100 / self.grid.load_mw
 
     @cached_property
+    def bus_at_point(self) -> Indices:
+        """(points, buses): the number that each bus of `grid` has at each point, or -1 if that lacks it."""
+        return np.array([[point.bus_index.get(bus.name, -1) for bus in self.grid.buses] for point in self.points])
+
+    def _by_bus(self, values: Iterable[Sequence[float] | Floats]) -> Floats:
+        """Put each point's values in the order of the buses of `grid`. A bus that a point lacks gets 0."""
+        return np.array([np.append(each, 0.0)[buses] for each, buses in zip(values, self.bus_at_point, strict=True)])
+
+    @cached_property
     def load_ratio(self) -> Floats:
         """(points, buses): what 1 MW of a relay's load has become at each point."""
-        at_points_mw = np.array([point.sheddable_mw for point in self.points])
+        at_points_mw = self._by_bus(point.sheddable_mw for point in self.points)
         own_mw = self.grid.sheddable_mw
         return np.asarray(np.divide(at_points_mw, own_mw, out=np.zeros_like(at_points_mw), where=own_mw > 0))
 
     @cached_property
     def der_mw(self) -> Floats:
         """(points, buses)."""
-        return np.array([[bus.der_mw for bus in point.buses] for point in self.points], dtype=float)
+        return self._by_bus([bus.der_mw for bus in point.buses] for point in self.points)
 
     @cached_property
-    def steady_need_mw(self) -> Floats:
-        """(points, outages): the net relief that would hold frequency at the bottom of the settling band."""
-        return np.array([steady_need_mw(each, self.outages, self.criteria, self.outage_model) for each in self.points])
+    def beta(self) -> Floats:
+        """(points, buses): DER over load (eq. 21)."""
+        return self._by_bus(point.beta for point in self.points)
+
+    @cached_property
+    def steady_need_mw(self) -> tuple[Floats, ...]:
+        """For each point's `outages`, the net relief that would hold frequency at the bottom of the settling band."""
+        points = zip(self.points, self.outages, strict=True)
+        return tuple(steady_need_mw(grid, outages, self.criteria, self.outage_model) for grid, outages in points)
+
+    @property
+    def largest_steady_need_mw(self) -> float:
+        return float(np.concatenate(self.steady_need_mw).max(initial=0))
 
     def mean_over_points(self, values: list[float]) -> float:
         return float(np.average(values, weights=self.weights))

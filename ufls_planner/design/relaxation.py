@@ -32,7 +32,7 @@ def find_obstacles_by_relaxing(problem: Problem, runner: Runner, near: Settings)
         relaxed = problem.with_options(**{key: value for each in changes for key, value in each.options.items()})
         if any(each.drops_rules for each in changes):
             relaxed = replace(relaxed, rules=None)
-        search = SchemeSearch(relaxed, runner)
+        search = SchemeSearch(relaxed, runner, seeks_outages=False)
         search.explore([near], short=True)
         search.repair(most_repairs=2)
         return search.best.score.shortfall_hz == 0 and not search.best.broken_rules
@@ -51,7 +51,7 @@ def find_obstacles_by_relaxing(problem: Problem, runner: Runner, near: Settings)
         evidence = f"no single change was enough, and a scheme passes with: {changes}"
         return [Obstacle("several limits together", evidence)]
 
-    largest_pct = imbalance_pct(problem.grid, problem.outages[-1])
+    largest_pct = max(imbalance_pct(problem.points[point], outage) for point, outage in problem.events)
     evidence = (
         f"with every other limit relaxed at once, the search still found no scheme that holds {problem.criteria.name} "
         f"for all losses up to {largest_pct:.1f} %"

@@ -13,6 +13,7 @@ from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import as_outage_set
 from ufls_planner.checking.largest_imbalance import find_largest_imbalance_pct
 from ufls_planner.checking.outage_sets import OutageSet
+from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
 from ufls_planner.design.best_scheme import estimate_model_error_cost_mw, find_best_scheme
 from ufls_planner.design.evidence import Design as Design
 from ufls_planner.design.evidence import conventional_scheme, gather_evidence
@@ -35,7 +36,7 @@ def design_robust(
     outage_model: OutageModel = "removed",
     rivals: Sequence[Settings] = (),
     previous: Settings | None = None,
-    points: Sequence[Interval] = (),
+    points: Sequence[Interval | OperatingPoint] = (),
     commitment: Commitment = "fixed",
     solver: str = "auto",
     jobs: int | None = None,
@@ -54,7 +55,7 @@ def design_robust(
         outage_model: `removed` takes a lost unit's inertia and governor away too, and `paper` only its power.
         rivals: Schemes that compete with the search's own, if they respect the options.
         previous: A scheme that is kept while it passes and respects the options, unless another saves a tenth.
-        points: Further operating points that the scheme must pass. A relay keeps its share of its bus at each.
+        points: Further loads or cases at which the scheme must pass. A relay keeps its share of its bus at each.
         commitment: How the units follow the load at those points; see `Interval.applied_to`.
         solver: `auto`, `gurobi` or `highs`, for whole feeders and the paper's method.
         jobs: How many cores to use. The default is all.
@@ -75,28 +76,26 @@ def design_robust(
     for settings in (*rivals, previous or Settings()):
         settings.require_fits(grid)
     if points:
-        # The scheme must pass on the grid as given too, but only the points count in its cost.
-        hours = [point.duration_h for point in points]
-        problem = replace(problem, points=(grid, *grids_at(grid, points, commitment)), weights=(0.0, *hours))
+        problem = with_points(problem, points, commitment)
     if conventional := conventional_scheme(grid):
         rivals = [conventional, *rivals]
 
     with Runner(jobs, scheduler, store, progress) as runner:
         verdict, obstacles = find_best_scheme(problem, runner, solver, rivals, previous)
-        design = gather_evidence(problem, verdict, obstacles, runner, is_sample=is_sample(outages, problem))
-        model_error_cost_mw = estimate_model_error_cost_mw(problem, verdict, runner, solver)
+        design = gather_evidence(verdict, obstacles, runner)
+        model_error_cost_mw = estimate_model_error_cost_mw(verdict, runner, solver)
+    for point in points:
+        if isinstance(point, OperatingPoint):
+            warn_of_unmatched_buses(design.settings, grid, point.name, point.grid)
     conventional_pct = find_largest_imbalance_pct(design.conventional, jobs=jobs) if design.conventional else None
     return replace(
         design,
         model_error_cost_mw=model_error_cost_mw,
-        largest_imbalance_pct=min(find_largest_imbalance_pct(each, jobs=jobs) for each in verdict.checks),
+        largest_imbalance_pct=min(
+            find_largest_imbalance_pct(each, jobs=jobs) for each in (design.check, *design.points)
+        ),
         conventional_imbalance_pct=conventional_pct,
     )
-
-
-def is_sample(outages: OutageSet | Sequence[OutageLike] | None, problem: Problem) -> bool:
-    """Return whether the caller's outages stand for others too. A plain list stands for itself alone."""
-    return not problem.outage_set.exhaustive and (outages is None or isinstance(outages, OutageSet))
 
 
 def state_problem(
@@ -118,13 +117,29 @@ def state_problem(
     options.require_fits(grid)
     sparse_grid(grid)  # a grid that cannot be simulated is refused here, and not in a worker
     outage_set = as_outage_set(grid, outages)
-    return Problem(grid, outage_set, options, criteria, outage_model, points=(grid,), weights=(1.0,), rules=rules)
+    return Problem(grid, options, criteria, outage_model, (grid,), (outage_set,), weights=(1.0,), rules=rules)
 
 
-def grids_at(grid: Grid, intervals: Sequence[Interval], commitment: Commitment) -> tuple[Grid, ...]:
-    """Return the grid in each interval."""
+def with_points(problem: Problem, points: Sequence[Interval | OperatingPoint], commitment: Commitment) -> Problem:
+    """Add operating points. The scheme must still pass on the grid as given.
+
+    In the cost, an interval counts for its hours and a case for 1. So does the grid as given, but only beside a case.
+    """
+    require_interval_count(points)
+    # One at a time, since two intervals may have one label here.
+    resolved = [as_operating_points(problem.grid, [each], problem.outage_sets[0], commitment)[0] for each in points]
+    weights = [1.0 if isinstance(point, OperatingPoint) else point.duration_h for point in points]
+    has_cases = any(isinstance(point, OperatingPoint) for point in points)
+    for point in resolved:
+        sparse_grid(point.grid)
+    return replace(
+        problem,
+        points=(problem.grid, *(point.grid for point in resolved)),
+        outage_sets=(*problem.outage_sets, *(point.outage_set() for point in resolved)),
+        weights=(1.0 if has_cases else 0.0, *weights),
+    )
+
+
+def require_interval_count(intervals: Sequence[object]) -> None:
     if not 0 < len(intervals) <= MAX_INTERVALS:
         raise InputError(f"there are {len(intervals):,} intervals; give from 1 to {MAX_INTERVALS}")
-    for interval in intervals:
-        require_kind("intervals", interval, Interval)
-    return tuple(interval.applied_to(grid, commitment) for interval in intervals)

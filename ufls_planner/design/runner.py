@@ -5,7 +5,8 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import partial
+from dataclasses import fields
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from ufls_core.parallel import with_progress
+from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.store import Store, code_digest, digest
 from ufls_planner.cluster import Cluster
@@ -59,7 +61,7 @@ class Runner(ExitStack):
         self.progress = progress
         self.store = None if store is None else Store(Path(store))
         self._code_digest = code_digest(CODE) if self.store else None
-        self._problem_digests: dict[Problem, str] = {}
+        self._digests: dict[int, tuple[object, str]] = {}  # by `id`; keeping the object keeps its id unique
         self._has_bar = False
         self._cluster: Cluster | None = None
 
@@ -95,10 +97,11 @@ class Runner(ExitStack):
             shape = (len(job.batch), len(job.trials))
             results = TrialResults(np.empty(shape), np.empty(shape))
             all_results.append(results)
+            # A task takes along only the schemes that it runs. Tasks that run the same ones share them, to save memory.
+            select = cache(job.batch.select)
             for schemes, trials in _split(problem, job, bus_samples):
-                # A task takes along only the schemes that it runs.
                 used, renumbered = np.unique_inverse(schemes)
-                tasks.append((job.batch.select(used), renumbered, job.trials[trials], step_s, job.shed_only))
+                tasks.append((select(tuple(used.tolist())), renumbered, job.trials[trials], step_s, job.shed_only))
                 destinations.append((results, schemes, trials))
 
         values = self.map(simulate_trials, problem, tasks, label)
@@ -133,25 +136,30 @@ class Runner(ExitStack):
 
     def _key(self, function: Callable[..., object], problem: Problem, tasks: Sequence[Task]) -> str:
         """Name the file of these tasks, by a digest of the code, the problem and their arguments."""
-        if problem not in self._problem_digests:
-            self._problem_digests[problem] = digest([problem, self._code_digest])
+        problem_digests = [self._digest_once(getattr(problem, field.name)) for field in fields(problem)]
         arguments = hashlib.sha256()
         for task in tasks:
             for argument in task:
                 arguments.update(_as_bytes(argument))
-        return f"{function.__name__.strip('_')}-{digest([self._problem_digests[problem], arguments.hexdigest()])}"
+        return f"{function.__name__.strip('_')}-{digest([self._code_digest, problem_digests, arguments.hexdigest()])}"
+
+    def _digest_once(self, value: object) -> str:
+        """Return a value's digest. That of a large grid or feeder list takes a second, and many problems share it."""
+        if id(value) not in self._digests:
+            self._digests[id(value)] = value, digest(value)
+        return self._digests[id(value)][1]
 
 
 def _split(problem: Problem, job: TrialJob, bus_samples: float) -> Iterator[tuple[Indices, Indices]]:
     """Cut a job into tasks at one operating point each. Yield the scheme and the trial of each of a task's runs."""
-    point_of_run = np.tile(problem.point_of(job.trials[:, EVENT]), len(job.batch))
+    point_of_run = np.tile(problem.event_points[job.trials[:, EVENT]], len(job.batch))
     for point in np.unique(point_of_run):
         for runs in in_chunks(np.flatnonzero(point_of_run == point).tolist(), bus_samples):
             yield np.divmod(runs, len(job.trials))
 
 
 def _as_bytes(argument: object) -> bytes:
-    if isinstance(argument, SchemeBatch):
+    if isinstance(argument, SchemeBatch | RelayBank):
         return b"".join(map(_as_bytes, vars(argument).values()))
     if isinstance(argument, np.ndarray):
         return str(argument.shape).encode() + argument.tobytes()

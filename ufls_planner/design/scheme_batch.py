@@ -1,5 +1,6 @@
 """Several schemes as arrays, which the simulator takes in one call."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -27,8 +28,9 @@ class SchemeBatch:
     def __len__(self) -> int:
         return len(self.shed_mw)
 
-    def select(self, schemes: Indices | list[int]) -> Self:
+    def select(self, numbers: Sequence[int]) -> Self:
         """Keep some schemes, and only the relays that they use."""
+        schemes = list(numbers)
         used = np.flatnonzero(self.shed_mw[schemes].any(axis=0))
         return type(self)(
             bus=self.bus[used],

@@ -41,31 +41,59 @@ def score_schemes(
     return [_score(problem, trials, results.margin_hz[0], results.cost[0]) for results in all_results]
 
 
+def rescore_schemes(
+    problem: Problem, schemes: Sequence[SchemeBatch], scores: Sequence[Score], first_new_event: int, runner: Runner
+) -> list[Score]:
+    """Bring scores up to date, after hard events were added to their problem. Only those are simulated."""
+    trials = _scoring_trials(problem)
+    trials = trials[trials[:, EVENT] >= first_new_event]
+    all_results = runner.simulate(problem, [TrialJob(each, trials) for each in schemes], problem.search_step_s)
+    rescored = []
+    for old, results in zip(scores, all_results, strict=True):
+        new = _score(problem, trials, results.margin_hz[0], results.cost[0])
+        score = Score(
+            cost=max(old.cost, new.cost),  # a hard event has no weight in a mean, but may be the worst case
+            shortfall_hz=max(old.shortfall_hz, new.shortfall_hz),
+            plain_shortfall_hz=max(old.plain_shortfall_hz, new.plain_shortfall_hz),
+            hardest=new.hardest,
+        )
+        rescored.append(score)
+    return rescored
+
+
 def _scoring_trials(problem: Problem) -> Indices:
     """Return the training patterns, and a share of the rest. A large grid thins out the training patterns too."""
-    trials = problem.trials(np.arange(len(problem.patterns)))
-    outage = problem.outage_of(trials[:, EVENT])
-    pattern = trials[:, PATTERN]
-    is_training = np.isin(pattern, problem.patterns.training)
-    is_sampled = (outage + pattern) % THINNING == 0
-    if problem.is_large:
-        is_largest = outage >= len(problem.outages) - LARGEST_OUTAGES
-        is_kept = is_training & (is_sampled | is_largest)
-    else:
-        is_kept = is_training | is_sampled
-    return np.asarray(trials[is_kept | (pattern == NO_ERROR)])
+    is_training = np.isin(np.arange(len(problem.patterns)), problem.patterns.training)
+    is_kept = []  # (events, patterns)
+    for outages in problem.outages:
+        for place in range(len(outages)):
+            is_sampled = (place + np.arange(len(problem.patterns))) % THINNING == 0
+            is_largest = place >= len(outages) - LARGEST_OUTAGES
+            is_kept.append(is_training & (is_sampled | is_largest) if problem.is_large else is_training | is_sampled)
+    is_kept += [np.ones_like(is_training)] * len(problem.hard_events)
+    table = np.array(is_kept)
+    table[:, NO_ERROR] = True
+    return np.argwhere(table)
 
 
 def _score(problem: Problem, trials: Indices, margin_hz: Floats, cost: Floats) -> Score:
-    plain = np.flatnonzero(trials[:, PATTERN] == NO_ERROR)  # the first trial of each event
-    least_of_each_event_hz = np.minimum.reduceat(margin_hz, plain)
+    """Reduce one scheme's trials to its score. An event that has no trials counts as passing, at no cost."""
+    is_plain = trials[:, PATTERN] == NO_ERROR
+    plain_events = trials[is_plain, EVENT]
+    event_cost = np.zeros(len(problem.events))
+    event_cost[plain_events] = cost[is_plain]
+    plain_hz = np.full(len(problem.events), np.inf)
+    plain_hz[plain_events] = margin_hz[is_plain]
+    least_hz = plain_hz.copy()
+    np.minimum.at(least_hz, trials[:, EVENT], margin_hz)
+
     hardest = hardest_trials(trials, margin_hz, below_hz=10 * SPARE_HZ, most=6)
     if problem.minimises_eq15:  # the costliest event sets the cost
-        hardest = np.vstack([hardest, [cost[plain].argmax(), NO_ERROR]])
+        hardest = np.vstack([hardest, [event_cost.argmax(), NO_ERROR]])
     return Score(
-        cost=float(overall_cost(problem, cost[plain])),
-        shortfall_hz=float(shortfall_hz(least_of_each_event_hz, SPARE_HZ)),
-        plain_shortfall_hz=float(shortfall_hz(margin_hz[plain], 0)),
+        cost=float(overall_cost(problem, event_cost)),
+        shortfall_hz=float(shortfall_hz(least_hz, SPARE_HZ)),
+        plain_shortfall_hz=float(shortfall_hz(plain_hz, 0)),
         hardest=hardest,
     )
 

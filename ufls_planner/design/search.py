@@ -10,12 +10,13 @@ from ufls_core.records.grid import Floats
 from ufls_core.records.settings import Settings
 from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
+from ufls_planner.design.hard_events import find_hard_events, with_events
 from ufls_planner.design.judge import Verdict, judge_scheme
-from ufls_planner.design.problem import Problem
+from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.ruled.space import RuledSpace
 from ufls_planner.design.runner import Runner
 from ufls_planner.design.scheme_batch import SchemeBatch
-from ufls_planner.design.scoring import Score, score_schemes
+from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
 from ufls_planner.design.starts import first_guess
 
@@ -47,6 +48,8 @@ LARGE_GRID_ROUNDS = (Round(4, 10), Round(2, 20), Round(1, 36))
 SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
 
 MOST_REPAIRS = 6
+MOST_OUTAGE_SEARCHES = 6  # before each verdict
+MOST_NEW_FAILURES = 4  # that join the events after a verdict
 MOST_VERDICTS = 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not make up
 WORTH_REPAIRING = 0.015  # the share of the cost that a failing candidate must promise to save
@@ -66,12 +69,14 @@ class CandidateScheme:
 class SchemeSearch:
     """The candidates found so far. The result depends on the problem alone, and not on where the work runs."""
 
-    def __init__(self, problem: Problem, runner: Runner, solver: str = "auto") -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, runner: Runner, solver: str = "auto", *, seeks_outages: bool = True) -> None:
+        self.problem = problem  # it gains the hard events that are found
         self.runner = runner
         self.solver = solver
         self.space = RuledSpace(problem, solver) if problem.rules else SearchSpace(problem)
         self.candidates: list[CandidateScheme] = []
+        self._seeks_outages = seeks_outages and any(each.is_sample for each in problem.outage_sets)
+        self._outage_searches = 0
         self._population_count = 0
 
     @property
@@ -96,12 +101,17 @@ class SchemeSearch:
         guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
+        self._seek_outages(self.space.settings(starts[-1][0]))  # so that every population knows some from the start
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
         for number, this_round in enumerate(rounds, start=1):
             if number > 1:
                 populations = populations[: this_round.populations]
             label = f"searching, round {number} of {len(rounds)}"
             populations = self._advance(populations, this_round.generations, shrink=0.6, label=label)
+            if number < len(rounds) or self.problem.options.feeders:
+                leader = populations[0]
+                self._seek_outages(leader.space.settings(leader.best_genes))
+                populations = self._most_promising_first(populations)
         if self.problem.options.feeders:
             self._switch_to_feeders(populations[0], short)
 
@@ -124,7 +134,7 @@ class SchemeSearch:
         """Judge the best candidate in full. While it fails where the search saw a pass, repair it and judge again."""
         verdicts: list[Verdict] = []
         for _ in range(MOST_VERDICTS):
-            self.repair()
+            self._repair_until_no_outage_fails()
             best = self.best
             if any(verdict.settings == best.settings for verdict in verdicts):
                 break
@@ -132,8 +142,45 @@ class SchemeSearch:
             verdicts.append(verdict)
             if verdict.passed or best.score.shortfall_hz:
                 break
+            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES])
             self._learn_from(verdict)
-        return max(verdicts, key=lambda verdict: verdict.rank)
+        return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
+
+    def _repair_until_no_outage_fails(self) -> None:
+        """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
+        self.repair()
+        for _ in range(MOST_OUTAGE_SEARCHES):
+            if self.best.score.plain_shortfall_hz:
+                return
+            searched = self.best.settings
+            if not self._seek_outages(searched):
+                return
+            self.repair()
+            if self.best.settings == searched:
+                return
+
+    def _seek_outages(self, settings: Settings) -> bool:
+        """Add the hardest outages for a scheme that lie outside the sample. Return whether there were any."""
+        if not self._seeks_outages:
+            return False
+        self._outage_searches += 1
+        return self._add_events(find_hard_events(self.problem, settings, self._outage_searches, self.runner))
+
+    def _add_events(self, events: Sequence[Event]) -> bool:
+        """Add events to the problem, and bring every score up to date. Return whether any of them can be saved."""
+        first_new_event = len(self.problem.events)
+        if events:
+            self.problem = with_events(self.problem, events, self.runner)
+        if len(self.problem.events) == first_new_event:
+            return False
+        batches = [SchemeBatch.from_settings(self.problem, candidate.settings) for candidate in self.candidates]
+        old_scores = [candidate.score for candidate in self.candidates]
+        scores = rescore_schemes(self.problem, batches, old_scores, first_new_event, self.runner)
+        self.candidates = [replace(each, score=score) for each, score in zip(self.candidates, scores, strict=True)]
+        for candidate in self.candidates:
+            if candidate.population:
+                candidate.population.remember(candidate.score.hardest)
+        return True
 
     def _learn_from(self, verdict: Verdict) -> None:
         """Hand a verdict's failures to every population, and correct the score of its scheme."""
@@ -163,9 +210,9 @@ class SchemeSearch:
         self._population_count += 1
         rng = np.random.default_rng([problem.options.seed, self._population_count])
         population = Population(space, mean=genes, spread=_spread_of_genes(space, spread), rng=rng, best_genes=genes)
-        # The largest outage at each point, on the weakest model, is hard for any scheme.
-        largest_events = len(problem.outages) * np.arange(1, len(problem.points) + 1) - 1
-        population.remember(np.array([(event, problem.patterns.weakest) for event in largest_events]))
+        # On the weakest model, the largest outage at each point is hard for any scheme, like those searched for.
+        hard_for_any = [*problem.largest_events, *range(problem.listed_event_count, len(problem.events))]
+        population.remember(np.array([(event, problem.patterns.weakest) for event in hard_for_any]))
         return population
 
     def _advance(
@@ -173,7 +220,7 @@ class SchemeSearch:
     ) -> list[Population]:
         """Evolve the populations, and make each one's best scheme a candidate. Return them, most promising first."""
         size = LARGE_GRID_GENERATION if self.problem.is_large else SMALL_GRID_GENERATION
-        evolve(populations, generations, shrink, size, self.runner, label)
+        evolve(self.problem, populations, generations, shrink, size, self.runner, label)
         schemes = [population.space.settings(population.best_genes) for population in populations]
         if self.problem.rules:  # the rules may have moved a scheme's amounts from those of its genes
             batches = [SchemeBatch.from_settings(self.problem, settings) for settings in schemes]
@@ -182,14 +229,16 @@ class SchemeSearch:
         scores = score_schemes(self.problem, batches, self.runner, "scoring")
 
         self._detach(populations)
-        found = {}
         for population, settings, score in zip(populations, schemes, scores, strict=True):
             population.remember(score.hardest)
             genes = population.best_genes if population.space.feeders is None else None
             broken_rules = len(self.problem.broken_rules(settings))
-            found[population] = CandidateScheme(settings, score, population, genes, broken_rules)
-        self.candidates += found.values()
-        return sorted(populations, key=lambda population: self._promise(found[population]))
+            self.candidates.append(CandidateScheme(settings, score, population, genes, broken_rules))
+        return self._most_promising_first(populations)
+
+    def _most_promising_first(self, populations: Sequence[Population]) -> list[Population]:
+        promise = {candidate.population: self._promise(candidate) for candidate in self.candidates}
+        return sorted(populations, key=lambda population: promise[population])
 
     def _detach(self, populations: Sequence[Population]) -> None:
         """Keep the candidates that these populations gave, but no longer as schemes to evolve from."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
-from ufls_core.records.outage import lost_mw
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, ROUNDING_MW, Relay, Settings
 from ufls_planner.design.allocation import gather_into_blocks, main_axis, water_fill
 from ufls_planner.design.problem import Problem
@@ -71,7 +70,7 @@ class SearchSpace:
         self.highest_hz = problem.limits.highest_thresholds_hz(grid)
         self.base_pickup_s = max(problem.limits.pickup_s, 0.1)
         self.slowest_ratio = problem.options.slowest_pickup_s / self.base_pickup_s
-        largest_loss_mw = max(lost_mw(grid, problem.outages[-1]), 1e-3 * grid.load_mw)
+        largest_loss_mw = max(problem.largest_loss_mw, 1e-3 * grid.load_mw)
         self.mw_per_gene = min(problem.stage_cap_mw, largest_loss_mw)
         self.mw_decimals = min(6, max(2, 5 - math.floor(math.log10(grid.load_mw))))
         self.low, self.high = self._bounds()

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_core.records.grid import Floats
-from ufls_core.records.outage import lost_mw
 from ufls_planner.design.space import SearchSpace
 
 INSIDE_BAND_HZ = 0.06  # how far above the bottom of the settling band a lowered first stage sits
@@ -45,6 +44,6 @@ def first_guess(space: SearchSpace, number: int) -> Floats:
     is_slow = stage < min(shape.slow_stages, stages - 1)
     pickup_s = np.where(is_slow, problem.options.slowest_pickup_s / 2.0**stage, 0)
 
-    largest_loss_mw = lost_mw(problem.grid, problem.outages[-1])
-    total_mw = max(shape.share_of_largest_loss * largest_loss_mw, STEADY_NEED_FACTOR * problem.steady_need_mw.max())
+    for_loss_mw = shape.share_of_largest_loss * problem.largest_loss_mw
+    total_mw = max(for_loss_mw, STEADY_NEED_FACTOR * problem.largest_steady_need_mw)
     return space.encode(threshold_hz, pickup_s, np.full(stages, total_mw / stages))

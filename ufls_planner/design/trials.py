@@ -35,8 +35,9 @@ def simulate_trials(
 
     The trials share one operating point. With `shed_only`, the margins cover only the first dip.
     """
-    point = problem.point_of(trials[:, EVENT])[0]
+    point = problem.event_points[trials[0, EVENT]]
     grid = problem.points[point]
+    bus = problem.bus_at_point[point, batch.bus].clip(min=0)  # a relay sheds nothing at a bus that the point lacks
     errors = _errors_in(problem, batch, trials)
 
     shed_mw = batch.shed_mw[schemes] * problem.load_ratio[point, batch.bus]
@@ -44,7 +45,7 @@ def simulate_trials(
     if problem.blocks_back_feed:
         shed_mw *= der_mw * (1 + problem.error_sizes.der) < shed_mw
     bank = RelayBank(
-        bus=batch.bus,
+        bus=bus,
         threshold_hz=batch.threshold_hz[schemes] + errors.threshold_hz,
         shed_mw=shed_mw,
         relief_mw=shed_mw - der_mw * (1 + errors.der),
@@ -55,7 +56,7 @@ def simulate_trials(
         run_trials,
         sparse_grid(grid),
         bank,
-        [problem.outages[index] for index in problem.outage_of(trials[:, EVENT])],
+        [problem.events[number].outage for number in trials[:, EVENT]],
         step_s=step_s,
         outage_model=problem.outage_model,
         factors=errors.model_factors,
@@ -71,7 +72,7 @@ def simulate_trials(
         runs = simulate(horizon_s=problem.limits.horizon_s, deviations=True)
         assert runs.bus_deviation_hz is not None
         opened_mw = np.isfinite(runs.opens_at_s) * shed_mw
-        by_bus_mw = np.array([np.bincount(batch.bus, run_mw, len(grid.buses)) for run_mw in opened_mw])
+        by_bus_mw = np.array([np.bincount(bus, run_mw, len(grid.buses)) for run_mw in opened_mw])
         cost = problem.options.eq15.value(grid, runs.bus_deviation_hz, by_bus_mw, runs.bus_final_hz)
     else:
         cost = (np.isfinite(runs.opens_at_s) * shed_mw * problem.price[batch.bus]).sum(axis=1)

@@ -172,7 +172,8 @@ def _case_for(grid: Grid, case: str | Path | None, dynamics: str | Path | None) 
 
 def _worst(linear_check: Check, count: int) -> list[OutageResult]:
     """Return the outages nearest to each limit in turn, those that fail first."""
-    live = [result for result in linear_check.results if not leaves_no_machine(linear_check.grid, result.outage)]
+    known = (*linear_check.closest_searched, *linear_check.results)
+    live = [result for result in known if not leaves_no_machine(linear_check.grid, result.outage)]
     if not live:
         raise InputError("every outage of the check loses all the machines of an island; name one that does not")
     ranked = (sorted(live, key=attrgetter(f"{limit}_margin_hz")) for limit in ("lower", "upper", "settling"))

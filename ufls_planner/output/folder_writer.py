@@ -1,5 +1,6 @@
 """Writing a set of files into a folder, all or nothing."""
 
+import errno
 import shutil
 import uuid
 from collections.abc import Collection, Iterator, Mapping
@@ -62,10 +63,10 @@ def _naming(path: Path, action: str = "written") -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be {action} ({error.strerror or error}); close any program that has it open, "
-            "or choose another folder"
-        ) from None
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "free some space" if is_full else "close any program that has it open"
+        problem = f"cannot be {action} ({error.strerror or error})"
+        raise InputError(f"{path}: {problem}; {remedy}, or choose another folder") from None
 
 
 def _make_folder(folder: Path, undo: ExitStack) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from ufls_core.records.outage import outage_label
-from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
-from ufls_planner.checking.study import Study, as_study, compare_checks
+from ufls_planner.checking.check import Check, OutageResult, averaged_results, mean_shed_mw
+from ufls_planner.checking.study import Study, align_studies, as_study, compare_checks
 from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.elements import Fact, Finding, RunRecord
@@ -15,6 +15,7 @@ from ufls_planner.report.verdict import (
     broken_limits,
     closeness,
     closest_point,
+    closest_searched,
     least_margin_hz,
     pooled,
     simulated_results,
@@ -56,6 +57,8 @@ def _summary(check: Check) -> dict[str, object]:
     simulated = simulated_results(check)
     worst = worst_by_limit(check)
     closest = min(simulated, key=closeness, default=None)
+    searched = closest_searched(check)
+    averaged = averaged_results(check)
 
     def labels(results: Iterable[OutageResult]) -> list[str]:
         return list(dict.fromkeys(outage_label(result.outage) for result in results))
@@ -65,6 +68,9 @@ def _summary(check: Check) -> dict[str, object]:
         "outages": len(check.results),
         "failed": len(check.failures),
         "exhaustive": check.exhaustive,
+        "searched_outages": check.searched_outages,
+        "worst_searched_outage": searched and outage_label(searched.outage),
+        "searched_margin_hz": searched and searched.margin_hz,
         "criteria": check.criteria.name,
         "outage_model": check.outage_model,
         "worst_outage": closest and outage_label(closest.outage),
@@ -75,8 +81,8 @@ def _summary(check: Check) -> dict[str, object]:
         "peak_hz": max((result.peak_hz for result in simulated), default=None),
         "df_ss_hz": max((result.df_ss_hz for result in simulated), default=None),
         "tls_pct": max((result.tls_pct for result in simulated), default=None),
-        "mean_tls_pct": sum(result.tls_pct for result in simulated) / len(simulated) if simulated else None,
-        "mean_shed_mw": mean_shed_mw(check) if simulated else None,
+        "mean_tls_pct": sum(result.tls_pct for result in averaged) / len(averaged) if averaged else None,
+        "mean_shed_mw": mean_shed_mw(check) if averaged else None,
         "failed_outages": labels(check.failures),
         "collapsed_outages": labels(result for result in check.results if result.collapsed_at_s is not None),
         "tripped_units": tripped_units(check),
@@ -108,12 +114,14 @@ def check_files(
     from ufls_planner.report.check_page import check_page
 
     study = as_study(check)
+    if against:
+        study, against = align_studies(study, as_study(against))
     if findings is None:
         findings = [comparison_finding(study, as_study(against))] if against else []
     if isinstance(facts, Mapping):
         facts = facts.items()
     page = check_page(study, title, list(notes), list(facts), findings, record)
-    return {"outages.csv": outages_csv(check, against), "report.html": page}
+    return {"outages.csv": outages_csv(study, against), "report.html": page}
 
 
 def outages_csv(check: Check | Study, against: Check | Study | None = None) -> str:
@@ -140,4 +148,5 @@ def _cells(result: OutageResult, position: int) -> dict[str, object]:
         "number": position,
         "tripped_units": outage_label(result.tripped_units),
         "collapsed_at_s": result.collapsed_at_s,
+        "searched": result.searched,
     }

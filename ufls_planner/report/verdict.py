@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
+from statistics import fmean
 
 from ufls_core.records.outage import imbalance_pct, island_of, outage_label
-from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
+from ufls_planner.checking.check import Check, OutageResult, averaged_results, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.elements import Fact, Finding, number, units_text
@@ -64,7 +65,12 @@ def closest_point(study: Study) -> str:
 def pooled(study: Study) -> Check:
     """Return the results of all the points as one check, for figures that need no grid."""
     checks = list(study.checks.values())
-    return replace(checks[0], results=tuple(result for each in checks for result in each.results))
+    return replace(
+        checks[0],
+        results=tuple(result for each in checks for result in each.results),
+        searched_outages=sum(each.searched_outages for each in checks),
+        closest_searched=tuple(result for each in checks for result in each.closest_searched),
+    )
 
 
 def worst_by_limit(check: Check) -> dict[str, OutageResult]:
@@ -188,13 +194,14 @@ def verdict_facts(check: Check | Study) -> list[Fact]:
     facts = [
         ("Criteria", every.criteria.name),
         ("Outages tried", _outages_tried(study)),
+        *_search_facts(every),
         *never_lost(study.checks[closest_point(study)]),
         *_limit_facts(study),
         *_event_facts(study),
     ]
     shed_pct = [result.tls_pct for result in simulated_results(every)]
-    if shed_pct:
-        mean = f"{sum(shed_pct) / len(shed_pct):.1f} % ({mean_shed_mw(every):,.1f} MW) on average"
+    if averaged := averaged_results(every):
+        mean = f"{fmean(result.tls_pct for result in averaged):.1f} % ({mean_shed_mw(every):,.1f} MW) on average"
         facts.append(("Load shed", f"{mean}, {max(shed_pct):.1f} % at most"))
     return facts
 
@@ -209,6 +216,24 @@ def _outages_tried(study: Study) -> str:
     high = f"{max(sizes_pct):.1f}"
     sizes = f"of {low}" if low == high else f"from {low} to {high}"
     return f"{count}, {sizes} % of net load"
+
+
+def closest_searched(check: Check) -> OutageResult | None:
+    """Return the worst outage that the search beyond the sample found and simulated."""
+    return min(filter(was_simulated, check.closest_searched), key=closeness, default=None)
+
+
+def _search_facts(check: Check) -> list[Fact]:
+    """Return a line on the search for the worst outage, if there was one."""
+    if not check.searched_outages:
+        return []
+    text = f"ran {counted(check.searched_outages, 'more outage')}"
+    closest = closest_searched(check)
+    if failing := sum(result.searched for result in check.failures):
+        text += f", and found {failing:,} of the failures; the means leave those out"
+    elif closest:
+        text += f", and none fails; the least margin is {closest.margin_hz:+.3f} Hz, in {units_text(closest.outage)}"
+    return [("Search for worse", text)]
 
 
 def _limit_facts(study: Study) -> list[Fact]:

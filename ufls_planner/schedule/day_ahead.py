@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import OutageLike, OutageModel
+from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.checking.outage_sets import OutageSet
@@ -18,7 +19,7 @@ from ufls_planner.design.diagnosis import Obstacle, steady_state_obstacles
 from ufls_planner.design.evidence import Design, gather_evidence
 from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme
 from ufls_planner.design.problem import Problem
-from ufls_planner.design.robust import grids_at, is_sample, state_problem
+from ufls_planner.design.robust import require_interval_count, state_problem
 from ufls_planner.design.runner import Runner
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
@@ -148,20 +149,23 @@ def schedule_day(
     problem = state_problem(grid, outages, options, criteria, outage_model)
     if problem.options.method != "robust":
         raise InputError(f"method: {problem.options.method!r} serves one operating point only; use robust")
-    grids = grids_at(grid, intervals, commitment)
+    require_interval_count(intervals)
+    for interval in intervals:
+        require_kind("intervals", interval, Interval)
+    grids = tuple(interval.applied_to(grid, commitment) for interval in intervals)
     static = _static_scheme(grid, static)
-    static_day = replace(problem, points=grids, weights=tuple(interval.duration_h for interval in intervals))
+    hours = tuple(interval.duration_h for interval in intervals)
+    static_day = replace(problem, points=grids, outage_sets=problem.outage_sets * len(grids), weights=hours)
     day = replace(static_day, blocks_back_feed=True)
 
     with Runner(jobs, scheduler, store, progress) as runner:
         static_checks = check_scheme(static_day, static, runner)
         verdicts, obstacles = _design_and_arm(day, static, runner)
         verdicts, notes = _prefer_static_if_better(static_day, static, static_checks, verdicts, runner)
-        designs = []
-        for point, verdict in zip(runner.with_bar(grids, "intervals"), verdicts, strict=True):
-            now = day.at_point(point)
-            in_the_way = _obstacles_in_interval(now, verdict, obstacles)
-            designs.append(gather_evidence(now, verdict, in_the_way, runner, is_sample=is_sample(outages, problem)))
+        designs = [
+            gather_evidence(verdict, _obstacles_in_interval(verdict, obstacles), runner)
+            for verdict in runner.with_bar(verdicts, "intervals")
+        ]
     changes = changes_over([design.check for design in designs])
     return Schedule(grid, commitment, tuple(map(Step, intervals, designs, changes, static_checks)), notes)
 
@@ -183,7 +187,7 @@ def _design_and_arm(day: Problem, static: Settings, runner: Runner) -> tuple[lis
     for _ in range(MOST_DESIGNS):
         # Each of the few stands for the hours of the intervals that are nearest to it.
         hours = np.bincount(distance_mw[designed_for].argmin(axis=0), day.weights, len(designed_for))
-        few = replace(day, points=tuple(day.points[index] for index in designed_for), weights=tuple(hours.tolist()))
+        few = day.at_points(designed_for, hours.tolist())
         best, obstacles = find_best_scheme(few, runner, "auto", rivals)
         verdicts = _arm_through(day, best.settings, runner)
 
@@ -210,11 +214,11 @@ def _unlike_intervals(day: Problem, distance_mw: Floats) -> list[int]:
 def _arm_through(day: Problem, scheme: Settings, runner: Runner) -> list[Verdict]:
     armed = np.ones(len(scheme.relays), dtype=bool)
     verdicts = []
-    for point in runner.with_bar(day.points, "arming"):
-        if scheme.relays and day.outages:
-            armed, verdict = choose_arming(day.at_point(point), scheme, armed, runner)
+    for point in runner.with_bar(range(len(day.points)), "arming"):
+        if scheme.relays and day.outages[point]:
+            armed, verdict = choose_arming(day.at_points([point]), scheme, armed, runner)
         else:
-            verdict = judge_scheme(day.at_point(point), scheme, runner)
+            verdict = judge_scheme(day.at_points([point]), scheme, runner)
         verdicts.append(verdict)
     return verdicts
 
@@ -234,7 +238,7 @@ def _prefer_static_if_better(
     if option := day.with_options(min_block_mw=day.options.min_block_mw or 0.0).broken_option(static):
         return ours, (f"The static scheme passes all day, but is not the schedule: it does not respect {option}.",)
 
-    held = [judge_scheme(day.at_point(point), static, runner) for point in day.points]
+    held = [judge_scheme(day.at_points([point]), static, runner) for point in range(len(day.points))]
     static_sheds_less = static_mw < ours_mw
     if all(verdict.passed for verdict in held) or not we_pass or (static_sheds_less and not we_pass_with_errors):
         return held, ("Nothing that was found beats the static scheme, so the schedule holds it all day.",)
@@ -243,10 +247,10 @@ def _prefer_static_if_better(
     return ours, ()
 
 
-def _obstacles_in_interval(problem: Problem, verdict: Verdict, of_the_day: list[Obstacle]) -> list[Obstacle]:
+def _obstacles_in_interval(verdict: Verdict, of_the_day: list[Obstacle]) -> list[Obstacle]:
     if verdict.passed and verdict.checks[0].passed:
         return []
-    if problem.outages and (too_little_load := steady_state_obstacles(problem)):
+    if too_little_load := steady_state_obstacles(verdict.problem):
         return too_little_load
     evidence = "none that was found serves this interval as well as the others"
     return of_the_day or [Obstacle("one scheme for the day", evidence)]

@@ -96,7 +96,7 @@ def test_a_sample_says_so_and_follows_its_seed():
 
     assert "not exhaustive" in sample(1).out.splitlines()[0]
     first, other = sample(1, "--json").json, sample(2, "--json").json
-    assert (first["outages"], first["exhaustive"]) == (25, False)
+    assert not first["exhaustive"] and 25 < first["outages"] <= 25 + first["searched_outages"] <= 69
     assert first == sample(1, "--json").json != other
 
 

@@ -1,11 +1,14 @@
 """`ufls design`: options, files, exit status, and resuming."""
 
+import errno
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+from pathlib import Path
 
 import pytest
 from cli_support import ufls
@@ -14,6 +17,7 @@ from design_support import small_grid
 from ufls_core.errors import InfeasibleError
 from ufls_planner.cli import build_parser
 from ufls_planner.cli.design_flags import design_options_from
+from ufls_planner.cluster import Cluster
 from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.records.design_options import DesignOptions
@@ -192,3 +196,39 @@ def test_a_dask_cluster_gives_the_same_setting(inputs, finished, tmp_path):
         assert cluster.scheduler.n_tasks >= 2
     assert run.status == 0, run.err
     assert_same(tmp_path, finished)
+
+
+def test_a_cluster_says_when_it_is_waiting_for_workers(tmp_path, monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("ufls_planner.cluster.POLL_S", 0.05)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=0, processes=False, **local) as dask:
+
+        def start_a_worker_once_told():
+            said = ""
+            deadline = time.monotonic() + 30
+            while "waiting for Dask workers" not in said and time.monotonic() < deadline:
+                time.sleep(0.05)
+                said += capsys.readouterr().err
+            told.append(said.count("waiting for Dask workers"))
+            dask.scale(1)
+
+        told = []
+        threading.Thread(target=start_a_worker_once_told).start()
+        with Cluster(dask.scheduler_address) as cluster:
+            assert list(cluster.map(pow, 2, [3])) == [8]
+            dask.scale(0)
+            while dask.scheduler.workers or dask.workers:
+                time.sleep(0.05)
+            threading.Thread(target=start_a_worker_once_told).start()
+            assert list(cluster.map(pow, 3, [2])) == [9]
+    assert told == [1, 1]
+
+
+def test_a_full_disk_names_the_path(inputs, tmp_path, monkeypatch):
+    def disk_is_full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", disk_is_full)
+    run = ufls("design", *inputs, *QUICK, "--out", tmp_path)
+    assert run.status == 2 and str(tmp_path) in run.err and os.strerror(errno.ENOSPC) in run.err

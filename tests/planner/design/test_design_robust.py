@@ -1,5 +1,6 @@
 """What a design promises, checked through `check` and the settings themselves."""
 
+import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, product
@@ -8,10 +9,11 @@ import numpy as np
 import pytest
 from design_support import QUICK, SHORT, quick_design, random_grid, small_grid, with_errors, with_model_errors
 
-from ufls_core.errors import InputError
-from ufls_core.records.grid import Generator
+from ufls_core.errors import InputError, UflsWarning
+from ufls_core.records.grid import Bus, Generator
 from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.checking.outage_sets import enumerate_outages
+from ufls_planner.checking.points import OperatingPoint
 from ufls_planner.checking.study import check_points
 from ufls_planner.design import problem as design_problem
 from ufls_planner.design.lower_bound import least_shed_mw
@@ -112,6 +114,22 @@ def test_each_relay_is_one_whole_feeder_that_is_not_protected(solver):
     assert len(set(used)) == len(used) and sum(row[2] for row in used) >= 200
     assert set(used) <= {(f.name, f.bus, f.load_mw, f.der_mw) for f in feeders if not f.protected and not f.der_mw}
     assert max(totals_mw(design.settings, "stage").values()) <= 120 + 1e-6
+
+
+def test_one_scheme_serves_a_case_with_other_units_and_buses():
+    grid = small_grid()
+    buses = [Bus("b", 500.0), Bus("a", 300.0)]
+    units = [
+        replace(unit, name=f"x{unit.name}", bus="a", p_mw=0.8 * unit.p_mw, h_s=3.0, p_max_mw=0.82 * unit.p_mw)
+        for unit in grid.generators
+    ]
+    light = OperatingPoint("light", replace(grid, buses=buses, branches=grid.branches[:1], generators=units))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UflsWarning)  # of relays at bus c
+        design = quick_design(grid, points=[light])
+        (again,) = check_points(grid, design.settings, [light], criteria=SHORT).checks.values()
+    assert design.passed and design.with_errors.passed and again.results == design.points[0].results
+    assert {result.outage[0][0] for result in again.results} == {"x"}
 
 
 def test_a_feeder_list_that_is_too_short_is_named():

@@ -1,0 +1,94 @@
+"""The search beyond a sample: held against every outage of a small grid, and on a scheme that its sample passes."""
+
+import csv
+from dataclasses import replace
+
+import pytest
+from cli_support import ufls
+from design_support import QUICK, SHORT, many_unit_grid, quick_design
+
+from ufls_core.records.outage import imbalance_pct
+from ufls_core.records.settings import Settings
+from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.checking.outage_sets import enumerate_outages
+from ufls_planner.checking.study import compare_checks
+from ufls_planner.formats.folder.grid_folder import write_grid
+from ufls_planner.formats.settings_file import write_settings
+from ufls_planner.records.criteria import Piece
+from ufls_planner.records.presets import preset_settings
+
+GRID = many_unit_grid()
+SCHEME = preset_settings(GRID)
+EVERY = enumerate_outages(GRID, max_outages=10_000)
+SAMPLE = enumerate_outages(GRID, max_outages=6)
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return check(GRID, SCHEME, EVERY, criteria=SHORT, jobs=1)
+
+
+@pytest.fixture(scope="module")
+def tight(whole):
+    """Criteria that the sample meets, and the worst outage does not."""
+    in_sample_hz = min(result.nadir_hz for result in whole.results if result.outage in SAMPLE.outages)
+    worst_hz = min(result.nadir_hz for result in whole.results)
+    assert worst_hz < in_sample_hz - 0.005
+    return replace(
+        SHORT, lower=(Piece(round((in_sample_hz + worst_hz) / 2, 4)),), settle_low_hz=58, settle_high_hz=61.5
+    )
+
+
+def test_it_comes_close_to_the_worst_of_every_outage_for_each_limit(whole):
+    assert whole.exhaustive and not whole.searched_outages and len(whole.results) > 1000
+    sampled = check(GRID, SCHEME, SAMPLE, criteria=SHORT, jobs=1)
+    assert 0 < sampled.searched_outages <= 480
+    for margin in ("lower_margin_hz", "upper_margin_hz", "settling_margin_hz"):
+        found_hz = min(getattr(result, margin) for result in sampled.results + sampled.closest_searched)
+        assert found_hz == pytest.approx(min(getattr(result, margin) for result in whole.results), abs=0.02)
+    assert {result.outage for result in sampled.closest_searched} <= set(EVERY.outages)
+
+
+def test_a_failure_outside_the_sample_is_counted_but_left_out_of_the_mean(tight):
+    listed = check(GRID, SCHEME, SAMPLE.outages, criteria=tight)
+    assert listed.passed and not listed.searched_outages
+    sampled = check(GRID, SCHEME, SAMPLE, criteria=tight, jobs=1)
+    assert not sampled.passed and mean_shed_mw(sampled) == mean_shed_mw(listed)
+    again = check(GRID, SCHEME, [result.outage for result in sampled.failures], criteria=tight)
+    assert len(again.failures) == len(sampled.failures) == len(sampled.results) - 6
+    assert check(GRID, SCHEME, SAMPLE, criteria=tight, jobs=2).results == sampled.results
+
+
+def test_two_schemes_are_compared_in_the_failures_of_both(tight):
+    ours, theirs = (check(GRID, each, SAMPLE, criteria=tight, jobs=1) for each in (SCHEME, Settings()))
+    pairs = compare_checks(ours, theirs)
+    assert all(pair.result.outage == pair.against.outage for pair in pairs)
+    assert {pair.result.outage for pair in pairs} == {result.outage for result in ours.results + theirs.results}
+
+
+def test_the_command_lists_what_the_search_finds(tight, tmp_path):
+    write_grid(GRID, tmp_path / "grid")
+    write_settings(SCHEME, tmp_path / "scheme.csv")
+    limits = 'name = "tight"\nnominal_hz = 60\nhorizon_s = 12\nsettle_low_hz = 58\nsettle_high_hz = 61.5\n'
+    (tmp_path / "tight.toml").write_text(f"{limits}[[lower]]\nhz = {tight.lower[0].hz}\n[[upper]]\nhz = 61.8\n")
+    schemes = ("--settings", tmp_path / "scheme.csv", "--against", "npcc")
+    more = ("--criteria", tmp_path / "tight.toml", "--max-outages", 6, "--out", tmp_path / "out", "--json")
+    run = ufls("check", tmp_path / "grid", *schemes, *more)
+    rows = list(csv.DictReader((tmp_path / "out/outages.csv").read_text().splitlines()))
+    failing = [row for row in rows if row["passed"] == "false"]
+    assert run.status == 1 and run.json["searched_outages"] > 0 and run.json["outages"] == len(rows)
+    assert run.json["failed_outages"] == [row["outage"] for row in failing]
+    assert {row["searched"] for row in failing} == {"true"}
+    assert run.json["searched_margin_hz"] == run.json["margin_hz"] < 0
+
+
+def test_a_design_for_a_small_sample_passes_every_outage():
+    """With no errors to allow for, a scheme that saw only its sample would fail between its outages."""
+    errors = ("threshold_error_hz", "timer_error_s", "inertia_error_pct", "response_error_pct", "damping_error_pct")
+    exact = replace(QUICK, **dict.fromkeys(errors, 0))
+    blind = quick_design(GRID, exact, outages=SAMPLE.outages)
+    assert blind.passed and not check(GRID, blind.settings, EVERY, criteria=SHORT, jobs=1).passed
+    design = quick_design(GRID, exact, outages=SAMPLE)
+    assert design.passed and check(GRID, design.settings, EVERY, criteria=SHORT, jobs=1).passed
+    assert design.check.results == check(GRID, design.settings, SAMPLE, criteria=SHORT).results
+    assert design.largest_imbalance_pct >= max(imbalance_pct(GRID, outage) for outage in SAMPLE.outages)
