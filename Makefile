@@ -43,7 +43,7 @@ reproduce: $(FOR_NB) ## Solve the paper afresh: notebooks 00-08, results/ and fi
 extensions: .venv/.notebooks ## Run the notebooks that go beyond the paper, and publish their results
 	$(RUN) extensions $${NB:+--only "$$NB"}
 
-sensitivity: .venv/.reproduce ## Tabulate other readings, draws and time steps into results/sensitivity.md
+sensitivity: .venv/.reproduce ## Solve the cases under other assumptions, into results/sensitivity.md
 	UFLS_SOLVER="$$SOLVER" $(BIN)/python -m ufls_study.sensitivity
 
 notebook: $(FOR_NB) ## Run one notebook into scratch/: make notebook NB=03 PARAMS="stage_cap_pct=10"

@@ -11,14 +11,17 @@ from ufls_core.records.outage import Outage, as_outage, imbalance_pct, lost_mw, 
 from ufls_core.records.require import require_choice
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_study.case_tables import conventional_row
-from ufls_study.cases import MACHINES, Reading, default_reading
+from ufls_study.cases import MACHINES, Reading, default_reading, named_scenarios
 from ufls_study.paper_numbers import METRICS, conventional_rows
+from ufls_study.parameters import recorded_changes
 from ufls_study.workspace import Workspace
 
 # A miss of this size in each metric counts as 1.
 MISFIT_UNITS = pd.Series({"nadir_hz": 0.01, "tls_pct": 0.1, "df_ss_hz": 0.01})
+LARGEST_MISFIT = 1.0
 # As in the built-in grid's file, so that the default fit gives that grid to the last bit.
 DROOP_DECIMALS = 13
+OUTAGE_PARAMETERS = ("imbalance_pct", "outage_count")
 
 
 def calibration_target() -> "pd.Series[float]":
@@ -47,6 +50,8 @@ def stiffness_pu(grid: Grid, outages: Sequence[Outage]) -> float:
 
 def scan_splits(grid: Grid, outages: Sequence[Outage], lags_s: Sequence[float]) -> pd.DataFrame:
     """Simulate the conventional row for every whole-number split of the stiffness, at each governor lag."""
+    if not isinstance(lags_s, list | tuple) or not lags_s:
+        raise InputError(f"lags_s: {lags_s!r} is not a list of governor lags; give one such as [0.2,1]")
     total_pu = round(stiffness_pu(grid, outages))
     scan = pd.DataFrame(
         {
@@ -63,8 +68,19 @@ def scan_splits(grid: Grid, outages: Sequence[Outage], lags_s: Sequence[float]) 
 
 
 def best_splits(scan: pd.DataFrame) -> pd.DataFrame:
-    """Return the split with the least misfit, for each lag."""
-    return scan.loc[scan.groupby("t_gov_s", sort=False)["misfit"].idxmin()].reset_index(drop=True)
+    """Return the split with the least misfit, for each lag.
+
+    Raises:
+        InputError: No split gives Table II's conventional row, so that the fit has failed.
+    """
+    best = scan.loc[scan.groupby("t_gov_s", sort=False)["misfit"].idxmin()].reset_index(drop=True)
+    least = best["misfit"].min()
+    if least > LARGEST_MISFIT:
+        raise InputError(
+            f"the fit of the machines failed: its least misfit is {least:.1f}, and at most {LARGEST_MISFIT:g} is "
+            "accepted; try other lags_s"
+        )
+    return best
 
 
 def outage_choices(grid: Grid, lowest_pct: float, highest_pct: float) -> pd.DataFrame:
@@ -93,7 +109,9 @@ def save_reading(
 
 def load_reading(workspace: Workspace) -> Reading:
     """Read what notebook 00 last wrote."""
-    (row,) = pd.read_csv(workspace.find("tables/reading.csv"), dtype={"outages": str}).to_dict("records")
+    table = pd.read_csv(workspace.find("tables/reading.csv"), dtype={"outages": str})
+    (row,) = table.to_dict("records")
     grid = with_machines(default_reading().grid, row["damping_pu"], row["gain_pu"], row["t_gov_s"])
-    scenarios = {f"s{number}": as_outage(grid, text) for number, text in enumerate(row["outages"].split(), start=1)}
-    return Reading(grid, scenarios, row["machines"], row["beta_seed"])
+    scenarios = named_scenarios(as_outage(grid, text) for text in row["outages"].split())
+    changes = {name: text for name, text in recorded_changes(table).items() if name in OUTAGE_PARAMETERS}
+    return Reading(grid, scenarios, row["machines"], row["beta_seed"], changes)

@@ -4,31 +4,34 @@ import json
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ufls_core.aos import Aos, solve_aos
+from ufls_core.aos import Aos, combine, solve_aos
 from ufls_core.atomic import write_atomically
-from ufls_core.errors import InputError, UflsWarning
+from ufls_core.errors import FirstDipWarning, InputError, UflsWarning
 from ufls_core.physics.batch import Clock
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.limits import Limits
 from ufls_core.records.objective import Objective
 from ufls_core.records.outage import as_outage, imbalance_pct, outage_label
 from ufls_core.records.require import require_choice
-from ufls_core.records.settings import Settings
+from ufls_core.records.settings import ROUNDING_MW, Settings
 from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.formats.spelling import cell_as_label
 from ufls_planner.records.presets import preset_settings
 from ufls_study.case_tables import CLOCKS, MethodSettings, run_metrics, simulate_scenario, worst
-from ufls_study.cases import Case
+from ufls_study.cases import CASE_NAMES, Case, case_changes
+from ufls_study.parameters import CHANGES_COLUMN, changed
 from ufls_study.workspace import Workspace
 
+UserConstraints = Callable[[Any, Any], None]
 METHODS = ("ideal", "aos", "conventional")
 SOLVE_COLUMNS = ("solver", "status", "objective", "simulated_objective", "lower_bound", "variables", "constraints")
 
@@ -78,9 +81,9 @@ class ExportedCase:
 
 @contextmanager
 def shut_out_tabulated() -> Iterator[None]:
-    """Hold back the warning that eq. 16-17 shut relays out, for a caller whose table counts them."""
+    """Hold back the warning that eq. 16-17 exclude some relays, for a caller whose table counts them."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Eq. 16-17 shut out", UflsWarning)
+        warnings.simplefilter("ignore", FirstDipWarning)
         yield
 
 
@@ -91,40 +94,94 @@ def solve_case(
     objective: Objective | None = None,
     *,
     effort: float = 1.0,
-    constraints: Callable[[Any, Any], None] | None = None,
+    constraints: UserConstraints | None = None,
+    baseline: Settings | None = None,
 ) -> ExportedCase:
-    """Run the paper's method, as notebook 04 does step by step, and export the result."""
+    """Run the paper's method, as notebook 04 does step by step, and export the result.
+
+    Args:
+        workspace: Where the files go, and which solver runs.
+        case: The grid, outages and limits.
+        objective: Eq. 15. By default, with the paper's weights.
+        effort: Scales the work limits of each solve.
+        constraints: A function that adds rows, as `solve_aos` takes it.
+        baseline: The scheme of the `conventional` row. By default, the paper's.
+    """
     aos = solve_aos(
         case.grid,
         list(case.scenarios.values()),
         limits=case.limits,
         objective=objective,
         constraints=constraints,
+        outage_model=case.outage_model,
         solver=workspace.solver,
         effort=effort,
         store=workspace.store,
         progress=workspace.by_hand,
     )
-    return export_case(workspace, case, aos, objective)
+    case = replace(case, changes=case.changes | changed({"effort": effort}, {"effort": 1.0}))
+    return export_case(workspace, case, aos, objective, constraints=constraints, baseline=baseline)
 
 
-def export_case(workspace: Workspace, case: Case, aos: Aos, objective: Objective | None = None) -> ExportedCase:
-    """Write results/CASE/ (the grid, the scenarios, the problem, the settings and the solves), and read it back."""
-    ideal, folder = dict(zip(case.scenarios, aos.ideal, strict=True)), workspace.results / case.name
+def export_case(
+    workspace: Workspace,
+    case: Case,
+    aos: Aos,
+    objective: Objective | None = None,
+    *,
+    constraints: UserConstraints | None = None,
+    baseline: Settings | None = None,
+) -> ExportedCase:
+    """Write results/CASE/ (the grid, the scenarios, the problem, the settings and the solves), and read it back.
+
+    The workspace learns how the case differs from the paper's. The arguments are those of `solve_case`.
+    """
+    folder = workspace.results / case.name
+    changes = case_changes(case, objective)
+    if constraints is not None:
+        changes["constraints"] = getattr(constraints, "__name__", "added")
+    if not _is_plain_mean(case, aos):
+        changes["aos"] = "another rule than the mean"
+    if baseline is not None and case.name in CASE_NAMES:
+        changes["baseline"] = "another scheme"
+    workspace.note_changes(case.name, changes)
+
     write_grid(case.grid, folder / "grid")
     files = {
         "aos": aos.mean,
         "minimum": aos.minimum,
         "maximum": aos.maximum,
-        "conventional": preset_settings(case.grid),
+        "conventional": preset_settings(case.grid) if baseline is None else baseline,
     }
-    for name, settings in (files | {f"ideal_{name}": solution.settings for name, solution in ideal.items()}).items():
+    for scenario, solution in zip(case.scenarios, aos.ideal, strict=True):
+        files[f"ideal_{scenario}"] = solution.settings
+    for path in (folder / "settings").glob("ideal_s*.csv"):  # an earlier run may have had more outages
+        path.unlink()
+    for name, settings in files.items():
         write_settings(settings, folder / "settings" / f"{name}.csv")
-    problem = {"limits": asdict(case.limits), "objective": asdict(objective or Objective())}
+
+    problem = {
+        "limits": asdict(case.limits),
+        "objective": asdict(objective or Objective()),
+        "outage_model": case.outage_model,
+        "changes": changes,
+    }
     write_atomically(folder / "problem.json", json.dumps(problem, indent=1, default=lambda value: value.item()) + "\n")
     workspace.csv(f"{case.name}/scenarios", scenario_table(case))
     workspace.csv(f"{case.name}/solves", solve_table(case, aos), decimals=6)
     return read_case(folder)
+
+
+def _is_plain_mean(case: Case, aos: Aos) -> bool:
+    """Return whether `aos.mean` is, but for rounding, the mean of the Ideal settings."""
+
+    def set_points(settings: Settings) -> dict[tuple[str, str], tuple[float, ...]]:
+        relays = (relay for relay in settings.relays if relay.shed_mw > ROUNDING_MW)
+        return {(r.stage, r.bus): (r.threshold_hz, r.shed_mw, r.pickup_s, r.breaker_s) for r in relays}
+
+    given = set_points(aos.mean)
+    mean = set_points(combine(case.grid, case.limits, aos.ideal).mean)
+    return given.keys() == mean.keys() and all(np.allclose(given[key], mean[key], rtol=0, atol=1e-5) for key in mean)
 
 
 def scenario_table(case: Case) -> pd.DataFrame:
@@ -136,33 +193,46 @@ def scenario_table(case: Case) -> pd.DataFrame:
 
 
 def solve_table(case: Case, aos: Aos) -> pd.DataFrame:
-    """List each Ideal solve's objective, bound and size, and count the relays that eq. 16-17 shut out."""
+    """List each Ideal solve's objective, bound and size, and count the relays that eq. 16-17 exclude."""
     return pd.DataFrame(
         {
             "scenario": name,
-            **{column: getattr(s, column) for column in SOLVE_COLUMNS},
-            "gap_pct": round(100 * s.gap, 2),
-            "relays_shut_out": len(s.shut_out),
+            **{column: getattr(solution, column) for column in SOLVE_COLUMNS},
+            "gap_pct": round(100 * solution.gap, 2),
+            "relays_shut_out": len(solution.shut_out),
         }
-        for name, s in zip(case.scenarios, aos.ideal, strict=True)
+        for name, solution in zip(case.scenarios, aos.ideal, strict=True)
     )
 
 
 def read_case(folder: Path, limits: Limits | None = None, objective: Objective | None = None) -> ExportedCase:
     """Read a folder that `export_case` wrote. `limits` and `objective` replace those that it was solved with."""
-    grid, listed = load_grid(folder / "grid"), pd.read_csv(folder / "scenarios.csv", dtype=str)
-    outages = listed[["scenario", "outage"]].map(lambda cell: cell_as_label(str(cell)))
-    scenarios = {name: as_outage(grid, text) for name, text in outages.to_numpy()}
-    combined = ("aos", "conventional", "minimum", "maximum")
-    names = (*combined, *(f"ideal_{name}" for name in scenarios))
-    with warnings.catch_warnings():
-        # The minimum is empty when no relay is in every Ideal setting.
-        warnings.filterwarnings("ignore", ".*has no rows", UflsWarning)
-        settings = {name: load_settings(folder / "settings" / f"{name}.csv", grid) for name in names}
-    schemes: dict[str, MethodSettings] = {name: settings[name] for name in combined}
-    schemes["ideal"] = {name: settings[f"ideal_{name}"] for name in scenarios}
     path = folder / "problem.json"  # the first release wrote none
     problem = json.loads(path.read_bytes()) if path.exists() else {"limits": {}, "objective": {}}
-    case = Case(folder.name, grid, scenarios, limits or Limits(**problem["limits"]))
-    solves = pd.read_csv(folder / "solves.csv")
-    return ExportedCase(case, schemes, solves, objective or Objective(**problem["objective"]))
+    objective = objective or Objective(**problem["objective"])
+    with warnings.catch_warnings(action="ignore", category=UflsWarning):  # they were given when it was first read
+        grid = load_grid(folder / "grid")
+    listed = pd.read_csv(folder / "scenarios.csv", dtype=str, keep_default_na=False)
+    labels = listed[["scenario", "outage"]].map(lambda cell: cell_as_label(str(cell)))
+    case = Case(
+        name=folder.name,
+        grid=grid,
+        scenarios={name: as_outage(grid, text) for name, text in labels.to_numpy()},
+        limits=limits or Limits(**problem["limits"]),
+        outage_model=problem.get("outage_model", "paper"),
+        changes=problem.get("changes", {}),
+    )
+    case = replace(case, changes=case_changes(case, objective))  # earlier releases recorded none
+
+    def settings(name: str) -> Settings:
+        with warnings.catch_warnings():
+            # The minimum is empty when no relay is in every Ideal setting.
+            warnings.filterwarnings("ignore", ".*has no rows", UflsWarning)
+            return load_settings(folder / "settings" / f"{name}.csv", grid)
+
+    schemes: dict[str, MethodSettings] = {
+        name: settings(name) for name in ("aos", "conventional", "minimum", "maximum")
+    }
+    schemes["ideal"] = {scenario: settings(f"ideal_{scenario}") for scenario in case.scenarios}
+    solves = pd.read_csv(folder / "solves.csv").drop(columns=CHANGES_COLUMN, errors="ignore")
+    return ExportedCase(case, schemes, solves, objective)

@@ -5,10 +5,11 @@ from dataclasses import fields
 
 import pandas as pd
 
+from ufls_core import simulate
 from ufls_core.ideal import simulated_objective
 from ufls_core.physics.batch import Clock, simulate_batch
 from ufls_core.physics.relays import RelayBank
-from ufls_core.physics.simulation import Simulation, simulate
+from ufls_core.physics.simulation import Simulation
 from ufls_core.records.grid import Grid
 from ufls_core.records.objective import Objective
 from ufls_core.records.outage import Outage
@@ -23,14 +24,14 @@ WORST = {"nadir_hz": "min", "tls_pct": "max", "df_ss_hz": "max", "tls_net_pct": 
 
 
 def simulate_scenario(case: Case, scheme: MethodSettings, scenario: str, clock: Clock) -> Simulation:
-    """Simulate one outage as the paper treats it: only the power is lost."""
+    """Simulate one outage of a case, with all that its grid has, such as governor limits."""
     return simulate(
         case.grid,
         scheme if isinstance(scheme, Settings) else scheme[scenario],
         case.scenarios[scenario],
         horizon_s=case.limits.horizon_s,
         clock=clock,
-        outage_model="paper",
+        outage_model=case.outage_model,
         step_s=case.limits.step_s if clock == "paper" else None,
     )
 
@@ -46,6 +47,21 @@ def run_metrics(run: Simulation, objective: Objective | None = None) -> dict[str
     }
 
 
+def scenario_rows(
+    case: Case, scheme: MethodSettings, clock: Clock = "paper", objective: Objective | None = None
+) -> pd.DataFrame:
+    """Simulate every outage under one scheme, and return a row of metrics for each scenario."""
+    runs = (simulate_scenario(case, scheme, scenario, clock) for scenario in case.scenarios)
+    return pd.DataFrame([run_metrics(run, objective) for run in runs], index=list(case.scenarios))
+
+
+def both_clocks(case: Case, settings: Settings, scenario: str, metrics: Sequence[str]) -> dict[str, float]:
+    """Simulate one outage in time steps and in continuous time. The second's columns start with `replay_`."""
+    stepped = run_metrics(simulate_scenario(case, settings, scenario, "paper"))
+    replayed = run_metrics(simulate_scenario(case, settings, scenario, "replay"))
+    return {name: stepped[name] for name in metrics} | {f"replay_{name}": replayed[name] for name in metrics}
+
+
 def worst(rows: pd.DataFrame) -> dict[str, float]:
     """Return the worst of each metric over the rows; they need not come from the same one."""
     return {name: float(rows[name].agg(extreme)) for name, extreme in WORST.items()}
@@ -55,8 +71,7 @@ def worst_row(
     case: Case, method: str, scheme: MethodSettings, clock: Clock = "paper", objective: Objective | None = None
 ) -> dict[str, str | float]:
     """Simulate every outage under one method, and return its row of the case's table."""
-    runs = (simulate_scenario(case, scheme, scenario, clock) for scenario in case.scenarios)
-    return {"method": method, **worst(pd.DataFrame(run_metrics(run, objective) for run in runs))}
+    return {"method": method, **worst(scenario_rows(case, scheme, clock, objective))}
 
 
 def stage_table(settings: Settings) -> pd.DataFrame:

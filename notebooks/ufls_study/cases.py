@@ -1,48 +1,76 @@
 """The paper's four cases on the 39-bus system, and the outages that they share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ufls_core.errors import InputError
-from ufls_core.records.grid import Floats, Grid
+from ufls_core.errors import InputError, UflsWarning
+from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.limits import Limits
-from ufls_core.records.outage import Outage, imbalance_pct
+from ufls_core.records.objective import Objective
+from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, outage_label
 from ufls_core.records.require import require_choice, require_count, require_number
+from ufls_core.store import digest
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.records.presets import CONVENTIONAL_THRESHOLDS_HZ
 from ufls_study.paper_numbers import implied_der_pct
+from ufls_study.parameters import Changes, changed
 
 CASE_NAMES = ("case1", "case2", "case3", "case4", "case4_no_der")
 DER_CASES = ("case2", "case3", "case4")
-# What falls when DER displaces generation. scaled: each unit's rating, and with it inertia, damping and
-# governor gain. fixed: only its output.
-MACHINES = ("scaled", "fixed")
+# What falls when DER displaces generation, besides each unit's output. scaled: its rating, and with it inertia,
+# damping and governor gain. inertia_kept: its damping and governor gain. fixed: nothing.
+MACHINES = ("scaled", "inertia_kept", "fixed")
 SEEDS_SEARCHED = 20_000
+LOW_INERTIA_FACTOR = 0.5  # of Case III
+# The changes that belong to a `Reading`: those that reach every case, and those that reach only a case with DER.
+FIT_KEYS = ("t_gov_s", "droop_pu", "damping_pu")
+DER_KEYS = ("machines", "beta_seed")
 
 
 @dataclass(frozen=True)
 class Case:
-    """A grid, its outages by scenario name, and the limits of the design."""
+    """One study: a grid, its outages and the limits of the design.
+
+    Attributes:
+        name: The case's folder under results/.
+        grid: The grid, with any DER.
+        scenarios: The outages, by names such as `s1`.
+        limits: The rules of eq. 16-19.
+        outage_model: What a lost unit takes with it.
+        changes: The parameters, other than the defaults, that it was built with.
+    """
 
     name: str
     grid: Grid
     scenarios: Mapping[str, Outage]
     limits: Limits
+    outage_model: OutageModel = "paper"
+    changes: Changes = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What the paper leaves out and notebook 00 infers: the machines, the outages, and how DER enters."""
+    """An interpretation of what the paper leaves out, as notebook 00 infers it.
 
-    grid: Grid  # without DER
+    Attributes:
+        grid: The grid with its fitted machines, and without DER.
+        scenarios: The outages, by names such as `s1`.
+        machines: One of `MACHINES`.
+        beta_seed: The seed that places the DER.
+        changes: The parameters of notebook 00, other than the defaults, that chose the outages.
+    """
+
+    grid: Grid
     scenarios: Mapping[str, Outage]
     machines: str
     beta_seed: int
+    changes: Changes = field(default_factory=dict, compare=False)
 
 
 @cache
@@ -58,24 +86,136 @@ def paper_case(
     reading: Reading | None = None,
     machines: str | None = None,
     beta_seed: int | None = None,
-    inertia_factor: float = 0.5,
+    inertia_factor: float = LOW_INERTIA_FACTOR,
     **limits: Any,
 ) -> Case:
-    """Build one of `CASE_NAMES`.
+    """Build one of the paper's cases.
 
-    `machines` and `beta_seed` replace those of the reading, `inertia_factor` applies to Case III, and
-    `limits` are fields of `Limits`.
+    Args:
+        name: One of `CASE_NAMES`.
+        reading: What the paper leaves out. By default, `default_reading()`.
+        machines: Replaces the reading's, in a case with DER.
+        beta_seed: Replaces the reading's, in a case with DER.
+        inertia_factor: Multiplies every inertia, in Case III only.
+        **limits: Fields of `Limits`.
     """
     require_choice("case", name, CASE_NAMES)
     reading = reading or default_reading()
+    if machines is not None:
+        reading = replace(reading, machines=machines)
+    if beta_seed is not None:
+        reading = replace(reading, beta_seed=beta_seed)
     grid = reading.grid
+    changes = reading_changes(reading)
     if name in DER_CASES:
-        beta = draw_beta(grid, reading.beta_seed if beta_seed is None else beta_seed)
-        grid = with_der(grid, beta, machines or reading.machines)
+        grid = with_der(grid, draw_beta(grid, reading.beta_seed), reading.machines)
+    else:
+        changes = {key: text for key, text in changes.items() if key not in DER_KEYS}
     if name == "case3":
         grid = grid.with_inertia_scaled(inertia_factor)
-    fixed_hz = CONVENTIONAL_THRESHOLDS_HZ if name.startswith("case4") else None
-    return Case(name, grid, reading.scenarios, Limits(**{"fixed_thresholds_hz": fixed_hz} | limits))
+        changes |= changed({"inertia_factor": inertia_factor}, {"inertia_factor": LOW_INERTIA_FACTOR})
+    if name.startswith("case4"):
+        limits.setdefault("fixed_thresholds_hz", CONVENTIONAL_THRESHOLDS_HZ)
+    return Case(name, grid, reading.scenarios, Limits(**limits), changes=changes)
+
+
+def notebook_case(name: str, reading: Reading, parameters: Mapping[str, Any]) -> Case:
+    """Build one of the paper's cases from the parameters that notebooks 04 to 07 share.
+
+    Args:
+        name: One of `CASE_NAMES`.
+        reading: What notebook 00 last wrote.
+        parameters: The notebook's variables. A parameter that is None takes the case's own value.
+    """
+    machines = parameters["machines"]
+    beta_seed = parameters["beta_seed"]
+    if name == "case1" and (machines, beta_seed) != (None, None):
+        warnings.warn("Case I has no DER, so machines and beta_seed change nothing in it", UflsWarning, stacklevel=2)
+    limits = notebook_limits(parameters)
+    if name.startswith("case4") and limits.fixed_thresholds_hz is None:
+        limits = replace(limits, fixed_thresholds_hz=_conventional_thresholds_hz(limits.stages))
+    choices = {"reading": reading, "machines": machines, "beta_seed": beta_seed, **asdict(limits)}
+    factor = parameters["inertia_factor"]
+    if factor is None:
+        return paper_case(name, **choices)
+    if name == "case3":
+        return paper_case(name, inertia_factor=factor, **choices)
+    case = paper_case(name, **choices)
+    changes = case.changes | changed({"inertia_factor": factor}, {"inertia_factor": 1})
+    return replace(case, grid=case.grid.with_inertia_scaled(factor), changes=changes)
+
+
+def notebook_limits(parameters: Mapping[str, Any]) -> Limits:
+    """Return the limits that a notebook's `stages`, `thresholds_hz`, `stage_cap_pct` and `step_s` ask for."""
+    thresholds_hz = parameters["thresholds_hz"]
+    if thresholds_hz is not None and not isinstance(thresholds_hz, list | tuple):
+        raise InputError(f"thresholds_hz: {thresholds_hz!r} is not a list; give one threshold for each stage")
+    stages = parameters["stages"]
+    if stages is None:
+        stages = len(thresholds_hz) if thresholds_hz else Limits().stages
+    return Limits(
+        stages=stages,
+        stage_cap_pct=parameters["stage_cap_pct"],
+        fixed_thresholds_hz=None if thresholds_hz is None else tuple(thresholds_hz),
+        step_s=parameters["step_s"],
+    )
+
+
+def _conventional_thresholds_hz(stages: int) -> tuple[float, ...]:
+    """Return the conventional thresholds, which go on at the same spacing if there are more than four stages."""
+    first_hz, second_hz, *_ = CONVENTIONAL_THRESHOLDS_HZ
+    return tuple(round(first_hz - stage * (first_hz - second_hz), 6) for stage in range(stages))
+
+
+def weighted_objective(weights: Sequence[float]) -> Objective:
+    """Return eq. 15 with the weights gamma 1, 2 and 3."""
+    if not isinstance(weights, list | tuple) or len(weights) != 3:
+        raise InputError(f"weights: {weights!r} is not three numbers; give them as [1,0.2,1]")
+    return Objective(*weights)
+
+
+def reading_changes(reading: Reading) -> Changes:
+    """Name what differs between a reading and the default one."""
+
+    def described(each: Reading) -> dict[str, object]:
+        fit = {key: getattr(each.grid.generators[0], key) for key in FIT_KEYS}
+        return {"outages": _outages_text(each.scenarios), **fit, "machines": each.machines, "beta_seed": each.beta_seed}
+
+    changes = changed(described(reading), described(default_reading()))
+    return reading.changes | changes if "outages" in changes else changes
+
+
+def case_changes(case: Case, objective: Objective | None = None) -> Changes:
+    """Name what differs between a case and the paper's case of that name, however it came to differ."""
+    name = case.name.rpartition("/")[2]
+    changes = dict(case.changes)
+    if name not in CASE_NAMES:
+        return changes
+    default = paper_case(name)
+    is_grid_explained = any(key in changes for key in (*FIT_KEYS, *DER_KEYS, "inertia_factor"))
+    if not is_grid_explained and _grid_digest(case.grid) != _grid_digest(default.grid):
+        changes["grid"] = "edited"
+    return changes | changed(_problem(case, objective or Objective()), _problem(default, Objective()))
+
+
+def _problem(case: Case, objective: Objective) -> dict[str, object]:
+    terms = asdict(objective)
+    weights = [terms.pop(name) for name in ("nadir_weight", "shed_weight", "settling_weight")]
+    outages = {"outages": _outages_text(case.scenarios), "outage_model": case.outage_model}
+    return {**outages, **asdict(case.limits), "weights": weights, **terms}
+
+
+def _outages_text(scenarios: Mapping[str, Outage]) -> list[str]:
+    return [outage_label(outage) for outage in scenarios.values()]
+
+
+def _grid_digest(grid: Grid) -> str:
+    return digest(replace(grid, name="grid", assumptions=()))
+
+
+def named_scenarios(outages: Iterable[Outage]) -> dict[str, Outage]:
+    """Name outages `s1`, `s2` and so on."""
+    return {f"s{number}": outage for number, outage in enumerate(outages, start=1)}
 
 
 def nearest_outages(grid: Grid, imbalance: float = 25.0, count: int = 6) -> dict[str, Outage]:
@@ -84,7 +224,7 @@ def nearest_outages(grid: Grid, imbalance: float = 25.0, count: int = 6) -> dict
     require_count("count of outages", count)
     pairs = combinations((unit.name for unit in grid.generators), 2)
     ranked = sorted(pairs, key=lambda pair: round(abs(imbalance_pct(grid, pair) - imbalance), 6))
-    return {f"s{number}": pair for number, pair in enumerate(sorted(ranked[:count]), start=1)}
+    return named_scenarios(sorted(ranked[:count]))
 
 
 def draw_beta(grid: Grid, seed: int, back_feeding: int = 3) -> Floats:
@@ -92,7 +232,8 @@ def draw_beta(grid: Grid, seed: int, back_feeding: int = 3) -> Floats:
     loads = np.flatnonzero([bus.load_mw > 0 for bus in grid.buses])
     require_count("seed", seed, at_least=0)
     require_count("back_feeding", back_feeding, at_least=0, at_most=len(loads))
-    rng, beta = np.random.default_rng(seed), np.zeros(len(grid.buses))
+    rng = np.random.default_rng(seed)
+    beta = np.zeros(len(grid.buses))
     beta[loads] = rng.uniform(0, 0.15, len(loads))
     beta[loads[rng.choice(len(loads), back_feeding, replace=False)]] = rng.uniform(1.1, 1.3, back_feeding)
     return beta
@@ -105,14 +246,20 @@ def with_der(grid: Grid, beta: Floats, machines: str) -> Grid:
     lowered = grid.with_demand(der_mw=der_mw)
     if machines == "fixed":
         return lowered
-    share = lowered.net_load_mw / grid.net_load_mw
-    return replace(lowered, generators=tuple(replace(unit, mva=unit.mva * share) for unit in lowered.generators))
+
+    def smaller(unit: Generator, share: float) -> Generator:
+        h_s = unit.h_s / share if machines == "inertia_kept" else unit.h_s  # it is on the unit's rating
+        p_max_mw = None if unit.p_max_mw is None else unit.p_max_mw * share
+        return replace(unit, mva=unit.mva * share, h_s=h_s, p_max_mw=p_max_mw)
+
+    return replace(lowered, generators=tuple(map(smaller, lowered.generators, grid.output_factors(lowered))))
 
 
 def matching_seeds(grid: Grid, der_pct: float, count: int = 1, within_pct: float = 0.5) -> list[int]:
     """Return the first seeds, counting from 0, whose DER is within `within_pct` points of `der_pct` of the load."""
     require_number("within_pct", within_pct, above=0)
-    load_mw, seeds = np.array([bus.load_mw for bus in grid.buses]), []
+    load_mw = np.array([bus.load_mw for bus in grid.buses])
+    seeds = []
     for seed in range(SEEDS_SEARCHED):
         if abs(100 * draw_beta(grid, seed) @ load_mw / grid.load_mw - der_pct) <= within_pct:
             seeds.append(seed)

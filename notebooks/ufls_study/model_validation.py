@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -34,6 +33,7 @@ class Validation:
     nonlinear: Mapping[str, NonlinearReplay]
 
     def linear(self, scenario: str, *, xd_prime: bool = True, outage_model: OutageModel = "removed") -> Simulation:
+        """Run one scenario in the linear model. The defaults give the refined model of Table I."""
         run = self.nonlinear[scenario]
         grid = run.grid
         if not xd_prime:
@@ -50,6 +50,12 @@ class Validation:
             rows.append({"scenario": scenario, **frequency_errors(linear, run), **shed})
         return pd.DataFrame(rows)
 
+    def table(self) -> pd.DataFrame:
+        """Return Table I: the errors of the refined model, then those of the model behind the cases."""
+        errors = ["mae_hz", "max_hz"]
+        of_cases = self.errors(xd_prime=False, outage_model="paper")[errors].add_prefix("case_")
+        return self.errors()[["scenario", *errors]].join(of_cases)
+
     def variants(self) -> pd.DataFrame:
         """Return the errors of the linear model with and without x'd, under each outage model."""
         models: tuple[OutageModel, ...] = ("removed", "paper")
@@ -64,8 +70,10 @@ class Validation:
 def validate(grid: Grid, settings: Settings, outage: OutageLike, *, horizon_s: float, step_s: float) -> Validation:
     """Trip the units in ANDES under constant-power loads, once without relays and once with `settings`."""
     schemes = {"without_ufls": Settings(), "with_ufls": settings}
-    replay = partial(replay_nonlinear, grid, outage=outage, horizon_s=horizon_s, step_s=step_s)
-    runs = dict(zip(schemes, map(replay, schemes.values()), strict=True))
+    runs = {
+        scenario: replay_nonlinear(grid, scheme, outage, horizon_s=horizon_s, step_s=step_s)
+        for scenario, scheme in schemes.items()
+    }
     for scenario, run in runs.items():
         if run.collapsed:
             raise InputError(

@@ -2,16 +2,23 @@
 
 import pandas as pd
 
+from ufls_study.parameters import CHANGES_COLUMN
+
 METRICS = ("nadir_hz", "tls_pct", "df_ss_hz")
 # The file under results/tables/ that reproduces each table.
 TABLE_FILES = {"I": "validation", "II": "case1", "III": "case2", "IV": "case3", "V": "case4"}
 # What notebook 00 takes from each table's conventional row.
 USED_FOR = {
     "II": "damping and governors",
-    "III": "scaled machines, net load, the draw",
+    "III": "scaled machines, net load, the share of DER",
     "IV": "scaled machines, net load",
     "V": "scaled machines",
 }
+# What one would guess with no model, from the paper's statement of its problem. `guess` gives the numbers.
+GUESS = (
+    "The guess uses no model. Its nadir is 59.0 Hz, midway between the first threshold and the floor. It sheds 25 %, "
+    "the size of the loss. It ends 0 Hz off for Ideal, and otherwise 0.35 Hz off, half of what is allowed."
+)
 
 _VALIDATION = {"without_ufls": (0.03, 0.13), "with_ufls": (0.02, 0.18)}
 _CASES = {
@@ -24,8 +31,14 @@ _CASES = {
 
 def paper_table(table: str) -> pd.DataFrame:
     """Return one table, by its Roman numeral, indexed by scenario or method."""
-    rows, columns = (_VALIDATION, ("mae_hz", "max_hz")) if table == "I" else (_CASES[table], METRICS)
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=list(columns))
+    if table == "I":
+        return pd.DataFrame.from_dict(_VALIDATION, orient="index", columns=["mae_hz", "max_hz"])
+    return pd.DataFrame.from_dict(_CASES[table], orient="index", columns=list(METRICS))
+
+
+def guess(row: str, metric: str) -> float:
+    """Return what `GUESS` gives for a number of Tables II-V."""
+    return {"nadir_hz": 59.0, "tls_pct": 25.0, "df_ss_hz": 0.0 if row == "ideal" else 0.35}[metric]
 
 
 def conventional_rows() -> pd.DataFrame:
@@ -48,8 +61,14 @@ def our_column(metric: str) -> str:
 
 
 def beside_paper(ours: pd.DataFrame, table: str) -> pd.DataFrame:
-    """Show each of the paper's columns beside ours. The first column of `ours` names the rows."""
-    paper, rows = paper_table(table), ours.set_index(ours.columns[0])
+    """Show each of the paper's columns beside ours. The first column of `ours` names the rows.
+
+    A table that the workspace wrote with changed parameters is shown alone, since the paper's does not apply to it.
+    """
+    rows = ours.set_index(ours.columns[0])
+    if ours.attrs.get(CHANGES_COLUMN):
+        return rows.round(3)
+    paper = paper_table(table)
     pairs = {
         (our_column(metric), source): values
         for metric in paper.columns
@@ -59,7 +78,7 @@ def beside_paper(ours: pd.DataFrame, table: str) -> pd.DataFrame:
 
 
 def tolerance(metric: str) -> float:
-    """Return how near a number of Tables II-V must be to count as reproduced: 3 points of load, or 0.1 Hz."""
+    """Return how near a number of Tables II-V must be for us not to look for a cause: 3 points of load, or 0.1 Hz."""
     return 3.0 if metric.endswith("_pct") else 0.1
 
 

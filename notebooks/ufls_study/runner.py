@@ -20,11 +20,10 @@ from jupyter_client.manager import AsyncKernelManager
 
 from ufls_core.atomic import write_atomically
 from ufls_core.errors import InputError
-from ufls_study.workspace import FRESH_VARIABLE, OUTPUT_VARIABLE, SOLVER_VARIABLE, repository_root
+from ufls_study.workspace import FRESH_VARIABLE, OUTPUT_VARIABLE, SOLVE_FOLDERS, SOLVER_VARIABLE, repository_root
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 PARTS = {"paper": "notebooks", "extensions": "notebooks/extensions"}
-SOLVES = Path("results", "solves")
 # Which of the paper's notebooks each one reads from, by number. Those with the longest solves start first.
 READS: dict[str, set[str]] = {
     "00": set(),
@@ -32,6 +31,8 @@ READS: dict[str, set[str]] = {
     **{number: {"00"} for number in ("07", "03", "05", "06", "04", "02")},
 }
 MOST_SIDE_BY_SIDE = 4
+# The errors whose message says all that a user needs, so that no traceback is shown.
+OWN_ERRORS = ("InputError", "RecordError", "SolveError", "InfeasibleError", "GurobiUnavailableError")
 
 
 class LocalKernelManager(AsyncKernelManager):
@@ -41,17 +42,23 @@ class LocalKernelManager(AsyncKernelManager):
         super().__init__(**options)
         if os.name == "posix":
             self._sockets = tempfile.TemporaryDirectory()
-            self.transport, self.ip = "ipc", str(Path(self._sockets.name, "kernel"))
+            self.transport = "ipc"
+            self.ip = str(Path(self._sockets.name, "kernel"))
 
 
 class ParameterLoader(yaml.SafeLoader):  # type: ignore[misc]
-    """Reads YAML in which `1e-3` and `None` mean what they do in Python."""
+    """Reads YAML in which `1e-3` and `None` mean what they do in Python, and a unit's name such as `1_2` stays text."""
+
+
+def _whole_number(loader: ParameterLoader, node: Any) -> int | str:
+    return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9]\d*)", node.value) else str(node.value)
 
 
 ParameterLoader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"), list("-+.0123456789")
 )
 ParameterLoader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile("None$"), ["N"])
+ParameterLoader.add_constructor("tag:yaml.org,2002:int", _whole_number)
 
 
 def execute(source: Path, target: Path, parameters: Mapping[str, object]) -> None:
@@ -81,10 +88,12 @@ def _without_run_details(notebook: Any) -> Any:
     for cell in notebook.cells:
         cell.metadata = {key: cell.metadata[key] for key in ("tags", "jupyter") if cell.metadata.get(key)}
         if cell.cell_type == "code":
-            # Progress bars went to the terminal; a widget's random id means nothing without its kernel.
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
             for output in cell.outputs:
+                # A widget's random id means nothing without its kernel.
                 output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+                if output.get("name") == "stderr":  # it went to the terminal; the warnings stay, without their paths
+                    output.text = "".join(re.findall(r"\w+Warning: .*\n", output.text))
+            cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     return notebook
 
 
@@ -95,14 +104,15 @@ def publish(root: Path, part: str) -> None:
     os.environ.update({OUTPUT_VARIABLE: str(staging), FRESH_VARIABLE: "1"})
     targets = {source: staging / source.relative_to(root) for source in numbered_notebooks(root, [part])}
     execute_side_by_side(targets, min(cpu_count(), MOST_SIDE_BY_SIDE))
-    made = {path.relative_to(staging) for path in staging.rglob("*") if path.is_file()}
-    for name in made:
-        write_atomically(root / name, (staging / name).read_bytes())
-    # Each part makes its own kinds of stored solve, and leaves the other's alone.
-    for kind in {name.stem.rpartition("-")[0] for name in made if name.parent == SOLVES}:
-        for path in (root / SOLVES).glob(f"{kind}-*.json"):
-            if path.relative_to(root) not in made:
-                path.unlink()
+    solves = staging / "results" / "solves"
+    published_solves = root / "results" / SOLVE_FOLDERS[part]
+    for path in staging.rglob("*"):
+        if path.is_file():
+            target = published_solves / path.name if path.parent == solves else root / path.relative_to(staging)
+            write_atomically(target, path.read_bytes())
+    for path in published_solves.glob("*.json"):
+        if not (solves / path.name).exists():
+            path.unlink()
     shutil.rmtree(staging)
 
 
@@ -113,8 +123,11 @@ def execute_side_by_side(targets: Mapping[Path, Path], at_once: int) -> None:
     running: dict[Future[None], Path] = {}
 
     def can_start(source: Path) -> bool:
-        reads, unfinished = READS.get(source.name[:2]), [*waiting, *running.values()]
-        return not any(other < source if reads is None else other.name[:2] in reads for other in unfinished)
+        unfinished = [*waiting, *running.values()]
+        reads = READS.get(source.name[:2])
+        if reads is None:
+            return not any(other < source for other in unfinished)
+        return not any(other.name[:2] in reads for other in unfinished)
 
     # Processes, not threads: papermill changes the working folder.
     with ProcessPoolExecutor(at_once) as pool:
@@ -148,7 +161,7 @@ def parse_parameters(assignments: str) -> dict[str, object]:
     """Read `a=1e-3 b=[1,2] c=33+39`. The values are YAML."""
     parameters = {}
     try:
-        for word in shlex.split(assignments):
+        for word in _assignments(assignments):
             key, equals, text = word.partition("=")
             if not equals:
                 raise ValueError(f"{word!r} has no '='")
@@ -158,13 +171,25 @@ def parse_parameters(assignments: str) -> dict[str, object]:
     return parameters
 
 
+def _assignments(text: str) -> list[str]:
+    """Split at the spaces that are outside quotes and brackets."""
+    words: list[str] = []
+    for word in shlex.split(text):
+        if words and words[-1].count("[") > words[-1].count("]"):
+            words[-1] += f" {word}"
+        else:
+            words.append(word)
+    return words
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=PARTS, default="paper", help="which notebooks to publish")
     parser.add_argument("--only", help="part of one notebook's name")
     parser.add_argument("--parameters", default="", help="KEY=VALUE ..., with --only")
     parser.add_argument("--solver", choices=("auto", "gurobi", "highs"), default="auto")
-    options, root = parser.parse_args(arguments), repository_root()
+    options = parser.parse_args(arguments)
+    root = repository_root()
     os.environ[SOLVER_VARIABLE] = options.solver
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as make does: more threads can change the last bits
     try:
@@ -179,6 +204,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except papermill.PapermillExecutionError as error:
+        if error.ename in OWN_ERRORS:
+            print(f"error: {error.evalue}", file=sys.stderr)
+            return 2
         print(error, file=sys.stderr)
         return 1
     return 0

@@ -1,7 +1,8 @@
-"""How the results move with the objective's weights (Fig. 4) and with the draw of beta."""
+"""How the results move with the objective's weights (Fig. 4) and with the seed that places the DER."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,8 +12,8 @@ from ufls_core.records.require import require_choice, require_count
 from ufls_planner.formats.settings_file import write_settings
 from ufls_planner.formats.sources import load_settings
 from ufls_study.case_files import shut_out_tabulated
-from ufls_study.case_tables import CLOCKS, conventional_row, simulate_scenario
-from ufls_study.cases import Case, Reading, paper_case
+from ufls_study.case_tables import both_clocks, conventional_row
+from ufls_study.cases import Case, Reading, case_changes, paper_case
 from ufls_study.paper_numbers import METRICS
 from ufls_study.workspace import Workspace
 
@@ -23,17 +24,17 @@ def sweep_weights(
 ) -> pd.DataFrame:
     """Solve one outage for each (gamma 1, gamma 2, gamma 3), export the settings, and simulate them on both clocks."""
     require_choice("scenario", scenario, case.scenarios)
+    workspace.note_changes("sweep", case_changes(case))
+    folder = workspace.results / Path(case.name).with_name("sweep")
     task = IdealTask(case.grid, case.scenarios[scenario], case.limits, Objective(), solver=workspace.solver)
     tasks = [replace(task, objective=Objective(*gammas)) for gammas in weights]
     rows = []
     solutions = solve_all(tasks, store=workspace.store, progress=workspace.by_hand)
     for gammas, solution in zip(weights, solutions, strict=True):
-        path = workspace.results / "sweep" / f"{'_'.join(f'{gamma:g}' for gamma in gammas)}.csv"
+        path = folder / ("_".join(f"{gamma:g}" for gamma in gammas) + ".csv")
         write_settings(solution.settings, path)
         row = dict(zip(("gamma1", "gamma2", "gamma3"), map(float, gammas), strict=True))
-        for clock in CLOCKS:
-            metrics = simulate_scenario(case, load_settings(path, case.grid), scenario, clock).metrics()
-            row |= {("replay_" if clock == "replay" else "") + name: metrics[name] for name in METRICS}
+        row |= both_clocks(case, load_settings(path, case.grid), scenario, METRICS)
         rows.append(row | {"gap_pct": 100 * solution.gap, "relays_shut_out": len(solution.shut_out)})
     return pd.DataFrame(rows)
 
@@ -53,7 +54,7 @@ def beta_draws(name: str, count: int, *, inertia_factor: float = 0.5, reading: R
 
 
 def spread(draws: pd.DataFrame) -> pd.DataFrame:
-    """Return percentiles of each column over the draws."""
+    """Return percentiles of each column over the seeds."""
     percentiles = (0, 5, 50, 95, 100)
     table = draws.drop(columns="seed").quantile([percentile / 100 for percentile in percentiles])
     return table.set_axis(pd.Index(percentiles, name="percentile")).reset_index()

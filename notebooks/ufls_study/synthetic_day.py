@@ -4,7 +4,8 @@ import numpy as np
 
 from ufls_core.records.grid import Floats
 
-SUNRISE_H, SUNSET_H = 6.0, 18.0
+SUNRISE_H = 6.0
+SUNSET_H = 18.0
 NOON_DER_SHARE = 0.9
 
 

@@ -1,5 +1,12 @@
 """The words of the published tables: headings, names in cells, and captions."""
 
+import re
+
+import pandas as pd
+
+from ufls_study.paper_numbers import GUESS
+from ufls_study.parameters import Changes, changes_sentence
+
 # A column that is not listed is spelt out from its name.
 HEADINGS = {
     "df_ss_hz": "Final deviation (Hz)",
@@ -12,25 +19,44 @@ HEADINGS = {
     "der_pct": "DER (% of load)",
     "t_gov_s": "Governor lag (s)",
     "gain_pu": "Governor gain (pu)",
-    "beta_seed": "Seed of the draw",
+    "beta_seed": "Seed of the DER",
     "xd_prime": "Transient reactance",
     "gamma1": "Weight on the nadir",
     "gamma2": "Weight on TLS",
     "gamma3": "Weight on final deviation",
     "reproduced": "Ours",
-    "reproduced_net": "Ours, over net load",
+    "reproduced_refined_model": "Ours, refined model",
+    "reproduced_case_model": "Ours, case model",
+    "mean_error": "Our mean error",
+    "guess_mean_error": "The guess's mean error",
+    "relays_shut_out": "Relays excluded",
+    "aos_closer": "AOS ends closer",
+    "machines": "Rule for the machines",
+    "near_equal_sets": "Other sets",
+    "largest_excess_pct": "Objective above the published (%)",
     "fitted": "Used to fix the model",
-    "within_tolerance": "Within 0.1 Hz or 3 points",
-    "likely_cause": "Cause of the miss",
+    "likely_cause": "If over 0.1 Hz or 3 points off, the cause",
     "paper_clock": "In time steps",
     "replay_clock": "In continuous time",
     "below_aos_pct": "Below AOS (%)",
     "largest_gap_pct": "Largest gap (%)",
     "matches": "Matches",
+    "matches_conventional": "Matches in the conventional rows, of 9",
     "matches_gross": "Matches, with TLS over gross load",
 }
 # A heading that starts with one of these is the rest of it, from that simulation.
-SOURCES = {"replay": "Replay", "linear": "Linear", "andes": "ANDES", "paper": "Paper"}
+SOURCES = {
+    "replay": "Replay",
+    "linear": "Linear",
+    "andes": "ANDES",
+    "paper": "Paper",
+    "aos": "AOS",
+    "conventional": "Conventional",
+    "baseline": "Baseline",
+    "case": "Case model",
+    "refined": "Refined model",
+    "error": "Mean error",
+}
 ABBREVIATIONS = {"aos": "AOS", "tls": "TLS", "der": "DER", "ufls": "UFLS", "andes": "ANDES"}
 UNITS = {"hz": "Hz", "pct": "%", "mw": "MW", "s": "s", "pu": "pu"}
 # The columns whose cells are keys, and how those are printed.
@@ -39,6 +65,7 @@ KEYS = {
     "aos": "AOS",
     "ideal": "Ideal",
     "conventional": "Conventional",
+    "equal_stages": "Equal stages",
     "robust": "Robust",
     "without_ufls": "Without UFLS",
     "with_ufls": "With UFLS",
@@ -53,7 +80,8 @@ KEYS = {
 }
 
 _TLS = "TLS is the total load shed."
-_WORST = f"Each number is the worst over the outages. AOS is the average of the optimal set points. {_TLS}"
+_AOS = "AOS is the average of the optimal set points."
+WORST_NOTE = f"Each number is the worst over the outages. {_AOS} {_TLS}"
 _CASES = {
     "case1": "Case I, without distributed generation (the paper's Table II)",
     "case2": "Case II, with distributed generation (the paper's Table III)",
@@ -61,24 +89,42 @@ _CASES = {
     "case4": "Case IV, with distributed generation and fixed thresholds (the paper's Table V)",
     "case4_no_der": "Case IV without distributed generation",
 }
+_MODELS = (
+    "The refined model puts each rotor behind its transient reactance, and removes the lost unit. "
+    "The case model does neither: it is the one behind Cases I to IV (the paper's Tables II to V)."
+)
+# A caption names the paper's table or figure only in this form, which `table_caption` drops from a changed run.
+PAPER_REFERENCE = re.compile(r" \(the paper's [^)]*\)")
 CAPTIONS = {
-    **{name: f"{title}. {_WORST}" for name, title in _CASES.items()},
-    **{f"{name}_replay": f"{KEYS[name]}, replayed in continuous time. {_WORST}" for name in _CASES},
+    **{name: f"{title}. {WORST_NOTE}" for name, title in _CASES.items()},
+    **{f"{name}_replay": f"{KEYS[name]}, replayed in continuous time. {WORST_NOTE}" for name in _CASES},
     **{f"robust_{name}": f"The robust design for {KEYS[name]}, in continuous time. {_TLS}" for name in _CASES},
-    "calibration": f"The machines that best give the paper's conventional row of Table II, at each lag. {_TLS}",
+    "calibration": f"The machines that best give the conventional row (the paper's Table II), at each lag. {_TLS}",
     "outage_choices": f"The conventional scheme after each loss of about a quarter of the generation. {_TLS}",
-    "reading": "What the paper leaves out, as inferred from its conventional rows.",
+    "reading": "The machines, outages and distributed generation from which the cases are built.",
     "beta_draws": f"The conventional row of Case II over random draws of distributed generation (DER). {_TLS}",
-    "validation": "The linear model's error in frequency against ANDES, on 9 buses (the paper's Table I).",
+    "validation": f"Linear models' error in frequency against ANDES, on 9 buses (the paper's Table I). {_MODELS}",
     "validation_variants": f"The linear model's error against ANDES under each modelling choice. {_TLS}",
-    "validation_comparison": "The paper's Table I, against PSAT, beside ours, against ANDES.",
+    "validation_comparison": f"The errors of the paper's Table I, against PSAT, beside ours, against ANDES. {_MODELS}",
     "pareto": f"The Ideal setting for one outage of Case I, under each set of weights (the paper's Fig. 4). {_TLS}",
     "gamma1": f"The Ideal setting for one outage of Case I, as the weight on the nadir changes. {_TLS}",
-    "paper_comparison": f"The numbers of the paper's Tables II to V beside ours. {_TLS}",
+    "paper_comparison": "The numbers of the paper's Tables II to V beside ours. "
+    "TLS is the total load shed, as a share of the net load.",
+    "paper_agreement": f"Our mean error over the paper's Tables II to V, beside that of a guess. {GUESS} {_AOS} {_TLS}",
+    "aos_range": "The average of the optimal set points (AOS) in the paper and here, and its range when the Ideal "
+    "settings are exchanged for others that are nearly as good. TLS is the total load shed, over net load.",
     "claims": "The paper's claims, each tested on the exported settings.",
-    "sensitivity_readings": "How many of the 27 numbers of Tables III to V match, under each reading and draw.",
-    "sensitivity_cases": f"Cases II to IV under each reading and draw. {_WORST}",
+    "unseen_outages": f"Outages of the same size that the settings were not built from. {_AOS} "
+    "Each deviation and load shed is the worst over those outages.",
+    "equal_stages": "Equal stages shed the conventional share of every load at each of the thresholds of AOS. "
+    + WORST_NOTE,
+    "what_if_stiffness": f"Cases II to IV with the inertia kept as generation falls. {WORST_NOTE}",
+    "sensitivity_readings": "Cases II to IV under each rule for the machines and each seed: the mean errors of the "
+    f"optimised rows, and how many of the 27 numbers are within 0.1 Hz or 3 points of the paper's. {_TLS}",
+    "sensitivity_cases": f"Cases II to IV under each rule for the machines and each seed. {WORST_NOTE}",
     "sensitivity_steps": f"One outage of Case I at three time steps, each replayed in continuous time. {_TLS}",
+    "sensitivity_assumptions": f"AOS and the conventional scheme with one assumption changed. {WORST_NOTE}",
+    "sensitivity_claims": "The verdict on each of the paper's claims, with one assumption changed.",
     "nonlinear_check": "Case I's settings in ANDES: collapses, and the linear model's error in the other runs.",
     "nonlinear_metrics": f"Case I in the linear model and in ANDES: the worst over the outages that survive. {_TLS}",
     "nonlinear_single_units": "The loss of each unit under Case I's AOS settings, in the linear model and in ANDES.",
@@ -92,6 +138,29 @@ CAPTIONS = {
 }
 
 
+def table_caption(name: str, changes: Changes | None = None, text: str | None = None) -> str:
+    """Return a table's caption, or `text` in its place. With changes, it names them and no table of the paper."""
+    text = text or CAPTIONS.get(name) or f"{heading(name)}."
+    if not changes:
+        return text
+    return f"{PAPER_REFERENCE.sub('', text)} {changes_sentence(changes)}"
+
+
+def printed_columns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return what a reader is shown of a table, where its CSV file holds more or has shorter names."""
+    if name == "paper_comparison":  # our load shed only as it is compared
+        compared = frame.assign(reproduced=frame["reproduced_net"].fillna(frame["reproduced"]))
+        return compared.drop(columns=["reproduced_net", "within_tolerance"])
+    if name == "sensitivity_claims":
+        verdicts = frame.pivot(index="claim", columns="assumption", values="verdict")
+        return verdicts.loc[frame["claim"].unique(), frame["assumption"].unique()].reset_index()
+    if name == "validation":
+        return frame.rename(columns={"mae_hz": "refined_mae_hz", "max_hz": "refined_max_hz"})
+    if name == "validation_comparison":
+        return frame.rename(columns={"reproduced": "reproduced_refined_model"})
+    return frame
+
+
 def heading(column: str) -> str:
     """Write a column's name as a heading: `replay_df_ss_hz` is "Replay: final deviation (Hz)"."""
     if column in HEADINGS:
@@ -99,7 +168,9 @@ def heading(column: str) -> str:
     source, _, rest = column.partition("_")
     if source in SOURCES and rest:
         inner = heading(rest)
-        return f"{SOURCES[source]}: {inner if inner[:2].isupper() else inner[:1].lower() + inner[1:]}"
+        if not inner[:2].isupper():
+            inner = inner[:1].lower() + inner[1:]
+        return f"{SOURCES[source]}: {inner}"
     *words, last = column.split("_")
     words.append(f"({UNITS[last]})" if words and last in UNITS else last)
     text = " ".join(ABBREVIATIONS.get(word, word) for word in words)

@@ -2,8 +2,7 @@
 
 import json
 import re
-import shutil
-import subprocess
+from itertools import combinations
 from pathlib import Path
 
 import nbformat
@@ -11,19 +10,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ufls_core import load_grid, load_settings, simulate
+from ufls_core import Stage, load_grid, load_settings, simulate, uniform_settings
+from ufls_core.records.outage import imbalance_pct
 from ufls_core.store import Store, code_digest, digest
 from ufls_study.calibration import load_reading
 from ufls_study.cases import CASE_NAMES, default_reading, paper_case
-from ufls_study.claims import claims_score
-from ufls_study.comparison import score
-from ufls_study.latex import latex_table
+from ufls_study.claims import CANNOT_FAIL, CLAIMS, minimum_under_sheds, trades_linearly
+from ufls_study.inputs import read_cases
+from ufls_study.near_equal import aos_range
 from ufls_study.paper_numbers import TABLE_FILES, paper_table
 from ufls_study.runner import numbered_notebooks
-from ufls_study.sensitivity import count_matches, sensitivity_page
+from ufls_study.sensitivity import VARIANTS
+from ufls_study.sensitivity_page import score_readings, sensitivity_page
 from ufls_study.summary import results_page
-from ufls_study.table_text import CAPTIONS, heading
-from ufls_study.workspace import OUTPUT_VARIABLE, Workspace
+from ufls_study.workspace import Workspace
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / "results"
@@ -90,53 +90,130 @@ def test_case_one_and_the_validation_are_near_the_papers():
     assert (table("validation")[["mae_hz", "max_hz"]] <= [0.03, 0.25]).all(axis=None)
 
 
-def test_the_default_reading_is_the_one_that_notebook_00_published(tmp_path, monkeypatch):
-    monkeypatch.setenv(OUTPUT_VARIABLE, str(tmp_path))
-    monkeypatch.chdir(ROOT)
+def test_the_default_reading_is_the_one_that_notebook_00_published(output):
     assert load_reading(Workspace()) == default_reading()
-    assert f"Seed {default_reading().beta_seed}," in prose("docs/paper/assumptions.md")
+    assert str(default_reading().beta_seed) in re.findall(r"\d+", prose("docs/paper/assumptions.md"))
 
 
-def test_the_comparison_and_both_readmes_quote_the_tables():
-    comparison, claims = table("paper_comparison").fillna({"likely_cause": ""}), table("claims")
+def readme_has(*numbers):
+    """Whether one line of the README holds these numbers in a row. The words between them are free."""
+    wanted = " ".join(f"{number:.2f}" if isinstance(number, float) else str(number) for number in numbers)
+    lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    return any(f" {wanted} " in " {} ".format(" ".join(re.findall(r"\d+(?:\.\d+)?", line))) for line in lines)
+
+
+def test_the_comparison_quotes_the_tables():
+    comparison = table("paper_comparison").fillna({"likely_cause": ""})
     assert len(comparison) == 36
     for number in comparison.itertuples():
         ours = table(TABLE_FILES[number.table], index_col=0).loc[number.row]
         assert number.reproduced == ours[number.metric]
-        off, most = (ours["tls_net_pct"], 3) if number.metric == "tls_pct" else (number.reproduced, 0.1)
-        assert (abs(off - number.paper) > most) == bool(number.likely_cause) != number.within_tolerance
+        compared, most = (ours["tls_net_pct"], 3) if number.metric == "tls_pct" else (number.reproduced, 0.1)
+        assert number.error == pytest.approx(compared - number.paper, abs=1e-4)
+        assert (abs(number.error) > most) == bool(number.likely_cause) != number.within_tolerance
         assert number.fitted == (number.row == "conventional")
-    page = results_page(comparison, claims, table("validation_comparison"))
+    further = {
+        "aos_range": table("aos_range"),
+        "unseen": table("unseen_outages"),
+        "equal_stages": table("equal_stages"),
+    }
+    page = results_page(comparison, table("claims"), table("validation_comparison"), **further)
     assert (RESULTS / "README.md").read_text(encoding="utf-8") == page
 
-    readme = prose("README.md")
-    assert score(comparison) in readme and claims_score(claims) in readme
-    for _, numbers in comparison[comparison["table"] == "II"].groupby("row"):
-        assert " | ".join(f"{n.paper:.2f} / {n.reproduced:.2f}" for n in numbers.itertuples()) in readme
-    closer = [(ends := table(name, index_col=0)["df_ss_hz"])["aos"] < ends["conventional"] for name in CASE_NAMES[:4]]
-    assert closer == [True, True, True, False] and "in Cases I to III, but not in IV" in readme
-    solves = {name: pd.read_csv(RESULTS / name / "solves.csv") for name in CASE_NAMES}
-    no_der_pct = solves.pop("case4_no_der")["gap_pct"].max()
-    assert pd.concat([table("pareto"), table("gamma1"), *solves.values()])["gap_pct"].max() <= 10
-    assert "are under 10 %" in readme and f"reach {no_der_pct:.0f} %" in readme
+
+def test_the_headline_is_each_rows_mean_error_beside_a_guess():
+    agreement = table("paper_agreement", index_col=["row", "metric"])
+    assert list(agreement.columns) == ["mean_error", "guess_mean_error"] and len(agreement) == 9
+    for row in ("ideal", "aos", "conventional"):
+        paper = np.array([paper_table(numeral).loc[row] for numeral in ("II", "III", "IV", "V")])
+        ours = [table(name, index_col=0).loc[row, ["nadir_hz", "tls_net_pct", "df_ss_hz"]] for name in CASE_NAMES[:4]]
+        guess = [59.0, 25.0, 0.0 if row == "ideal" else 0.35]
+        errors = np.array([abs(paper - ours).mean(axis=0), abs(paper - guess).mean(axis=0)]).T
+        assert agreement.loc[row].to_numpy() == pytest.approx(errors, abs=1e-4)
+        assert readme_has(*agreement.loc[row].to_numpy().ravel())
+    assert "of the 36" not in prose("README.md") + prose("results/README.md")
 
 
-def test_the_sensitivity_tables_agree_with_the_published_cases_and_the_readme():
-    readings, cases, steps = (table(f"sensitivity_{name}") for name in ("readings", "cases", "steps"))
-    assert (RESULTS / "sensitivity.md").read_text(encoding="utf-8") == sensitivity_page(readings, cases, steps)
-    assert list(count_matches(cases)["matches"]) == list(readings["matches"])
-    published = pd.concat(table(name) for name in ("case2", "case3", "case4"))
+def test_the_readme_quotes_aos_and_its_limits():
+    ranges = table("aos_range").query("metric == 'df_ss_hz'")
+    for name, row in zip(CASE_NAMES[:4], ranges.itertuples(), strict=True):
+        ends_hz = table(name, index_col=0)["df_ss_hz"]
+        assert row.reproduced == ends_hz["aos"] and row.near_equal_sets >= 3
+        assert readme_has(ends_hz["conventional"], row.paper, row.reproduced, row.lowest, row.highest)
+        assert (ends_hz["aos"] < ends_hz["conventional"]) == (name != "case4")
+        assert (row.lowest <= row.paper <= row.highest) == (name == "case2")
+    unseen = table("unseen_outages")
+    assert readme_has(unseen["aos_closer"].sum(), unseen["outages"].sum())
+    ends_hz = table("equal_stages", index_col=["case", "method"])["df_ss_hz"]
+    assert readme_has(ends_hz["case1", "equal_stages"], ends_hz["case1", "aos"])
+    assert readme_has(table("case1_replay", index_col=0)["df_ss_hz"]["ideal"])
+    assert max(pd.read_csv(RESULTS / name / "solves.csv")["gap_pct"].max() for name in CASE_NAMES[:4]) <= 10
+
+
+def test_equal_stages_and_unseen_outages_are_what_a_plain_simulation_gives():
+    grid = load_grid("ieee39")
+
+    def ends_hz(settings, outages):
+        return np.array([simulate(grid, settings, o, clock="paper", outage_model="paper").df_ss_hz for o in outages])
+
+    seen = list(default_reading().scenarios.values())
+    equal = uniform_settings(grid, [Stage(hz, 7.5) for hz in (59.5, 59.4, 59.3, 59.2)])
+    published = table("equal_stages", index_col=["case", "method"])["df_ss_hz"]
+    assert published["case1", "equal_stages"] == pytest.approx(ends_hz(equal, seen).max(), abs=1e-4)
+
+    mean_pct = np.mean([imbalance_pct(grid, outage) for outage in seen])
+    sets = (units for size in range(1, 5) for units in combinations(grid.generator_by_name, size))
+    unseen = [units for units in sets if abs(imbalance_pct(grid, units) - mean_pct) <= 1.5 and units not in seen]
+    aos = ends_hz(load_settings(RESULTS / "case1" / "settings" / "aos.csv", grid), unseen)
+    closer = aos < ends_hz(load_settings("conventional", grid), unseen)
+    assert list(table("unseen_outages").loc[0, ["outages", "aos_closer"]]) == [len(unseen), closer.sum()]
+
+
+@pytest.mark.parametrize("name", CASE_NAMES[:4])
+def test_each_near_equal_aos_is_the_mean_of_its_ideal_settings(name):
+    relays = pd.read_csv(RESULTS / "near_equal" / f"{name}.csv")
+    amounts_mw = relays.pivot(index=["seed", "stage", "bus"], columns="setting", values="shed_mw").fillna(0)
+    assert list(amounts_mw.pop("aos")) == pytest.approx(list(amounts_mw.sum(axis=1) / 6), abs=1e-5)
+
+
+def test_a_set_that_is_not_near_equal_stays_out_of_the_range(output):
+    for name in CASE_NAMES[:4]:
+        relays = pd.read_csv(RESULTS / "near_equal" / f"{name}.csv").query("seed == 0")
+        Workspace().csv(f"near_equal/{name}", relays.assign(shed_mw=relays["shed_mw"] / 2))
+    ranges = aos_range(Workspace(), read_cases(Workspace()))
+    assert not ranges["near_equal_sets"].any() and list(ranges["lowest"]) == list(ranges["highest"])
+
+
+def test_only_the_two_claims_that_cannot_fail_are_marked():
+    claims = table("claims")
+    marked = claims["claim"][claims["verdict"] == CANNOT_FAIL]
+    assert [CLAIMS[claim] for claim in marked] == [trades_linearly, minimum_under_sheds]
+    assert all(pd.read_csv(RESULTS / name / "settings" / "minimum.csv").empty for name in CASE_NAMES[:4])
+    assert list(claims["claim"]) == list(CLAIMS)
+
+
+def test_table_one_also_has_the_errors_of_the_model_behind_the_cases():
+    plain = table("validation_variants").query("outage_model == 'paper' and not xd_prime")
+    assert list(table("validation")["case_max_hz"]) == list(plain["max_hz"]) == pytest.approx([0.55, 0.50], abs=0.01)
+
+
+def test_the_sensitivity_tables_agree_with_the_published_cases():
+    tables = {name: table(f"sensitivity_{name}") for name in ("readings", "cases", "steps", "assumptions", "claims")}
+    assert (RESULTS / "sensitivity.md").read_text(encoding="utf-8") == sensitivity_page(**tables)
+    assert list(score_readings(tables["cases"])["matches"]) == list(tables["readings"]["matches"])
     stale = "the published cases have changed: run make sensitivity"
-    assert list(cases["df_ss_hz"][:9]) == pytest.approx(list(published["df_ss_hz"]), abs=1e-3), stale
+    published = pd.concat(table(name) for name in ("case2", "case3", "case4"))
+    assert list(tables["cases"]["df_ss_hz"][:9]) == pytest.approx(list(published["df_ss_hz"]), abs=1e-3), stale
+    as_published = tables["claims"].query("assumption == 'As published'").drop(columns="assumption")
+    assert as_published.equals(table("claims")[: len(as_published)]), stale
+    assert list(tables["claims"]["assumption"].unique()) == list(VARIANTS)
 
     grid = paper_case("case1").grid
-    for row in steps.itertuples():
+    for row in tables["steps"].itertuples():
         settings = load_settings(RESULTS / "steps" / f"{row.step_s:g}.csv", grid)
         stepped = simulate(grid, settings, "33+39", clock="paper", outage_model="paper", step_s=row.step_s)
         replayed = simulate(grid, settings, "33+39", outage_model="paper")
         assert (stepped.df_ss_hz, replayed.df_ss_hz) == pytest.approx((row.df_ss_hz, row.replay_df_ss_hz), abs=6e-5)
-    for column in ("df_ss_hz", "replay_df_ss_hz"):
-        assert "{:.2f}, {:.2f} and {:.2f} Hz".format(*steps[column]) in prose("README.md")
 
 
 def test_the_walk_throughs_example_runs():
@@ -147,7 +224,7 @@ def test_the_walk_throughs_example_runs():
 
 
 def test_stored_solves_are_whole():
-    paths = list((RESULTS / "solves").glob("*.json"))
+    paths = list((RESULTS / "solves").rglob("*.json"))
     assert paths
     for path in paths:
         assert Store(path.parent).load(path.stem) is not None, f"{path.name} is damaged"
@@ -156,7 +233,7 @@ def test_stored_solves_are_whole():
 @pytest.mark.slow
 def test_stored_solves_come_from_this_code():
     """For a release. A stale solve only costs time: its notebook solves again, and nbval compares the outputs."""
-    for path in (RESULTS / "solves").glob("*.json"):
+    for path in (RESULTS / "solves").rglob("*.json"):
         code = json.loads(path.read_bytes())["code"]
         assert code["digest"] == code_digest(code["module"]), "the solving code has changed: run make reproduce"
 
@@ -167,37 +244,3 @@ def test_each_notebook_is_executed_and_holds_no_path(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
     assert str(ROOT) not in path.read_text(encoding="utf-8")
-
-
-def test_each_latex_table_holds_its_csv():
-    for path in (RESULTS / "tables").glob("*.csv"):
-        tex = path.with_suffix(".tex").read_text(encoding="utf-8")
-        printed = [float(number) for number in re.findall(r"\$(-?\d+\.\d+)\$", tex)]
-        exact = [value for value in pd.read_csv(path).select_dtypes("float").to_numpy().ravel() if value == value]
-        assert printed == pytest.approx(exact, abs=0.0051), path.name
-        assert path.stem in CAPTIONS and rf"\label{{tab:{path.stem}}}" in tex, path.name
-
-
-@pytest.mark.parametrize(
-    ("column", "text"),
-    [
-        ("aos", "AOS"),
-        ("replay_df_ss_hz", "Replay: final deviation (Hz)"),
-        ("andes_tls_pct", "ANDES: TLS (% of gross load)"),
-        ("mean_shed_mw", "Mean shed (MW)"),
-    ],
-)
-def test_a_heading_is_as_a_person_writes_it(column, text):
-    assert heading(column) == text
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_latex_tables_compile_whatever_the_names(tmp_path):
-    names = {"bus_#1": ["[A&B] 100% $x_1^2$", r"*\input{x} ~<|>"], "load_mw": [1.0, None]}
-    hostile = latex_table(pd.DataFrame(names), "my_#table}")
-    tables = [hostile, *(path.read_text(encoding="utf-8") for path in (RESULTS / "tables").glob("*.tex"))]
-    body = "\\clearpage\n".join(tables)
-    source = rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
-    (tmp_path / "all.tex").write_text(source, encoding="utf-8")
-    done = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, input=b"")
-    assert done.returncode == 0, done.stdout[-2000:]

@@ -71,6 +71,8 @@ def test_text_in_a_csv_file_cannot_run_as_a_formula(checkout):
         ("[1e-3,.5,-.5,2]", [0.001, 0.5, -0.5, 2]),
         ("33+39", "33+39"),
         ("1e", "1e"),
+        ("[101_1, 007, 12]", ["101_1", "007", 12]),
+        ('["A", "D+F"]', ["A", "D+F"]),
         ("None", None),
         ("true", True),
     ],
@@ -98,6 +100,25 @@ def test_publishing_changes_nothing_unless_every_notebook_runs(checkout):
     assert runner.main([]) == 0
     assert (checkout / "results" / "a.csv").read_text() == "new"
     assert "papermill" not in (checkout / "notebooks" / "01_good.ipynb").read_text()
+
+
+def test_each_part_replaces_its_own_stored_solves_and_keeps_the_others(checkout):
+    solves = checkout / "results" / "solves"
+    (solves / "extensions").mkdir(parents=True)
+    (solves / "ideal-paper.json").touch()
+    (solves / "extensions" / "ideal-old.json").touch()
+    (checkout / "notebooks" / "extensions").mkdir()
+    code = WRITES + "(out / 'solves').mkdir()\n(out / 'solves' / 'ideal-new.json').touch()"
+    write_notebook(checkout / "notebooks" / "extensions" / "14_one.ipynb", code)
+    assert runner.main(["extensions"]) == 0
+    assert set(solves.rglob("*.json")) == {solves / "ideal-paper.json", solves / "extensions" / "ideal-new.json"}
+
+
+def test_bad_input_in_a_notebook_gets_one_line(checkout, capsys):
+    write_notebook(checkout / "notebooks" / "01_one.ipynb", "from ufls_core import load_grid\nload_grid('nowhere')")
+    assert runner.main(["--only", "01"]) == 2
+    _, message = capsys.readouterr().err.splitlines()
+    assert message.startswith("error: nowhere: there is no such grid")
 
 
 def test_side_by_side_a_notebook_waits_for_those_that_it_reads(checkout):

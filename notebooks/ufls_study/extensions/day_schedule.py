@@ -22,8 +22,7 @@ from ufls_planner.schedule.day_ahead import day_mean_shed_mw, least_margin_hz, s
 from ufls_study.synthetic_day import synthetic_day
 from ufls_study.workspace import Workspace
 
-# The year of the paper, as for Case II.
-SOLAR_SEED = 2024
+SOLAR_SEED = 2024  # the year of the paper
 
 
 def synthetic_intervals(
@@ -41,6 +40,8 @@ def synthetic_intervals(
     factor = np.random.default_rng(seed).random(len(buses)) ** 2
     solar_mw = peak_mw * factor * solar / np.average(factor, weights=peak_mw)
     minutes = np.arange(count) * 1440 // count
+    lengths = np.diff(minutes, append=1440)
+    load_shares, der_shares = synthetic_day(minutes / 60)
     return tuple(
         Interval(
             f"{start // 60:02d}:{start % 60:02d}",
@@ -48,9 +49,7 @@ def synthetic_intervals(
             {bus.name: round(float(mw * load), 2) for bus, mw in zip(buses, peak_mw, strict=True)},
             {bus.name: round(float(mw * der), 2) for bus, mw in zip(buses, solar_mw, strict=True)},
         )
-        for start, length, load, der in zip(
-            minutes, np.diff(minutes, append=1440), *synthetic_day(minutes / 60), strict=True
-        )
+        for start, length, load, der in zip(minutes, lengths, load_shares, der_shares, strict=True)
     )
 
 
@@ -59,17 +58,17 @@ def checked_schedule(
 ) -> list[Check]:
     """Design the day or reuse the stored one, export its settings, and check what the files hold."""
 
-    def designed() -> object:
+    def design() -> object:
         schedule = schedule_day(grid, intervals, commitment=commitment, options=options, progress=True)
         return [settings_csv(step.settings) for step in schedule.steps]
 
-    texts = workspace.stored(
-        "day-ahead", [grid, intervals, commitment, options], designed, code=schedule_day.__module__
-    )
-    folder, checks = workspace.results / "day_ahead", []
+    texts = workspace.stored("day-ahead", [grid, intervals, commitment, options], design, code=schedule_day.__module__)
+    folder = workspace.results / "day_ahead"
+    checks = []
     write_atomically(folder / "profiles.csv", profiles_csv(intervals))
     for interval, text in zip(intervals, texts, strict=True):
-        path, now = folder / "settings" / f"{interval.time.replace(':', '')}.csv", interval.applied_to(grid, commitment)
+        now = interval.applied_to(grid, commitment)
+        path = folder / "settings" / f"{interval.time.replace(':', '')}.csv"
         write_atomically(path, text)
         with warnings.catch_warnings(action="ignore", category=UflsWarning):  # an empty setting is a result here
             checks.append(check(now, read_settings(path, now)))

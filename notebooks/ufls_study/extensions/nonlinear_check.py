@@ -16,7 +16,7 @@ from ufls_planner.nonlinear.ac_run import replay_nonlinear
 from ufls_planner.nonlinear.plant import LoadModel
 from ufls_planner.simulator.closed_loop import simulate
 from ufls_study.model_validation import frequency_errors
-from ufls_study.workspace import Workspace
+from ufls_study.workspace import DECIMALS, Workspace
 
 # How the units are lost, and how the loads answer to voltage.
 CONDITIONS: dict[str, tuple[OutageModel, LoadModel]] = {
@@ -24,12 +24,12 @@ CONDITIONS: dict[str, tuple[OutageModel, LoadModel]] = {
     "tripped": ("removed", "constant_power"),
     "tripped_impedance": ("removed", "impedance"),
 }
-TRACE_STEP_S, DECIMALS = 0.1, 4
+TRACE_STEP_S = 0.1
 METRICS = ("nadir_hz", "df_ss_hz", "tls_pct")
 
 
 @dataclass(frozen=True)
-class Trial:
+class AndesTrial:
     """One run of both models."""
 
     condition: str
@@ -86,7 +86,7 @@ def check_in_andes(
 ) -> NonlinearCheck:
     """Run every scheme, outage and condition in parallel, or take them from the store."""
     trials = [
-        Trial(condition, method, outage, grid, settings, horizon_s, step_s)
+        AndesTrial(condition, method, outage, grid, settings, horizon_s, step_s)
         for condition in conditions
         for method, settings in schemes.items()
         for outage in outages
@@ -94,7 +94,8 @@ def check_in_andes(
     results = workspace.stored(
         "nonlinear", trials, lambda: list(parallel_map(_run, trials, progress="ANDES")), code=__name__
     )
-    rows, traces = [], [pd.DataFrame()]
+    rows = []
+    traces = [pd.DataFrame()]
     for trial, result in zip(trials, results, strict=True):
         labels = {"condition": trial.condition, "method": trial.method, "outage": outage_label(trial.outage)}
         rows.append({**labels, "imbalance_pct": imbalance_pct(grid, trial.outage), **result["row"]})
@@ -105,12 +106,17 @@ def check_in_andes(
     return NonlinearCheck(runs.astype(dict.fromkeys(numbers, float)), pd.concat(traces, ignore_index=True))
 
 
-def _run(trial: Trial) -> dict[str, Any]:
+def _run(trial: AndesTrial) -> dict[str, Any]:
     outage_model, loads = CONDITIONS[trial.condition]
-    case = (trial.grid, trial.settings, trial.outage)
-    linear = simulate(*case, horizon_s=trial.horizon_s, outage_model=outage_model)
+    linear = simulate(trial.grid, trial.settings, trial.outage, horizon_s=trial.horizon_s, outage_model=outage_model)
     andes = replay_nonlinear(
-        *case, horizon_s=trial.horizon_s, outage_model=outage_model, loads=loads, step_s=trial.step_s
+        trial.grid,
+        trial.settings,
+        trial.outage,
+        horizon_s=trial.horizon_s,
+        outage_model=outage_model,
+        loads=loads,
+        step_s=trial.step_s,
     )
     outcome = {
         **{f"andes_{name}": getattr(andes, name) for name in METRICS},

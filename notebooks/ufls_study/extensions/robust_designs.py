@@ -108,6 +108,7 @@ def objective_table(replays: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def stage_table(grid: Grid, settings: Settings) -> pd.DataFrame:
+    """List each stage's threshold, pickup time, relays and load."""
     relays = pd.DataFrame(map(asdict, settings.relays), columns=["stage", "threshold_hz", "pickup_s", "shed_mw"])
     stages = relays.groupby(["stage", "threshold_hz", "pickup_s"], sort=False)["shed_mw"]
     table = stages.agg(relays="size", shed_mw="sum").reset_index()

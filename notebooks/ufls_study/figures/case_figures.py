@@ -1,7 +1,7 @@
 """The paper's case studies: frequency under each scheme (Figs. 5, 6, 8, 9) and the set points (Fig. 7)."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,61 +19,119 @@ from ufls_study.case_files import ExportedCase
 
 STAGE_BLUES = ("#08306B", "#2171B5", "#6BAED6", "#C6DBEF")
 BAND_ALPHA = 0.22
+MOST_UNITS_NAMED = 6
+LABEL_SHARE = 0.4  # of a panel's width, that the label of the final value takes
+SETTLED_HZ = 0.05  # buses that end this close together look like one line
+LABELS = {method: style["label"] for method, style in METHOD_STYLE.items()}
+THRESHOLD_LINE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 0.7}
+# One outage's simulations, by clock and then by method, as `ExportedCase.runs` returns them.
+RunsByClock = Mapping[str, Mapping[str, Simulation]]
+
+
+def frequency_figure(runs: RunsByClock, result: ExportedCase | None = None) -> Figure:
+    """Draw `buses_figure`, or with `result`, `envelope_figure`."""
+    return buses_figure(runs) if result is None else envelope_figure(runs, result)
 
 
 @styled
-def frequency_figure(runs: Mapping[str, Mapping[str, Simulation]], result: ExportedCase | None = None) -> Figure:
-    """Draw one outage's frequency, in a column for each method and a row for each clock.
-
-    With `result`, the bands take in every outage of the case, so that the marked extremes are those of its table.
-    """
-    figure, methods = Figure(figsize=(PAGE_IN, 0.7 + 1.9 * len(runs))), len(next(iter(runs.values())))
-    panels = figure.subplots(len(runs), methods, sharex=True, sharey=True, squeeze=False)
-    for row, (clock, by_method) in zip(panels, runs.items(), strict=True):
-        for axes, (method, run) in zip(row, by_method.items(), strict=True):
-            every, thresholds_hz = [run], {trip.threshold_hz for trip in run.trips}
-            if result is not None:
-                scenarios = {outage: name for name, outage in result.case.scenarios.items()}
-                every = [result.run(method, name, cast(Clock, clock)) for name in scenarios.values()]
-                thresholds_hz = {relay.threshold_hz for relay in result.settings(method, scenarios[run.outage]).relays}
-            _draw_frequency(axes, run, every, thresholds_hz, METHOD_STYLE[method]["color"])
-            timing = f"{run.time_s[1]:g} s steps" if clock == "paper" else "continuous time"
-            axes.set_title(f"{METHOD_STYLE[method]['label']}, {timing}")
-        row[0].set_ylabel("Frequency (Hz)")
-    for axes in panels[-1]:
-        axes.set(xlabel="Time (s)", xlim=(0, run.time_s[-1]))
-        axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5])
-    letter_panels(panels.flat)
-    spanned = f"All buses, in all {len(every)} outages" if len(every) > 1 else "All buses"
+def buses_figure(runs: RunsByClock, labels: Mapping[str, str] = LABELS) -> Figure:
+    """Draw the frequency of every bus in one outage, in a column for each method and a row for each clock."""
+    figure, panels = _frequency_panels(runs, labels)
+    for (clock, method), axes in panels.items():
+        run = runs[clock][method]
+        for threshold_hz in sorted({trip.threshold_hz for trip in run.trips}):
+            axes.axhline(threshold_hz, **THRESHOLD_LINE)
+        axes.plot(run.time_s, run.bus_hz, color=METHOD_STYLE[method]["color"], linewidth=0.35, alpha=0.6)
+        _mark_extremes(axes, run.time_s, run.bus_hz, run.grid.nominal_hz)
     handles = [
-        Line2D([], [], color=GREY, label=f"Centre of inertia, units {plain(outage_label(run.outage))} lost"),
-        Line2D([], [], label="Thresholds", color="black", linestyle=":", linewidth=0.7),
-        Patch(color=GREY, alpha=BAND_ALPHA, linewidth=0, label=spanned),
+        Line2D([], [], color=GREY, linewidth=0.6, label=f"Each of the {len(run.grid.buses)} buses, {_lost(run)}"),
+        Line2D([], [], label="Thresholds that trip", **THRESHOLD_LINE),
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled
+def envelope_figure(runs: RunsByClock, result: ExportedCase) -> Figure:
+    """Draw the band of all buses in all of a case's outages, so that the marked extremes are those of its table.
+
+    The line in each panel is the centre of inertia in the outage of `runs`.
+    """
+    figure, panels = _frequency_panels(runs, LABELS)
+    scenarios = {outage: name for name, outage in result.case.scenarios.items()}
+    for (clock, method), axes in panels.items():
+        run = runs[clock][method]
+        colour = METHOD_STYLE[method]["color"]
+        bus_hz = np.hstack([result.run(method, name, cast(Clock, clock)).bus_hz for name in scenarios.values()])
+        axes.fill_between(run.time_s, bus_hz.min(axis=1), bus_hz.max(axis=1), color=colour, alpha=BAND_ALPHA, lw=0)
+        for threshold_hz in sorted(
+            {relay.threshold_hz for relay in result.settings(method, scenarios[run.outage]).relays}
+        ):
+            axes.axhline(threshold_hz, **THRESHOLD_LINE)
+        axes.plot(run.time_s, run.coi_hz, color=colour)
+        _mark_extremes(axes, run.time_s, bus_hz, run.grid.nominal_hz)
+    handles = [
+        Line2D([], [], color=GREY, label=f"Centre of inertia, {_lost(run)}"),
+        Line2D([], [], label="Thresholds", **THRESHOLD_LINE),
+        Patch(color=GREY, alpha=BAND_ALPHA, linewidth=0, label=f"All buses, in all {len(scenarios)} outages"),
         Line2D([], [], color="black", marker="o", markersize=3, linestyle="", label="Worst values"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure
 
 
-def _draw_frequency(
-    axes: Axes, shown: Simulation, every: Sequence[Simulation], thresholds_hz: Iterable[float], colour: str
-) -> None:
-    time_s, bus_hz = shown.time_s, np.hstack([run.bus_hz for run in every])
-    lowest_hz, final_hz = bus_hz.min(axis=1), bus_hz[-1, np.abs(bus_hz[-1] - shown.grid.nominal_hz).argmax()]
-    axes.fill_between(time_s, lowest_hz, bus_hz.max(axis=1), color=colour, alpha=BAND_ALPHA, linewidth=0)
-    for threshold_hz in sorted(thresholds_hz):
-        axes.axhline(threshold_hz, color="black", linestyle=":", linewidth=0.7)
-    axes.plot(time_s, shown.coi_hz, color=colour)
-    marks = (
-        (time_s[lowest_hz.argmin()], lowest_hz.min(), f"Nadir {lowest_hz.min():.2f} Hz", "left", (5, -2)),
-        (time_s[-1], final_hz, f"Ends {abs(final_hz - shown.grid.nominal_hz):.2f} Hz off", "right", (-3, -7)),
-    )
-    paper = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.9}
-    for at_s, hz, text, side, offset in marks:
-        axes.plot(at_s, hz, "o", color="black", markersize=3, clip_on=False, zorder=4)
-        axes.annotate(text, (at_s, hz), offset, textcoords="offset points", ha=side, va="center", size=8, bbox=paper)
-    axes.grid(visible=False)
-    axes.margins(y=0.07)
+def _frequency_panels(runs: RunsByClock, labels: Mapping[str, str]) -> tuple[Figure, dict[tuple[str, str], Axes]]:
+    """Return a figure, and its titled panels by clock and method."""
+    figure = Figure(figsize=(PAGE_IN, 0.7 + 1.9 * len(runs)))
+    columns = max(map(len, runs.values()))
+    rows = figure.subplots(len(runs), columns, sharex=True, sharey=True, squeeze=False)
+    panels = {}
+    end_s = 0.0
+    for row, (clock, by_method) in zip(rows, runs.items(), strict=True):
+        row[0].set_ylabel("Frequency (Hz)")
+        for axes, (method, run) in zip(row, by_method.items(), strict=True):
+            timing = f"{run.time_s[1]:g} s steps" if clock == "paper" else "continuous time"
+            axes.set_title(f"{labels[method]}, {timing}")
+            axes.grid(visible=False)
+            axes.margins(y=0.1)
+            panels[clock, method] = axes
+            end_s = max(end_s, run.time_s[-1])
+    for axes in rows[-1]:
+        axes.set(xlabel="Time (s)", xlim=(0, end_s))
+        axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5])
+    letter_panels(rows.flat)
+    return figure, panels
+
+
+def _lost(run: Simulation) -> str:
+    if len(run.outage) > MOST_UNITS_NAMED:
+        return f"{len(run.outage)} units lost"
+    return f"{'unit' if len(run.outage) == 1 else 'units'} {plain(outage_label(run.outage))} lost"
+
+
+def _mark_extremes(axes: Axes, time_s: Floats, bus_hz: Floats, nominal_hz: float) -> None:
+    """Mark the nadir and the largest final deviation of (samples, buses) of frequency."""
+
+    def label(text: str, place: tuple[float, float], offset_pt: tuple[int, int], side: str) -> None:
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.9}
+        axes.annotate(text, place, offset_pt, textcoords="offset points", ha=side, va="center", size=8, bbox=backing)
+
+    end_s = time_s[-1]
+    nadir_hz = bus_hz.min()
+    nadir_s = time_s[bus_hz.min(axis=1).argmin()]
+    final_hz = bus_hz[-1, np.abs(bus_hz[-1] - nominal_hz).argmax()]
+    axes.plot([nadir_s, end_s], [nadir_hz, final_hz], "o", color="black", markersize=3, clip_on=False, zorder=4)
+    if nadir_s < end_s / 2:
+        label(f"Nadir {nadir_hz:.2f} Hz", (nadir_s, nadir_hz), (5, -4), "left")
+    else:
+        label(f"Nadir {nadir_hz:.2f} Hz", (nadir_s, nadir_hz), (-3, -7), "right")
+    # The label must clear the traces over its whole length, on the side of them where the dot is.
+    beside_hz = bus_hz[time_s >= end_s * (1 - LABEL_SHARE)]
+    ends = f"Ends {abs(final_hz - nominal_hz):.2f} Hz off"
+    if bus_hz[-1].max() - final_hz > SETTLED_HZ:
+        label(ends, (end_s, beside_hz.min()), (-3, -7), "right")
+    else:
+        label(ends, (end_s, beside_hz.max()), (-3, 6), "right")
 
 
 @styled
@@ -84,7 +142,8 @@ def set_points_figure(grid: Grid, aos: Settings, conventional: Settings) -> Figu
 
     def armed_mw(settings: Settings, stage: str | None = None) -> Floats:
         relays = [relay for relay in settings.relays if stage in (None, relay.stage)]
-        buses, shed_mw = [grid.bus_index[relay.bus] for relay in relays], [relay.shed_mw for relay in relays]
+        buses = [grid.bus_index[relay.bus] for relay in relays]
+        shed_mw = [relay.shed_mw for relay in relays]
         return np.asarray(np.bincount(buses, shed_mw, len(grid.buses))[order], dtype=float)
 
     figure = Figure(figsize=(PAGE_IN, 3.5))

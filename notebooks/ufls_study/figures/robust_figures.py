@@ -17,7 +17,8 @@ HATCHES = {"conventional": "///", "aos": "...", "robust": ""}
 def objective_figure(table: pd.DataFrame) -> Figure:
     """Draw bars of each case's worst objective, from `objective_table`."""
     figure = Figure(figsize=(COLUMN_IN, 2.4))
-    axes, places = figure.subplots(), np.arange(len(table))
+    axes = figure.subplots()
+    places = np.arange(len(table))
     for offset, (method, hatch) in enumerate(HATCHES.items(), start=-1):
         look = {key: METHOD_STYLE[method][key] for key in ("label", "color")}
         axes.bar(places + 0.27 * offset, table[method], 0.27, hatch=hatch, edgecolor="white", linewidth=0.5, **look)

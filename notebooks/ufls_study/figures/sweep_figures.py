@@ -1,8 +1,9 @@
-"""One quantity swept: the weights (Fig. 4), the calibration's split, and the draw of beta."""
+"""One quantity swept: the weights (Fig. 4), the calibration's split, and the seed of the DER."""
 
 from collections.abc import Mapping
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ufls_core.records.objective import Objective
@@ -18,10 +19,13 @@ SAME_POINT_PCT = 0.5
 @styled
 def pareto_figure(sweep: pd.DataFrame) -> Figure:
     """Draw final deviation against load shed, with each point's ratio of weights, and the paper's marked."""
-    figure, paper = Figure(figsize=(COLUMN_IN, 2.9)), Objective()
-    axes, ordered = figure.subplots(), sweep.sort_values("tls_pct")
+    figure = Figure(figsize=(COLUMN_IN, 2.9))
+    axes = figure.subplots()
+    paper = Objective()
+    ordered = sweep.sort_values("tls_pct")
     axes.plot(ordered["tls_pct"], ordered["df_ss_hz"], "o-", color=BLUE, linewidth=0.7, label="Ideal, in time steps")
     axes.plot(sweep["replay_tls_pct"], sweep["replay_df_ss_hz"], "x", color=VERMILION, label="In continuous time")
+    _join_replays(axes, sweep)
     chosen = sweep[(sweep["gamma2"] == paper.shed_weight) & (sweep["gamma3"] == paper.settling_weight)]
     axes.plot(chosen["tls_pct"], chosen["df_ss_hz"], "D", color=GREEN, markersize=6, label="Paper's weights")
     for _, near in ordered.groupby((ordered["tls_pct"].diff() > SAME_POINT_PCT).cumsum()):
@@ -29,8 +33,10 @@ def pareto_figure(sweep: pd.DataFrame) -> Figure:
         text = "\n".join(f"({gamma2:g}, {gamma3:g})" for gamma2, gamma3 in pairs)
         place = (near["tls_pct"].mean(), near["df_ss_hz"].mean())
         # A single point's label goes under the line, where no taller one can run into it.
-        offset, side, edge = ((7, 0), "left", "bottom") if len(pairs) > 1 else ((-4, -2), "right", "top")
-        axes.annotate(text, place, offset, textcoords="offset points", ha=side, va=edge, size=7)
+        if len(pairs) > 1:
+            axes.annotate(text, place, (7, 0), textcoords="offset points", ha="left", va="bottom", size=7)
+        else:
+            axes.annotate(text, place, (-4, -2), textcoords="offset points", ha="right", va="top", size=7)
     low_pct, high_pct = axes.get_xlim()
     axes.set(xlabel=LABELS["tls_pct"], ylabel=LABELS["df_ss_hz"], xlim=(low_pct, high_pct + (high_pct - low_pct) / 8))
     axes.set_ylim(top=1.2 * axes.get_ylim()[1])
@@ -38,11 +44,23 @@ def pareto_figure(sweep: pd.DataFrame) -> Figure:
     return figure
 
 
+def _join_replays(axes: Axes, sweep: pd.DataFrame) -> None:
+    """Draw an arrow from each dot to its cross. It bends, since both lie on the same straight line."""
+    arrow = {"arrowstyle": "->", "color": VERMILION, "linewidth": 0.6, "connectionstyle": "arc3,rad=0.22"}
+    for point in sweep.to_dict("records"):
+        if abs(point["replay_tls_pct"] - point["tls_pct"]) > SAME_POINT_PCT / 5:
+            dot = (point["tls_pct"], point["df_ss_hz"])
+            cross = (point["replay_tls_pct"], point["replay_df_ss_hz"])
+            axes.annotate("", cross, dot, arrowprops=arrow | {"shrinkA": 3, "shrinkB": 3})
+
+
 @styled
 def calibration_figure(scan: pd.DataFrame, target: Mapping[str, float]) -> Figure:
     """Draw the conventional row against the governor's share of the stiffness, for each lag, and mark the best fit."""
-    figure, fit = Figure(figsize=(PAGE_IN, 2.7)), scan.sort_values("misfit").to_dict("records")[0]
-    total_pu, panels = fit["gain_pu"] + fit["damping_pu"], figure.subplots(1, len(LABELS))
+    figure = Figure(figsize=(PAGE_IN, 2.7))
+    panels = figure.subplots(1, len(LABELS))
+    fit = scan.sort_values("misfit").to_dict("records")[0]
+    total_pu = fit["gain_pu"] + fit["damping_pu"]
     fitted = f"Fit: $K$ = {fit['gain_pu']:g}, $D$ = {fit['damping_pu']:g}, $T$ = {fit['t_gov_s']:g} s"
     for axes, (metric, label) in zip(panels, LABELS.items(), strict=True):
         for index, (lag_s, rows) in enumerate(scan.groupby("t_gov_s")):
@@ -60,15 +78,17 @@ def calibration_figure(scan: pd.DataFrame, target: Mapping[str, float]) -> Figur
 def draws_figure(
     draws: pd.DataFrame, ours: Mapping[str, float], paper: Mapping[str, float], other: pd.DataFrame | None = None
 ) -> Figure:
-    """Draw each draw's conventional row against its share of DER. `other` holds the same draws with fixed machines."""
+    """Draw each seed's conventional row against its share of DER. `other` holds the same seeds with fixed machines."""
     figure = Figure(figsize=(PAGE_IN, 2.5))
     panels = figure.subplots(1, len(LABELS))
-    for axes, (metric, label) in zip(panels, (LABELS | {"tls_pct": "Load shed (% of net load)"}).items(), strict=True):
-        column, name = our_column(metric), "Other draws" if other is None else "Machines scaled"
+    labels = LABELS | {"tls_pct": "Load shed (% of net load)"}
+    name = "Other seeds" if other is None else "Machines scaled"
+    for axes, (metric, label) in zip(panels, labels.items(), strict=True):
+        column = our_column(metric)
         axes.plot(draws["der_pct"], draws[column], ".", color=BLUE, markersize=3, label=name, zorder=3)
         if other is not None:
             axes.plot(other["der_pct"], other[column], "x", color=ORANGE, markersize=3, label="Machines fixed")
-        axes.plot(ours["der_pct"], ours[column], "*", color="black", markersize=8, label="The draw used", zorder=4)
+        axes.plot(ours["der_pct"], ours[column], "*", color="black", markersize=8, label="The seed used", zorder=4)
         axes.axhline(paper[metric], color=GREY, linewidth=3, alpha=0.35, zorder=1, label="Paper's Table III")
         axes.set(xlabel="DER (% of load)", ylabel=label)
     letter_panels(panels)

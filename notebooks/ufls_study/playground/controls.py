@@ -22,7 +22,9 @@ class Controls:
     """The widgets, as a notebook shows them. `inputs` has one for each field of `Choices`, or one for each stage."""
 
     def __init__(self, playground: Session) -> None:
-        self.playground, start, grid = playground, playground.choices, playground.base_grid
+        self.playground = playground
+        start = playground.choices
+        grid = playground.base_grid
         listed = (*enumerate_outages(grid, LARGEST_LISTED_PCT).outages, as_outage(grid, start.outage))
         outages = {f"{outage_label(o)} ({imbalance_pct(grid, o):.1f} %)": outage_label(o) for o in listed}
         self.inputs: dict[str, Any] = {
@@ -43,7 +45,8 @@ class Controls:
             description="Keep my thresholds", indent=False, layout={"width": "auto"}
         )
         self.image = widgets.Image(value=playground.png, format="png", layout={"width": "100%"})
-        self.table, self.status = widgets.HTML(results_html(playground)), widgets.HTML()
+        self.table = widgets.HTML(results_html(playground))
+        self.status = widgets.HTML()
 
         every = [one for group in self.inputs.values() for one in (group if isinstance(group, list) else [group])]
         for control in every:
@@ -66,7 +69,8 @@ class Controls:
         self._show(lambda: self.playground.redraw(**choices))
 
     def _on_optimise(self, _: object) -> None:
-        self.button.disabled, self.status.value = True, "Optimising: this takes some seconds."
+        self.button.disabled = True
+        self.status.value = "Optimising: this takes some seconds."
         try:
             self._show(lambda: self.playground.optimise(keep_thresholds=self.keep_thresholds.value))
         finally:
@@ -81,7 +85,8 @@ class Controls:
         except KeyboardInterrupt:
             self.status.value = "<b>No result:</b> interrupted"
         else:
-            self.table.value, self.status.value = results_html(self.playground), solution_html(self.playground)
+            self.table.value = results_html(self.playground)
+            self.status.value = solution_html(self.playground)
 
 
 def _look(description: str) -> dict[str, Any]:

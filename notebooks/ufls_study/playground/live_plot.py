@@ -46,11 +46,12 @@ class LivePlot:
                     artist.remove()
                 axes.relim()
             handles: list[Artist] = [
-                self._draw(label, result, schemes[label], *style)
-                for (label, result), style in zip(results.items(), SCHEME_STYLES, strict=False)
+                self._draw(label, result, schemes[label], colour, linestyle)
+                for (label, result), (colour, linestyle) in zip(results.items(), SCHEME_STYLES, strict=False)
             ]
             first = next(iter(results.values()))
-            span_s, lost = [0, first.time_s[-1]], lost_mw(first.grid, first.outage)
+            span_s = [0, first.time_s[-1]]
+            lost = lost_mw(first.grid, first.outage)
             handles += self.shed.plot(span_s, [lost, lost], color="black", ls="-.", lw=0.8, label="Power lost")
             handles += [
                 Patch(color=GREY, alpha=0.2, lw=0, label="All buses"),
@@ -68,15 +69,19 @@ class LivePlot:
 
     def _draw_limits(self, result: Simulation) -> Line2D:
         """Draw the floor, and the lower edge of the band in which frequency must end."""
-        limits, end_s = Limits(), result.time_s[-1]
-        floor_hz, settled_hz = (result.grid.nominal_hz - hz for hz in (limits.floor_drop_hz, limits.settling_band_hz))
+        limits = Limits()
+        end_s = result.time_s[-1]
+        floor_hz = result.grid.nominal_hz - limits.floor_drop_hz
+        settled_hz = result.grid.nominal_hz - limits.settling_band_hz
         label = f"Limits: {floor_hz:g} Hz, {settled_hz:g} at the end"
-        time_s, hz = [0, end_s, np.nan, 0.92 * end_s, end_s], [floor_hz, floor_hz, np.nan, settled_hz, settled_hz]
+        time_s = [0, end_s, np.nan, 0.92 * end_s, end_s]
+        hz = [floor_hz, floor_hz, np.nan, settled_hz, settled_hz]
         line: Line2D = self.frequency.plot(time_s, hz, color="black", lw=1.8, label=label)[0]
         return line
 
     def _draw(self, label: str, result: Simulation, settings: Settings, colour: str, linestyle: str) -> Line2D:
-        time_s, bus_hz = result.time_s, result.bus_hz
+        time_s = result.time_s
+        bus_hz = result.bus_hz
         self.frequency.fill_between(time_s, bus_hz.min(axis=1), bus_hz.max(axis=1), color=colour, alpha=0.2, lw=0)
         line: Line2D = self.frequency.plot(time_s, result.coi_hz, color=colour, ls=linestyle, label=label)[0]
         for threshold_hz in sorted({relay.threshold_hz for relay in settings.relays}):

@@ -25,13 +25,14 @@ def results_html(playground: Session) -> str:
 
 def solution_html(playground: Session) -> str:
     """Say what the last solve was for, and how good it is known to be."""
-    solution, choices = playground.solution, playground.optimised_for
+    solution = playground.solution
+    choices = playground.optimised_for
     if solution is None or choices is None:
         return ""
     return escape(
         f"Optimised in steps of 0.1 s for outage {choices.outage}, inertia x {choices.inertia_factor:g} and "
         f"{choices.der_pct:g} % DER: objective {solution.objective:.3f}, lower bound {solution.lower_bound:.3f} "
-        f"({solution.solver}, {solution.status}). The bound is for eq. 22, which shuts out "
+        f"({solution.solver}, {solution.status}). The bound is for eq. 22, which excludes "
         f"{len(solution.shut_out)} relays whose first dip is too short."
     )
 

@@ -17,7 +17,8 @@ from ufls_study.case_files import shut_out_tabulated
 from ufls_study.cases import default_reading, paper_case, with_der
 from ufls_study.playground.live_plot import LivePlot
 
-YOURS, OPTIMISED = "Your stages", "Optimised"
+YOURS = "Your stages"
+OPTIMISED = "Optimised"
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,11 @@ class Session:
     """The current choices and their results. It takes the fields of `Choices`, and a control calls `redraw`."""
 
     def __init__(self, *, solver: str = "auto", **choices: Any) -> None:
-        self.solver, self.choices = solver, Choices()
-        self._reading, case2 = default_reading(), paper_case("case2").grid
+        self.solver = solver
+        self.choices = Choices()
+        self._reading = default_reading()
         self.base_grid = self._reading.grid
+        case2 = paper_case("case2").grid
         self._beta_per_pct = case2.beta * case2.load_mw / case2.der_mw / 100
         self._plot = LivePlot()
         self.solution: Solution | None = None  # the last result of `optimise`
@@ -63,7 +66,9 @@ class Session:
             label: simulate(grid, settings, choices.outage, clock=choices.clock, outage_model=choices.outage_model)
             for label, settings in schemes.items()
         }
-        self.choices, self.grid, self.schemes = choices, grid, schemes
+        self.choices = choices
+        self.grid = grid
+        self.schemes = schemes
         self.png = self._plot.png(self.results, schemes)
         return self.png
 
