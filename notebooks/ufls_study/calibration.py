@@ -21,7 +21,6 @@ MISFIT_UNITS = pd.Series({"nadir_hz": 0.01, "tls_pct": 0.1, "df_ss_hz": 0.01})
 LARGEST_MISFIT = 1.0
 # As in the built-in grid's file, so that the default fit gives that grid to the last bit.
 DROOP_DECIMALS = 13
-OUTAGE_PARAMETERS = ("imbalance_pct", "outage_count")
 
 
 def calibration_target() -> "pd.Series[float]":
@@ -113,5 +112,4 @@ def load_reading(workspace: Workspace) -> Reading:
     (row,) = table.to_dict("records")
     grid = with_machines(default_reading().grid, row["damping_pu"], row["gain_pu"], row["t_gov_s"])
     scenarios = named_scenarios(as_outage(grid, text) for text in row["outages"].split())
-    changes = {name: text for name, text in recorded_changes(table).items() if name in OUTAGE_PARAMETERS}
-    return Reading(grid, scenarios, row["machines"], row["beta_seed"], changes)
+    return Reading(grid, scenarios, row["machines"], row["beta_seed"], recorded_changes(table))

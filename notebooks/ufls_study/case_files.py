@@ -27,7 +27,7 @@ from ufls_planner.formats.sources import load_grid, load_settings
 from ufls_planner.formats.spelling import cell_as_label
 from ufls_planner.records.presets import preset_settings
 from ufls_study.case_tables import CLOCKS, MethodSettings, run_metrics, simulate_scenario, worst
-from ufls_study.cases import CASE_NAMES, Case, case_changes
+from ufls_study.cases import CASE_NAMES, Case, case_changes, paper_case
 from ufls_study.parameters import CHANGES_COLUMN, changed
 from ufls_study.workspace import Workspace
 
@@ -205,10 +205,18 @@ def solve_table(case: Case, aos: Aos) -> pd.DataFrame:
     )
 
 
+def _read_problem(folder: Path) -> Any:
+    path = folder / "problem.json"
+    if path.exists():
+        return json.loads(path.read_bytes())
+    # The first release wrote none.
+    limits = paper_case(folder.name).limits if folder.name in CASE_NAMES else Limits()
+    return {"limits": asdict(limits), "objective": {}}
+
+
 def read_case(folder: Path, limits: Limits | None = None, objective: Objective | None = None) -> ExportedCase:
     """Read a folder that `export_case` wrote. `limits` and `objective` replace those that it was solved with."""
-    path = folder / "problem.json"  # the first release wrote none
-    problem = json.loads(path.read_bytes()) if path.exists() else {"limits": {}, "objective": {}}
+    problem = _read_problem(folder)
     objective = objective or Objective(**problem["objective"])
     with warnings.catch_warnings(action="ignore", category=UflsWarning):  # they were given when it was first read
         grid = load_grid(folder / "grid")

@@ -31,6 +31,8 @@ LOW_INERTIA_FACTOR = 0.5  # of Case III
 # The changes that belong to a `Reading`: those that reach every case, and those that reach only a case with DER.
 FIT_KEYS = ("t_gov_s", "droop_pu", "damping_pu")
 DER_KEYS = ("machines", "beta_seed")
+# The other parameters of notebook 00 that can change a `Reading`, and the change that each makes.
+EFFECTS = {"imbalance_pct": "outages", "outage_count": "outages", "lags_s": "t_gov_s", "within_pct": "beta_seed"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Reading:
         scenarios: The outages, by names such as `s1`.
         machines: One of `MACHINES`.
         beta_seed: The seed that places the DER.
-        changes: The parameters of notebook 00, other than the defaults, that chose the outages.
+        changes: The parameters of notebook 00, other than the defaults, that it was inferred with.
     """
 
     grid: Grid
@@ -106,11 +108,11 @@ def paper_case(
     if beta_seed is not None:
         reading = replace(reading, beta_seed=beta_seed)
     grid = reading.grid
-    changes = reading_changes(reading)
     if name in DER_CASES:
         grid = with_der(grid, draw_beta(grid, reading.beta_seed), reading.machines)
-    else:
-        changes = {key: text for key, text in changes.items() if key not in DER_KEYS}
+    else:  # without DER, these two are no change
+        reading = replace(reading, machines=default_reading().machines, beta_seed=default_reading().beta_seed)
+    changes = reading_changes(reading)
     if name == "case3":
         grid = grid.with_inertia_scaled(inertia_factor)
         changes |= changed({"inertia_factor": inertia_factor}, {"inertia_factor": LOW_INERTIA_FACTOR})
@@ -175,14 +177,15 @@ def weighted_objective(weights: Sequence[float]) -> Objective:
 
 
 def reading_changes(reading: Reading) -> Changes:
-    """Name what differs between a reading and the default one."""
+    """Name what differs between an interpretation of the paper and the default one."""
 
     def described(each: Reading) -> dict[str, object]:
         fit = {key: getattr(each.grid.generators[0], key) for key in FIT_KEYS}
         return {"outages": _outages_text(each.scenarios), **fit, "machines": each.machines, "beta_seed": each.beta_seed}
 
     changes = changed(described(reading), described(default_reading()))
-    return reading.changes | changes if "outages" in changes else changes
+    causes = {name: text for name, text in reading.changes.items() if EFFECTS.get(name) in changes}
+    return causes | changes
 
 
 def case_changes(case: Case, objective: Objective | None = None) -> Changes:

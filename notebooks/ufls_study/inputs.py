@@ -51,7 +51,7 @@ def read_cases(workspace: Workspace) -> dict[str, ExportedCase]:
 
 
 def _require_alike(workspace: Workspace, key: str, inputs: dict[str, Changes]) -> None:
-    """Refuse inputs that differ in one part of the reading. The cases may all override a default of notebook 00."""
+    """Refuse inputs that differ in one part of the `Reading`. The cases may all override a default of notebook 00."""
     notebooks: dict[str, set[str]] = {}
     for name, changes in inputs.items():
         if name != "reading" or key in changes:

@@ -102,7 +102,7 @@ CAPTIONS = {
     "calibration": f"The machines that best give the conventional row (the paper's Table II), at each lag. {_TLS}",
     "outage_choices": f"The conventional scheme after each loss of about a quarter of the generation. {_TLS}",
     "reading": "The machines, outages and distributed generation from which the cases are built.",
-    "beta_draws": f"The conventional row of Case II over random draws of distributed generation (DER). {_TLS}",
+    "beta_draws": f"The conventional row of Case II over many seeds of the distributed generation (DER). {_TLS}",
     "validation": f"Linear models' error in frequency against ANDES, on 9 buses (the paper's Table I). {_MODELS}",
     "validation_variants": f"The linear model's error against ANDES under each modelling choice. {_TLS}",
     "validation_comparison": f"The errors of the paper's Table I, against PSAT, beside ours, against ANDES. {_MODELS}",

@@ -146,8 +146,7 @@ class Workspace:
         """Write figures/NAME.png and .pdf, and return a picture for display. Any changes are named below it."""
         with mpl.rc_context(RC):
             if self.changes:
-                note = textwrap.fill(changes_sentence(self.changes), int(NOTE_LETTERS_PER_INCH * figure.get_figwidth()))
-                figure.text(0.01, -0.01, plain(note), va="top", size=8)
+                _write_below(figure, changes_sentence(self.changes))
                 mpl.rcParams["savefig.bbox"] = "tight"  # the page grows to take in the note
             for file_format in ("png", "pdf"):
                 write_atomically(self.figures / f"{name}.{file_format}", figure_bytes(figure, file_format))
@@ -162,6 +161,16 @@ class Workspace:
             value = json.loads(json.dumps(compute()))
             self.store.save(key, value, code=code)
         return value
+
+
+def _write_below(figure: Figure, note: str) -> None:
+    """Add a note under a figure's lower edge, and leave all else where it is."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for legend in figure.legends:  # each would otherwise follow the edge of the larger page
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
+    lines = textwrap.fill(note, int(NOTE_LETTERS_PER_INCH * figure.get_figwidth()))
+    figure.text(0.01, -0.01, plain(lines), va="top", size=8)
 
 
 def _as_cell(value: Any) -> Any:

@@ -206,6 +206,8 @@ def test_the_sensitivity_tables_agree_with_the_published_cases():
     assert list(tables["cases"]["df_ss_hz"][:9]) == pytest.approx(list(published["df_ss_hz"]), abs=1e-3), stale
     as_published = tables["claims"].query("assumption == 'As published'").drop(columns="assumption")
     assert as_published.equals(table("claims")[: len(as_published)]), stale
+    (net_cap,) = tables["assumptions"].query("assumption == 'Cap of net load' and case == 'case2'").itertuples()
+    assert net_cap.aos_df_ss_hz >= net_cap.conventional_df_ss_hz  # as the README says
     assert list(tables["claims"]["assumption"].unique()) == list(VARIANTS)
 
     grid = paper_case("case1").grid

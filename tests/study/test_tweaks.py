@@ -91,6 +91,15 @@ def test_other_outages_leave_the_grid_alone(output):
         read_cases(Workspace())
 
 
+def test_a_parameter_of_notebook_00_is_named_only_in_the_cases_that_it_changes(output):
+    workspace = Workspace("00", {"lags_s": [5], "within_pct": 2, "draws": 3})
+    outages = list(default_reading().scenarios.values())
+    calibration.save_reading(workspace, FIT | {"t_gov_s": 5}, outages, "scaled", 7)
+    reading = calibration.load_reading(workspace)
+    assert set(paper_case("case1", reading=reading).changes) == {"lags_s", "t_gov_s"}
+    assert set(paper_case("case2", reading=reading).changes) == {"lags_s", "t_gov_s", "within_pct", "beta_seed"}
+
+
 def test_a_fit_that_fails_stops(output):
     grid = default_reading().grid
     with pytest.raises(InputError, match="fit of the machines failed"):
