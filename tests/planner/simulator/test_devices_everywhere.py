@@ -18,7 +18,7 @@ from ufls_planner.design.lower_bound import least_shed_mw, steady_need_mw
 from ufls_planner.records.criteria import Criteria, Piece
 from ufls_planner.simulator.turbines import with_governor
 
-CRITERIA = Criteria("flat", 60.0, (Piece(59.0),), (Piece(62.0),), 59.4, 60.6, 4.0)
+CRITERIA = Criteria("flat", 60.0, (Piece(59.0),), (Piece(62.0),), 59.4, 60.6, 60.0)
 BATTERY = Generator("battery", "a", 0.0, 10.0, 0.0, droop_pu=0.01, t_gov_s=0.1, p_max_mw=8.0, charge_mw=6.0)
 PLANT = {"Kpg": 0.5, "Kig": 2, "Tp": 0.1, "fdbd1": 0, "fdbd2": 0, "femax": 1, "femin": -1}
 PLANT |= {"Pmax": 2, "Pmin": -2, "Tg": 0.2, "Ddn": 20, "Dup": 25}
@@ -77,7 +77,7 @@ def test_no_scheme_that_passes_sheds_less_than_the_lower_bound(kind):
     schemes = (Settings((ufls.Relay("1", 59.9, "a", shed_mw),)) for shed_mw in np.arange(7, 20, 0.5))
     results = (ufls.check(grid, scheme, ["lost"], criteria=CRITERIA, jobs=1).results[0] for scheme in schemes)
     least_mw = next(result.shed_mw for result in results if result.passed)
-    assert least_mw / 2 < bound_mw <= least_mw
+    assert least_mw - 2.5 < bound_mw <= least_mw
 
 
 def test_an_isochronous_governors_linear_form_follows_it_through_a_dip():

@@ -53,7 +53,11 @@ def lead_lag(state: BlockState, signal: Signal, lead_s: float, lag_s: float, ste
 
 def lag(state: BlockState, signal: Signal, lag_s: float, step_s: float) -> Signal:
     """Advance 1 / (1 + s lag)."""
-    return lead_lag(state, signal, 0.0, lag_s, step_s)
+    midway, whole = closed_share(lag_s, step_s)
+    before = state.value
+    gap = signal - before
+    state.value = before + whole * gap
+    return before + midway * gap
 
 
 def lag_in_loop(state: BlockState, signal: Signal, lag_s: float, loop_gain: float, step_s: float) -> Signal:
