@@ -55,7 +55,7 @@ def as_operating_points(
     resolved = []
     for point in points:
         if isinstance(point, OperatingPoint):
-            _require_same_system(grid, point)
+            require_same_system(grid, point)
             resolved.append(point)
         else:
             require_kind("points", point, Interval)
@@ -88,7 +88,8 @@ def warn_of_unmatched_buses(settings: Settings, grid: Grid, name: str, case: Gri
         warnings.warn(message, UflsWarning, stacklevel=3)
 
 
-def _require_same_system(grid: Grid, point: OperatingPoint) -> None:
+def require_same_system(grid: Grid, point: OperatingPoint) -> None:
+    """Refuse a case that cannot be `grid` at another time."""
     case = point.grid
     if case.nominal_hz != grid.nominal_hz:
         problem = f"{case.name} is at {case.nominal_hz:g} Hz, and {grid.name} at {grid.nominal_hz:g} Hz"

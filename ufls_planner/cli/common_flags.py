@@ -9,7 +9,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGrou
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
@@ -37,12 +37,27 @@ class InputPath(str):
         """Return the path with its ~ expanded, which a shell leaves alone in --out=~/report."""
         return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
+    def exists(self) -> bool:
+        return os.path.lexists(self.path)  # unlike Path.exists, it is False for a name that is too long
+
+
+class PointFiles(NamedTuple):
+    """The value of one `--point`."""
+
+    name: str
+    case: InputPath
+    dynamics: InputPath | None
+
 
 def input_paths(options: Namespace) -> Iterator[tuple[str, InputPath]]:
     """Yield each option that may name a file to read, by its name in `options`."""
     for name, value in vars(options).items():
         if isinstance(value, InputPath):
             yield name, value
+    for point in getattr(options, "point_files", ()):
+        yield f"grid at {point.name}", point.case
+        if point.dynamics:
+            yield f"dynamics at {point.name}", point.dynamics
 
 
 def add_grid(parser: ArgumentParser) -> None:
@@ -127,6 +142,12 @@ def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out"
 
 def grid_from(options: Namespace) -> Grid:
     """Return the grid to study. `options.whole_grid` is then the grid before `--area` cut it."""
+    options.whole_grid, grid = open_grid(options, options.grid, options.dynamics)
+    return grid
+
+
+def open_grid(options: Namespace, source: InputPath, dynamics: InputPath | None) -> tuple[Grid, Grid]:
+    """Return a whole grid as the flags change it, and the part of it that `--area` names."""
     from ufls_core.errors import UflsWarning
     from ufls_planner.checking.areas import cut_area
     from ufls_planner.formats.case.balance import IMPORT_REMEDY
@@ -137,20 +158,19 @@ def grid_from(options: Namespace) -> Grid:
     with warnings.catch_warnings():
         if areas:  # the cut turns a shortfall into the ties, and says so
             warnings.filterwarnings("ignore", f".*{re.escape(IMPORT_REMEDY)}", UflsWarning)
-        if _gives_relays_too(options):
+        if dynamics and _gives_relays_too(options, dynamics):
             warnings.filterwarnings("ignore", f".*{RELAYS_UNUSED}", UflsWarning)
-        grid = load_grid(str(options.grid), options.dynamics and str(options.dynamics))
+        grid = load_grid(str(source), str(dynamics) if dynamics else None)
     overrides = {field: getattr(options, field) for field in GRID_FLAGS if getattr(options, field) is not None}
     if overrides:
         grid = replace(grid, **overrides)
-    options.whole_grid = grid
-    return cut_area(grid, areas) if areas else grid
+    return grid, cut_area(grid, areas) if areas else grid
 
 
-def _gives_relays_too(options: Namespace) -> bool:
-    """Tell whether another option, such as --settings, names the file that --dynamics does."""
-    others = {os.path.realpath(source.path) for name, source in input_paths(options) if name != "dynamics"}
-    return bool(options.dynamics) and os.path.realpath(options.dynamics.path) in others
+def _gives_relays_too(options: Namespace, dynamics: InputPath) -> bool:
+    """Tell whether an option of another kind, such as --settings, names this dynamics file."""
+    others = {os.path.realpath(source.path) for name, source in input_paths(options) if not name.startswith("dynamics")}
+    return os.path.realpath(dynamics.path) in others
 
 
 def settings_from(options: Namespace, source: str, grid: Grid) -> Settings:

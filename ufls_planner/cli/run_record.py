@@ -21,7 +21,7 @@ def run_record(options: Namespace) -> RunRecord:
     """Return the record of this run. Call it as soon as the inputs are read, since a run may take long."""
     rows = []
     for name, source in input_paths(options):
-        role = ROLES.get(name, name.removesuffix("_file").capitalize())
+        role = ROLES.get(name, name[0].upper() + name[1:].removesuffix("_file"))
         if source.lower() in BUILT_IN_NAMES.get(name, ()):
             rows.append([role, source, "built into this version"])
         else:
@@ -32,7 +32,7 @@ def run_record(options: Namespace) -> RunRecord:
 
 def _files_read(name: str, source: InputPath) -> dict[str, Path]:
     """Return the files behind one option, each by the label that the report shows."""
-    if name == "grid" and source.lower() in BUILT_IN_FOLDERS:
+    if name.startswith("grid") and source.lower() in BUILT_IN_FOLDERS:
         return {f"{source}: {file.name}": file for file in _tables(BUILT_IN_FOLDERS[source.lower()])}
     if source.path.is_dir():
         return {str(Path(source, file.name)): file for file in _tables(source.path)}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import InputPath, add_date_order, criteria_from, outages_from, settings_from
+from ufls_planner.cli.point_flags import BASE_CASE, add_points, cases_from
 from ufls_planner.cli.rules_flags import add_rules, rules_from
 from ufls_planner.cli.terminal import WarningLog
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
     from ufls_core.records.settings import Settings
     from ufls_planner.checking.outage_sets import OutageSet
+    from ufls_planner.checking.points import OperatingPoint
     from ufls_planner.checking.study import Study
     from ufls_planner.records.criteria import Criteria
     from ufls_planner.records.interval import Interval
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 def add_study(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("operating points, and a second scheme")
+    add_points(group)
     group.add_argument(
         "--profiles",
         metavar="FILE",
@@ -32,7 +35,7 @@ def add_study(parser: ArgumentParser) -> None:
     group.add_argument(
         "--commitment",
         choices=("fixed", "scaled"),
-        help="at each point, every unit's output is scaled with the net load. fixed (default): all keep their "
+        help="with --profiles, every unit's output is scaled with the net load. fixed (default): all keep their "
         "rating and inertia; scaled: those are scaled too, as when units stop at light load",
     )
     add_date_order(group)
@@ -53,7 +56,7 @@ class StudyInputs:
     grid: Grid
     criteria: Criteria
     outages: OutageSet
-    points: tuple[Interval, ...]
+    points: tuple[Interval | OperatingPoint, ...]  # those besides the grid as given
     against: Settings | None
     record: RunRecord | None
     rules: Rules | None
@@ -61,6 +64,7 @@ class StudyInputs:
     def run_check(self, settings: Settings) -> Study:
         """Check a scheme at each operating point, or on the grid as given if there is none."""
         from ufls_planner.checking.check import check
+        from ufls_planner.checking.points import OperatingPoint
         from ufls_planner.checking.study import as_study, check_points
 
         options = self.options
@@ -72,25 +76,31 @@ class StudyInputs:
         }
         if not self.points:
             return as_study(check(self.grid, settings, self.outages, **keywords))
-        return check_points(self.grid, settings, self.points, self.outages, commitment=options.commitment, **keywords)
+        points = self.points
+        if options.point_files:
+            points = (OperatingPoint(BASE_CASE, self.grid, self.outages), *points)
+        return check_points(self.grid, settings, points, self.outages, commitment=options.commitment, **keywords)
 
 
 def study_inputs(options: Namespace, grid: Grid, log: WarningLog) -> StudyInputs:
     """Read the inputs that `check` and `design` share. Also settles `options.commitment`."""
     from ufls_planner.cli.run_record import run_record
 
-    points = _profiles_from(options, grid, log)
+    intervals = _profiles_from(options, grid, log)
     options.commitment = options.commitment or "fixed"
     against = settings_from(options, options.against, grid) if options.against else None
     criteria = criteria_from(options, grid)
     outages = outages_from(options, grid)
-    _warn_of_large_ties(grid, options.max_imbalance, log)
+    cases = cases_from(options, grid, intervals, log)
+    _warn_of_large_ties(grid, "The", options.max_imbalance, log)
+    for case in cases:
+        _warn_of_large_ties(case.grid, f"At {case.name}, the", options.max_imbalance, log)
     return StudyInputs(
         options=options,
         grid=grid,
         criteria=criteria,
         outages=outages,
-        points=points,
+        points=(*cases, *intervals),
         against=against,
         record=run_record(options) if options.out else None,
         rules=rules_from(options, grid),
@@ -107,7 +117,7 @@ def _profiles_from(options: Namespace, grid: Grid, log: WarningLog) -> tuple[Int
     return ()
 
 
-def _warn_of_large_ties(grid: Grid, limit_pct: float, log: WarningLog) -> None:
+def _warn_of_large_ties(grid: Grid, opening: str, limit_pct: float, log: WarningLog) -> None:
     from ufls_core.records.outage import imbalance_pct
     from ufls_planner.records.ties import tie_unit
 
@@ -117,6 +127,6 @@ def _warn_of_large_ties(grid: Grid, limit_pct: float, log: WarningLog) -> None:
     ties_pct = imbalance_pct(grid, (ties.name,))
     if ties_pct > limit_pct + 1e-6:
         log.add(
-            f"The ties alone bring {ties_pct:.1f} % of net load, which exceeds the imbalance limit of "
+            f"{opening} ties alone bring {ties_pct:.1f} % of net load, which exceeds the imbalance limit of "
             f"{limit_pct:g} %. Their loss is tried all the same, with none of the island's units."
         )

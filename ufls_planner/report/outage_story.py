@@ -1,0 +1,92 @@
+"""One outage in full: every unit that is lost, and what follows in order of time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_core.records.grid import Grid
+from ufls_planner.checking.check import Check, OutageResult
+from ufls_planner.records.ties import tie_unit
+from ufls_planner.report.elements import TextTable, number
+from ufls_planner.report.scheme_tables import armed_mw, net_relief_mw, stages_of
+from ufls_planner.simulator.runs import Runs
+from ufls_planner.wording import counted
+
+
+class _Event(NamedTuple):
+    time_s: float
+    text: str
+
+
+def lost_units_table(grid: Grid, result: OutageResult) -> TextTable:
+    """Return every unit of an outage, the largest first."""
+    ties = tie_unit(grid)
+    rows = []
+    for unit in sorted((grid.generator_by_name[name] for name in result.outage), key=lambda unit: -unit.p_mw):
+        bus = grid.buses[grid.bus_index[unit.bus]]
+        is_machine = unit is not ties
+        row = {
+            "Unit": unit.name if is_machine else "The tie lines",
+            "Bus": bus.name if is_machine else "",
+            "Bus name": bus.label if is_machine else "",
+            "Substation": bus.substation if is_machine else "",
+            "Output, MW": number(unit.p_mw),
+            "Inertia, MW s": number(unit.h_s * unit.mva, ",.0f"),
+        }
+        rows.append(row)
+    return TextTable.from_rows(rows, ("Unit", "Bus", "Bus name", "Substation")).without_empty_columns()
+
+
+def events_table(check: Check, result: OutageResult, trace: Runs) -> TextTable:
+    """Return the loss, each stage that trips, the extremes of frequency, and the end."""
+    events = [_Event(0.0, _loss_text(result)), *_stage_events(check, trace)]
+    for time_s, unit in trace.unit_trips[0]:
+        events.append(_Event(time_s, f"Unit {unit} trips on its own protection"))
+    events.append(_Event(trace.time_s[trace.lowest_hz[0].argmin()], f"The lowest frequency: {result.nadir_hz:.3f} Hz"))
+    if result.peak_hz > check.grid.nominal_hz + 0.001:
+        peak_s = trace.time_s[trace.highest_hz[0].argmax()]
+        events.append(_Event(peak_s, f"The highest frequency: {result.peak_hz:.3f} Hz"))
+    events.sort(key=lambda event: event.time_s)
+
+    shed = f"{result.shed_mw:,.1f} MW ({result.tls_pct:.1f} % of load) has been shed"
+    if der_mw := trace.der_tripped_mw[0]:
+        shed += f", and {der_mw:,.1f} MW of DER has tripped by itself"
+    if result.collapsed_at_s is None:
+        events.append(_Event(trace.time_s[-1], f"The end of the run: {shed}"))
+    else:
+        events.append(_Event(result.collapsed_at_s, f"The grid collapses: {shed}"))
+    rows = [
+        {
+            "Time, s": number(event.time_s, ".2f"),
+            "Mean frequency, Hz": number(float(np.interp(event.time_s, trace.time_s, trace.coi_hz[0])), ".3f"),
+            "Event": event.text,
+        }
+        for event in events
+    ]
+    return TextTable.from_rows(rows, ("Event",))
+
+
+def _loss_text(result: OutageResult) -> str:
+    if result.lost_mw < 0:
+        return f"The outage leaves a surplus of {-result.lost_mw:,.1f} MW"
+    return f"{result.lost_mw:,.1f} MW is lost, which is {result.imbalance_pct:.1f} % of net load"
+
+
+def _stage_events(check: Check, trace: Runs) -> list[_Event]:
+    """Return an event for each stage in which a breaker opens, at the time of the first."""
+    opens_at_s = dict(zip(check.settings.relays, trace.opens_at_s[0].tolist(), strict=True))
+    events = []
+    for stage, relays in stages_of(check.settings).items():
+        opened = [relay for relay in relays if np.isfinite(opens_at_s[relay])]
+        if not opened:
+            continue
+        times_s = [opens_at_s[relay] for relay in opened]
+        text = f"Stage {stage} ({relays[0].threshold_hz:g} Hz) sheds {armed_mw(opened):,.1f} MW"
+        relief_mw = net_relief_mw(check.grid, opened)
+        if abs(relief_mw - armed_mw(opened)) >= 0.05:
+            text += f", or {relief_mw:,.1f} MW net of DER"
+        text += f", with {len(opened):,} of its {counted(len(relays), 'relay')}"
+        if max(times_s) - min(times_s) >= 0.005:
+            text += f"; the last at {max(times_s):.2f} s"
+        events.append(_Event(min(times_s), text))
+    return events
