@@ -17,20 +17,26 @@ def read_list_column(path: str | Path, grid: Grid, column: str) -> list[tuple[st
 
     Buses and feeders are named as the list's own reader names them. Its warnings are not repeated.
     """
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UflsWarning)
-        places = _places(path, grid, column)
+    places = _places(path, grid, [column])
     return [(place.bus, place.feeder, _text(row, column)) for row, place in places.items()]
 
 
-def _places(path: str | Path, grid: Grid, column: str) -> dict[Row, Place]:
-    try:
-        return read_relay_rows(path, grid, [column])
-    except InputError as as_relays:
+def read_substations(path: str | Path, grid: Grid) -> dict[tuple[str, str | None], str]:
+    """Return the substation of each bus and feeder that a list gives one for."""
+    places = _places(path, grid, [])
+    return {place: row.label("substation") for row, place in places.items() if not row.is_empty("substation")}
+
+
+def _places(path: str | Path, grid: Grid, used_columns: list[str]) -> dict[Row, Place]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UflsWarning)
         try:
-            return read_feeder_rows(path, grid, [column])
-        except InputError:
-            raise as_relays from None
+            return read_relay_rows(path, grid, used_columns)
+        except InputError as as_relays:
+            try:
+                return read_feeder_rows(path, grid, used_columns)
+            except InputError:
+                raise as_relays from None
 
 
 def _text(row: Row, column: str) -> str:

@@ -66,5 +66,5 @@ def _warn_of_renumbering(rows: Sequence[Row], places: Sequence[Place], finder: B
                 f"{row.label('bus_name')!r} is bus {other} in the case, but the row's bus {place.bus} is used; "
                 "if the case has been renumbered, remove the column of numbers"
             )
-            warnings.warn(str(row.error("bus_name", problem)), UflsWarning, stacklevel=2)
+            warnings.warn(row.remark("bus_name", problem), UflsWarning, stacklevel=2)
             return

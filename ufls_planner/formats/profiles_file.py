@@ -179,12 +179,12 @@ def _warn_of_assumptions(table: Table, intervals: Sequence[Interval], grid: Grid
         names = first_few((bus.name for bus in kept), LISTED_BUSES)
         messages.append(f"buses with no rows keep the grid's load ({kept_mw:,.1f} MW) and DER throughout: {names}")
     if all(row.is_empty("der_mw") for row in table.rows):
-        messages.append("no der_mw is given, so the buses in the file have no DER; write 0 if that is meant")
+        messages.append("no DER is given, so the buses in the file have none; write 0 if that is meant")
     own_mw = sum(bus.load_mw for bus in grid.buses if bus.name in named)
     peak_mw = max(sum(interval.load_mw.values()) for interval in intervals)
     if own_mw > 0 and not LOWEST_LOAD_RATIO <= peak_mw / own_mw <= HIGHEST_LOAD_RATIO:
         messages.append(
-            f"the load peaks at {peak_mw:,.1f} MW where the grid has {own_mw:,.1f} MW; check that load_mw is in MW"
+            f"the load peaks at {peak_mw:,.1f} MW where the grid has {own_mw:,.1f} MW; check that the load is in MW"
         )
     for message in messages:
         warnings.warn(f"{table.source}: {message}", UflsWarning, stacklevel=3)

@@ -194,7 +194,7 @@ def _warn_of_long_times(table: Table, relays: Sequence[Relay]) -> None:
             delay_s = getattr(relay, column)
             if delay_s > longest_s:
                 problem = f"{delay_s:g} s is unusually long; if it is in milliseconds or cycles, say so in the heading"
-                _warn(row.error(column, problem))
+                _warn(row.remark(column, problem))
                 break
 
 
@@ -209,7 +209,7 @@ def _check_default_times(table: Table) -> None:
         if not is_own:
             raise row.error(name, "the cell is empty; give every row its time")
         if is_workbook:
-            _warn(row.error(name, "the cell is empty, and so takes the default"))
+            _warn(row.remark(name, "the cell is empty, and so takes the default"))
     if is_own or not table.rows or len(given) >= 2:
         return
     pickup = f"no delay is given, so {PICKUP_S:g} s is taken"
@@ -220,4 +220,4 @@ def _check_default_times(table: Table) -> None:
         "total_s": f"{breaker} as a part of the total",
     }
     text = assumed[given[0]] if given else f"{pickup}, and {BREAKER_S:g} s for the breaker"
-    _warn(f"{table.source}: {text}; the columns pickup_s and breaker_s set them")
+    _warn(f"{table.source}: {text}; columns headed Delay (s) and Breaker (s) set them")

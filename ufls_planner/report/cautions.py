@@ -1,5 +1,7 @@
 """What in a grid or scheme could make a verdict mislead. The terminal and the report both say it."""
 
+import re
+
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.checking.check import Check
 from ufls_planner.checking.study import Study
@@ -22,9 +24,13 @@ def cautions(study: Study) -> list[str]:
     if harm_mw := back_feeding_mw(study.checks[point]):
         where = f" at {point}" if point else ""
         found.append(f"Relays on feeders that send power back cost the grid {harm_mw:,.1f} MW{where} if they all trip.")
-    ties = tie_unit(study.grid)
-    if ties and ties.p_mw < 0:
-        found.append(_export_caution(every, -ties.p_mw))
+    said = {_without_numbers(text) for text in found}
+    for point, check in study.checks.items():
+        for text in _grid_cautions(check.grid):
+            if _without_numbers(text) not in said:  # a day of intervals would otherwise repeat each doubt
+                said.add(_without_numbers(text))
+                found.append(f"At {point}: {text}")
+    found += _export_cautions(study)
     if every.outage_model == "paper":
         found.append("Lost units keep their inertia, damping and governors here. A real outage is more severe.")
     return found
@@ -51,12 +57,11 @@ def _grid_cautions(grid: Grid) -> list[str]:
             text += " The grid ieee39_textbook has usual values."
         found.append(text)
     if headroom_mw(grid) is None:
-        found.append("At least one governor has no output limit (p_max_mw), which flatters the recovery.")
+        found.append("At least one governor has no output limit, which flatters the recovery.")
     fillers = [unit.name for unit in grid.generators if _has_filler_limit(unit)]
     if fillers:
         found.append(
-            f"The output limit (p_max_mw) is far above the rating of {first_few(fillers, 4)}, "
-            "which flatters the recovery."
+            f"The output limit is far above the rating of {first_few(fillers, 4)}, which flatters the recovery."
         )
     if islands(grid) > 1:
         found.append(
@@ -72,12 +77,26 @@ def _has_filler_limit(unit: Generator) -> bool:
     return unit.p_max_mw > FILLER_LIMIT_FACTOR * max(unit.mva, unit.p_mw)
 
 
-def _export_caution(check: Check, export_mw: float) -> str:
-    text = f"The island exports {export_mw:,.1f} MW, so its frequency rises unless it also loses that much generation."
-    surplus = [result for result in check.failures if result.lost_mw < 0]
-    if not surplus:
-        return text
-    return (
-        f"{text} Such a surplus is behind {len(surplus):,} of {counted(len(check.failures), 'failure')}. "
-        "No under-frequency relay can fix it: that takes faster governors, or tripping generation."
+def _without_numbers(text: str) -> str:
+    return re.sub(r"[\d.,]+", "", text)
+
+
+def _export_cautions(study: Study) -> list[str]:
+    """Explain the overshoot of an island that exports, at the point where it exports most."""
+    ties_mw = {point: ties.p_mw for point, check in study.checks.items() if (ties := tie_unit(check.grid))}
+    point = min(ties_mw, key=lambda point: ties_mw[point], default="")
+    if ties_mw.get(point, 0.0) >= 0:
+        return []
+    where = f" at {point}" if point else ""
+    text = (
+        f"The island exports {-ties_mw[point]:,.1f} MW{where}, so its frequency rises unless it also loses that much "
+        "generation."
     )
+    failures = pooled(study).failures
+    surplus = [result for result in failures if result.lost_mw < 0]
+    if surplus:
+        text += (
+            f" Such a surplus is behind {len(surplus):,} of {counted(len(failures), 'failure')}. "
+            "No under-frequency relay can fix it: that takes faster governors, or tripping generation."
+        )
+    return [text]

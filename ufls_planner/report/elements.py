@@ -1,11 +1,16 @@
 """What the terminal's lines and the pages are made of."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Self
 
 from ufls_planner.wording import first_few
+
+if TYPE_CHECKING:
+    from ufls_core.records.grid import Bus
 
 Fact = tuple[str, str]  # a label and its value
 
@@ -29,6 +34,24 @@ class TextTable:
             text_columns=[header.index(name) for name in text if name in header],
             flagged_rows=[index for index, is_flagged in enumerate(flags) if is_flagged],
         )
+
+    def without_empty_columns(self) -> Self:
+        kept = [place for place in range(len(self.header)) if any(row[place] for row in self.rows)]
+        return replace(
+            self,
+            header=[self.header[place] for place in kept],
+            rows=[[row[place] for place in kept] for row in self.rows],
+            text_columns=[kept.index(place) for place in self.text_columns if place in kept],
+        )
+
+
+@dataclass(frozen=True)
+class TitleBlock:
+    """What heads a report that is to be filed. An empty field is left out."""
+
+    study: str = ""
+    author: str = ""
+    date: str = ""
 
 
 @dataclass(frozen=True)
@@ -67,6 +90,11 @@ class RunRecord:
 def number(value: float, spec: str = ",.1f") -> str:
     """Format a value, with a dash for one that could not be simulated."""
     return format(value + 0.0, spec) if math.isfinite(value) else "-"
+
+
+def bus_text(bus: Bus) -> str:
+    """Return "2 (ALOHA69)", or "2" for a bus that has no other name."""
+    return f"{bus.name} ({bus.label})" if bus.label and bus.label != bus.name else bus.name
 
 
 def units_text(outage: Sequence[str], most: int = 3) -> str:

@@ -8,7 +8,7 @@ from ufls_core.records.grid import Grid
 from ufls_planner.checking.check import Check, OutageResult
 from ufls_planner.records.ties import tie_unit
 from ufls_planner.report.elements import TextTable, number
-from ufls_planner.report.scheme_tables import armed_mw, net_relief_mw, stages_of
+from ufls_planner.report.scheme_tables import PLACE_COLUMNS, armed_mw, net_relief_mw, place_cells, stages_of
 from ufls_planner.simulator.runs import Runs
 from ufls_planner.wording import counted
 
@@ -23,18 +23,16 @@ def lost_units_table(grid: Grid, result: OutageResult) -> TextTable:
     ties = tie_unit(grid)
     rows = []
     for unit in sorted((grid.generator_by_name[name] for name in result.outage), key=lambda unit: -unit.p_mw):
-        bus = grid.buses[grid.bus_index[unit.bus]]
-        is_machine = unit is not ties
         row = {
-            "Unit": unit.name if is_machine else "The tie lines",
-            "Bus": bus.name if is_machine else "",
-            "Bus name": bus.label if is_machine else "",
-            "Substation": bus.substation if is_machine else "",
+            "Unit": unit.name,
+            **place_cells(grid, unit.bus),
             "Output, MW": number(unit.p_mw),
             "Inertia, MW s": number(unit.h_s * unit.mva, ",.0f"),
         }
+        if unit is ties:  # they end at several buses
+            row |= dict.fromkeys(PLACE_COLUMNS, "") | {"Unit": "The tie lines"}
         rows.append(row)
-    return TextTable.from_rows(rows, ("Unit", "Bus", "Bus name", "Substation")).without_empty_columns()
+    return TextTable.from_rows(rows, ("Unit", *PLACE_COLUMNS)).without_empty_columns()
 
 
 def events_table(check: Check, result: OutageResult, trace: Runs) -> TextTable:

@@ -1,7 +1,7 @@
 """What a scheme takes off the grid: by stage, by area, at the feeders that send power back, and relay by relay."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import Relay, Settings
@@ -10,6 +10,9 @@ from ufls_planner.report.elements import TextTable, number
 from ufls_planner.wording import first_few
 
 STAGES_ACROSS_A_PAGE = 7
+PLACE_COLUMNS = ("Substation", "Bus", "Bus name", "Feeder")
+
+Substations = Mapping[tuple[str, str | None], str]  # by bus and feeder, as a list of relays or feeders gives them
 
 
 def stages_of(settings: Settings) -> dict[str, list[Relay]]:
@@ -76,29 +79,39 @@ def area_tables(grid: Grid, settings: Settings) -> list[TextTable]:
     return tables
 
 
-def relay_table(grid: Grid, settings: Settings) -> TextTable:
+def relay_table(grid: Grid, settings: Settings, substations: Substations | None = None) -> TextTable:
     """Return every relay, stage by stage. A column that would be empty is left out."""
     listed = [(stage, relay) for stage, relays in stages_of(settings).items() for relay in relays]
-    relays = [relay for _, relay in listed]
-    renumbered = any(stage != relay.stage for stage, relay in listed)
-    texts = {
-        "Stage": [stage for stage, _ in listed],
-        "Label in the file": [relay.stage for relay in relays] if renumbered else [],
-        "Area": [grid.buses[grid.bus_index[relay.bus]].area or "" for relay in relays],
-        "Bus": [relay.bus for relay in relays],
-        "Feeder": [relay.feeder or "" for relay in relays],
+    is_renumbered = any(stage != relay.stage for stage, relay in listed)
+    has_der = any(relay.relief_mw(grid) != relay.shed_mw for _, relay in listed)
+    rows = [
+        {
+            "Stage": stage,
+            "Label in the file": relay.stage if is_renumbered else "",
+            "Area": grid.buses[grid.bus_index[relay.bus]].area or "",
+            **place_cells(grid, relay.bus, relay.feeder, substations),
+            "Threshold, Hz": _short(relay.threshold_hz),
+            "Relay delay, s": _short(relay.pickup_s),
+            "Breaker, s": _short(relay.breaker_s),
+            "Load, MW": number(relay.shed_mw, ",.2f"),
+            "DER, MW": number(relay.shed_mw - relay.relief_mw(grid), ",.2f") if has_der else "",
+        }
+        for stage, relay in listed
+    ]
+    return TextTable.from_rows(rows, ("Stage", "Label in the file", "Area", *PLACE_COLUMNS)).without_empty_columns()
+
+
+def place_cells(
+    grid: Grid, bus_name: str, feeder: str | None = None, substations: Substations | None = None
+) -> dict[str, str]:
+    """Return the `PLACE_COLUMNS` of a row. A list's own word for the substation wins over the case's."""
+    bus = grid.buses[grid.bus_index[bus_name]]
+    return {
+        "Substation": (substations or {}).get((bus_name, feeder)) or bus.substation,
+        "Bus": bus.name,
+        "Bus name": bus.label if bus.label != bus.name else "",
+        "Feeder": feeder or "",
     }
-    der_mw = [relay.shed_mw - relay.relief_mw(grid) for relay in relays]
-    numbers = {
-        "Threshold, Hz": [_short(relay.threshold_hz) for relay in relays],
-        "Relay delay, s": [_short(relay.pickup_s) for relay in relays],
-        "Breaker, s": [_short(relay.breaker_s) for relay in relays],
-        "Load, MW": [number(relay.shed_mw, ",.2f") for relay in relays],
-        "DER, MW": [number(mw, ",.2f") for mw in der_mw] if any(der_mw) else [],
-    }
-    columns = {name: cells for name, cells in (texts | numbers).items() if any(cells)}
-    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
-    return TextTable.from_rows(rows, texts)
 
 
 def back_feeding_table(grid: Grid, settings: Settings) -> TextTable:
@@ -114,8 +127,8 @@ def back_feeding_table(grid: Grid, settings: Settings) -> TextTable:
     for bus in sorted(harmful, key=lambda bus: net_relief_mw(grid, harmful[bus])):
         amounts = _amounts(grid, harmful[bus])
         shown = {name: amounts[name] for name in ("Armed load, MW", "DER, MW", "Net relief, MW")}
-        rows.append({"Bus": bus, **shown, "Stages": first_few(dict.fromkeys(stages_at[bus]), 9)})
-    return TextTable.from_rows(rows, ("Bus", "Stages"))
+        rows.append({**place_cells(grid, bus), **shown, "Stages": first_few(dict.fromkeys(stages_at[bus]), 9)})
+    return TextTable.from_rows(rows, (*PLACE_COLUMNS, "Stages")).without_empty_columns()
 
 
 def armed_mw(relays: Iterable[Relay]) -> float:

@@ -9,6 +9,7 @@ from ufls_core.physics.relays import RelayBank
 from ufls_planner.checking.check import Check, OutageResult
 from ufls_planner.checking.margins import measure_margins
 from ufls_planner.checking.study import Study
+from ufls_planner.report.elements import bus_text
 from ufls_planner.report.verdict import binding_limit, outage_name, point_of, pooled, tripped_units, worst_by_limit
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S, Runs
@@ -91,7 +92,7 @@ def _closest_moment(check: Check, limit: str, trace: Runs) -> str:
     where = "frequency"
     if trace.bus_hz is not None and np.ptp(trace.bus_hz[sample]) > 1e-3:
         bus = check.grid.buses[int(np.abs(trace.bus_hz[sample] - margin.frequency_hz).argmin())]
-        where = f"bus {bus.name}"
+        where = f"bus {bus_text(bus)}"
     is_floor = (margin.frequency_hz >= margin.limit_hz) == (margin.hz >= 0)
     side = "above" if is_floor else "below"
     moment = f"{margin.frequency_hz:.3f} Hz after {trace.time_s[sample]:.1f} s"

@@ -123,8 +123,8 @@ def warn_of_unused_governors(grid: Grid) -> None:
     """Warn of the units whose block diagram, or whole governor, does not act."""
     if edited := [unit.name for unit in grid.generators if unit.governor and not has_diagram(unit)]:
         message = (
-            f"droop_pu, t_gov_s, fast_fraction or h_s was changed for {len(edited)} of the units, such as {edited[0]}, "
-            "so these run on the first three, and not on their governors' block diagrams"
+            f"the droop, time constant, fast fraction or inertia was changed for {len(edited)} of the units, such as "
+            f"{edited[0]}, so these run on the first three, and not on their governors' block diagrams"
         )
         warnings.warn(message, UflsWarning, stacklevel=2)
     if pumps := [unit.name for unit in grid.machines if unit.droop_pu and not responds(unit)]:

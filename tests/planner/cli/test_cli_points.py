@@ -33,7 +33,7 @@ def system(name, town_mw, farm_mw, outputs_mw):
     return Grid(buses, [Branch("Plant", bus.name, 0.05) for bus in buses[1:]], units, name=name, load_damping=1)
 
 
-PEAK = system("peak", 80, 20, {"A": 15, "B": 20, "C": 60})
+PEAK = system("peak", 80, 20, {"A": 15, "B": 25, "C": 55})
 LIGHT = system("light", 40, 15, {"B": 24, "D": 29})
 
 
@@ -64,7 +64,7 @@ def test_a_point_is_its_own_check_with_the_relays_scaled_by_hand():
     assert (base["passed"], spring["passed"], run.json["passed"], run.status) == (True, False, False, 1)
     assert run.json["worst_point"] == "spring"
     outages = pd.read_csv("out/outages.csv").groupby("point").outage.agg(set).to_dict()
-    assert outages == {"base case": {"A", "B", "A+B"}, "spring": {"B"}}
+    assert outages == {"base case": {"A", "B"}, "spring": {"B"}}
     assert "Grid at spring" in Path("out/report.html").read_text(encoding="utf-8")
 
 

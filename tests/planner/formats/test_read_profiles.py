@@ -158,9 +158,9 @@ def test_what_is_assumed_is_said(read):
     with pytest.warns(UflsWarning, match=r"keep the grid's load \(190.0 MW\).*6, 8"):
         (only,) = read([[0, 5, 100, 20]])
     assert (only.duration_h, only.applied_to(GRID).net_load_mw) == (1, 270)
-    with pytest.warns(UflsWarning, match="check that load_mw is in MW"):
+    with pytest.warns(UflsWarning, match="check that the load is in MW"):
         read([[0, bus, 90_000, 0] for bus in "568"])
-    with pytest.warns(UflsWarning, match="no der_mw is given"):
+    with pytest.warns(UflsWarning, match="no DER is given"):
         read([[0, bus, 90, ""] for bus in "568"])
 
 

@@ -60,8 +60,8 @@ def with_governors(units: Sequence[Generator], main: Table, folder: Path) -> tup
             edited.append(unit.name)
     if edited:
         message = (
-            f"{folder}: the governor of {first_few(edited)} was edited, so its droop_pu, t_gov_s and fast_fraction "
-            "are fitted again; p_max_mw still limits it, unless that cell is empty"
+            f"{folder}: the governor of {first_few(edited)} was edited, so its droop, time constant and fast "
+            "fraction are fitted again; its output limit in the generators table still holds, unless that cell is empty"
         )
         warnings.warn(message, UflsWarning, stacklevel=2)
     for sentence, names in doubted.items():

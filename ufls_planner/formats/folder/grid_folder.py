@@ -143,7 +143,7 @@ def _warn_if_droop_was_ignored(units: Sequence[Generator], folder: Path) -> None
     if inverters and (version := stated_version(folder)) and version < INVERTER_DROOP_VERSION:
         message = (
             f"{folder}: the droop of the inverter {first_few(inverters)} acts, though version {version} of the format "
-            f"ignored it; empty its droop_pu if it should not, or set format_version = {INVERTER_DROOP_VERSION} in "
+            f"ignored it; empty that cell if it should not act, or raise the version to {INVERTER_DROOP_VERSION} in "
             "grid.toml"
         )
         warnings.warn(message, UflsWarning, stacklevel=3)
@@ -172,6 +172,6 @@ def _balance_warnings(grid: Grid) -> list[str]:
     if not grid.net_load_mw / MISMATCH_FACTOR <= output_mw <= grid.net_load_mw * MISMATCH_FACTOR:
         messages.append(
             f"the units give {output_mw:,.1f} MW and the net load is {grid.net_load_mw:,.1f} MW; "
-            "check that p_mw, load_mw and der_mw are all in MW, and that no unit is missing"
+            "check that output, load and DER are all in MW, and that no unit is missing"
         )
     return messages

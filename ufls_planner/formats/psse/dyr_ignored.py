@@ -60,7 +60,7 @@ def _remark_on_units(models: DyrContents, case: PowerFlowCase, responding: Conta
 
     ders = models.of(Role.DER).values()
     sentence = f"The trip settings of {_names(ders)}{_first_to_trip(ders)} are not applied to {{units}}."
-    remark(sentence, _units(ders, case), "Export the grid, and give trip_hz and trip_s.")
+    remark(sentence, _units(ders, case), "Export the grid, and give those units a trip frequency and time.")
 
     bare = [unit for unit in case.units if unit.name not in models.of(Role.MACHINE) and not unit.is_dc_link]
     inverters = {record.unit for record in models.every(*INVERTER_ROLES)}

@@ -37,6 +37,12 @@ class Row:
         shown = self.table.found[column].shown if column in self.table.found else column
         return InputError(f"{self.table.source}, row {self.position}, column {shown}: {problem}")
 
+    def remark(self, column: str, text: str) -> str:
+        """Return the text of a warning. It may be filed with a report, and so gives the file's own heading."""
+        found = self.table.found
+        shown = self.table.headings[found[column].place] if column in found else column
+        return f"{self.table.source}, row {self.position}, column {shown}: {text}"
+
     def is_empty(self, column: str) -> bool:
         return is_blank(self.cells.get(column, ""))
 

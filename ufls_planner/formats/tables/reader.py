@@ -49,7 +49,7 @@ def read_table(
     columns, ignored = find_columns(where, header, [row.cells for row in body], required, known, is_expected)
     _require_headings(raw, header, body)
     if ignored:
-        message = f"{where}: ignored the unknown column {', '.join(ignored)}; the known ones are {', '.join(known)}"
+        message = f"{where}: ignored the unknown column {', '.join(ignored)}"
         warnings.warn(message, UflsWarning, stacklevel=2)
     warn_of_rows(raw.source, list(text_rows), "ignored, as it is a note or the title of a section")
     table = Table(
