@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from ufls_planner.report.elements import TitleBlock
+
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
     from ufls_core.records.settings import Settings
@@ -138,6 +140,15 @@ def add_out(parser: ArgumentParser, names: Sequence[str], *, flag: str = "--out"
     about = f"write {', '.join(names)} in this folder"
     parser.add_argument(flag, dest="out", metavar="DIR", type=_folder, required=required, help=about)
     parser.set_defaults(out_names=tuple(names))
+    if "report.html" in names:
+        group = parser.add_argument_group("the report's title block")
+        group.add_argument("--title", metavar="TEXT", default="", help="the study's name")
+        group.add_argument("--author", metavar="TEXT", default="", help="who made it")
+        group.add_argument("--date", metavar="TEXT", default="", help="its date, as it is to be shown (default: none)")
+
+
+def title_block_from(options: Namespace) -> TitleBlock:
+    return TitleBlock(options.title.strip(), options.author.strip(), options.date.strip())
 
 
 def grid_from(options: Namespace) -> Grid:

@@ -13,6 +13,7 @@ from ufls_planner.cli.common_flags import (
     criteria_from,
     grid_from,
     outages_from,
+    title_block_from,
 )
 from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
 from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
@@ -44,6 +45,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, log: WarningLog) -> CommandResult:
+    from ufls_planner.cli.run_record import run_record
     from ufls_planner.formats.profiles_file import read_profiles
     from ufls_planner.formats.sources import load_settings
     from ufls_planner.records.presets import PRESETS
@@ -60,6 +62,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     is_preset = source.lower() in PRESETS
     static_name = source.lower() if is_preset else Path(source).name
     outages = outages_from(options, grid)
+    record = run_record(options)
     log.show()
     schedule = schedule_day(
         grid,
@@ -77,9 +80,16 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     )
     log.add(*report.schedule_notes(schedule))
     given = [("Profiles", options.profiles.path.name), ("Imbalance limit", f"{options.max_imbalance:g} % of net load")]
-    files = schedule_files(schedule, static_name, notes=log.messages, facts=given)
+    files = schedule_files(
+        schedule, static_name, notes=log.messages, facts=given, record=record, title_block=title_block_from(options)
+    )
     log.add(*_leftovers(options.out, report.SETTINGS_FOLDER, files))
-    facts = [("Grid", grid.name), *report.schedule_facts(schedule, static_name), *given]
+    facts = [
+        ("Grid", grid.name),
+        *report.schedule_facts(schedule, static_name),
+        *report.schedule_details(schedule),
+        *given,
+    ]
     lines = [report.schedule_verdict(schedule), *aligned(facts)]
     return CommandResult(report.schedule_summary(schedule, static_name), lines, files, schedule.passed)
 

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import add_area, add_checking, add_grid, add_out, grid_from
 from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
-from ufls_planner.cli.study_flags import add_study, study_inputs
+from ufls_planner.cli.point_flags import BASE_CASE
+from ufls_planner.cli.study_flags import StudyInputs, add_study, study_inputs
 from ufls_planner.cli.study_result import study_result
 from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
     from ufls_core.records.settings import Settings
+    from ufls_planner.checking.study import Study
+    from ufls_planner.design.robust import Design
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -35,10 +38,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, log: WarningLog) -> CommandResult:
-    from ufls_planner.checking.study import Study
     from ufls_planner.design.robust import design_robust
-    from ufls_planner.records.interval import Interval
-    from ufls_planner.report.design_report import design_facts, design_summary, error_text
+    from ufls_planner.report.design_report import design_details, design_facts, design_summary, error_text
 
     grid = grid_from(options)
     design_options = design_options_from(options, grid)
@@ -63,18 +64,39 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     if design.passed and not design.with_errors.passed:
         log.add(f"The setting passes as it stands, but NOT with {error_text(design_options)}.")
     settings_files = _settings_files(design.settings, grid, log)
-    checks = {point.time: check for point, check in zip(inputs.points, design.points, strict=True)}
-    study = Study(grid, design.settings, checks or {"": design.check})
-    if inputs.points and not design.check.passed:  # a design answers for the grid's own load too
-        inputs = replace(inputs, points=(*inputs.points, Interval("the grid's own load", 1.0, {})))
-        own_load = replace(design.check, grid=inputs.points[-1].applied_to(grid, options.commitment))
-        study = Study(grid, design.settings, checks | {inputs.points[-1].time: own_load})
-    result = study_result(inputs, study, log, title="design", facts=design_facts(design), with_largest_loss=True)
+    inputs, study = _as_study(design, inputs)
+    result = study_result(
+        inputs,
+        study,
+        log,
+        title="design",
+        facts=design_facts(design),
+        details=design_details(design),
+        with_largest_loss=True,
+    )
     summary = {**design_summary(design), **result.summary}
     lines = list(result.lines)
     if "settings.dyr" in settings_files:
         lines.append("settings.dyr holds LDS3BL records. That export has not been run in PSS/E.")
     return replace(result, summary=summary, lines=lines, files={**settings_files, **result.files})
+
+
+def _as_study(design: Design, inputs: StudyInputs) -> tuple[StudyInputs, Study]:
+    """Return the design's checks by point, and the inputs with which another scheme gets the same points."""
+    from ufls_planner.checking.study import Study, as_study
+    from ufls_planner.records.interval import Interval
+
+    if not inputs.points:
+        return inputs, as_study(design.check)
+    names = [point.time if isinstance(point, Interval) else point.name for point in inputs.points]
+    checks = dict(zip(names, design.points, strict=True))
+    if inputs.options.point_files:
+        checks = {BASE_CASE: design.check, **checks}
+    elif not design.check.passed:  # a design answers for the grid's own load too
+        own_load = Interval("the grid's own load", 1.0, {})
+        inputs = replace(inputs, points=(*inputs.points, own_load))
+        checks[own_load.time] = replace(design.check, grid=own_load.applied_to(inputs.grid, inputs.options.commitment))
+    return inputs, Study(inputs.grid, design.settings, checks)
 
 
 def _settings_files(settings: Settings, grid: Grid, log: WarningLog) -> dict[str, str]:

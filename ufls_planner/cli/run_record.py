@@ -13,8 +13,11 @@ from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.elements import RunRecord, TextTable
 
 # By an option's name in `options`: what the report calls it, and the values that stand for no file.
-ROLES = {"against": "Other scheme", "profiles": "Operating points"}
-BUILT_IN_NAMES = {"settings": ("none", *PRESETS), "against": ("none", *PRESETS), "rules": tuple(BUILT_IN_RULES)}
+ROLES = {"static": "Static scheme", "against": "Other scheme", "profiles": "Operating points"}
+BUILT_IN_NAMES = {
+    **dict.fromkeys(("settings", "against", "static"), ("none", *PRESETS)),
+    "rules": tuple(BUILT_IN_RULES),
+}
 
 
 def run_record(options: Namespace) -> RunRecord:

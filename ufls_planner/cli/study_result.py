@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ufls_planner.cli.common_flags import InputPath
+from ufls_core.errors import InputError
+from ufls_planner.cli.common_flags import InputPath, input_paths, title_block_from
+from ufls_planner.cli.point_flags import BASE_CASE
 from ufls_planner.cli.study_flags import StudyInputs
 from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
 from ufls_planner.report.elements import Fact, Finding
@@ -13,8 +16,9 @@ from ufls_planner.report.elements import Fact, Finding
 if TYPE_CHECKING:
     from ufls_planner.checking.study import Study
 
+LIST_OPTIONS = ("settings", "feeders_file", "from_file")
 COMMITMENT_TEXT = {
-    "fixed": "every unit stays on, with its full inertia, which flatters light load (see --commitment)",
+    "fixed": "every unit stays on, with its full inertia, which flatters light load",
     "scaled": "so are its rating and inertia, as when units stop at light load",
 }
 
@@ -26,11 +30,13 @@ def study_result(
     *,
     title: str,
     facts: Sequence[Fact],
+    details: Sequence[Fact] = (),
     findings: Sequence[Finding] = (),
     with_largest_loss: bool = False,
 ) -> CommandResult:
     """Return the account of a study. `findings` are the command's own; those of the shared flags are added here.
 
+    `facts` stand on the report's first page, and `details` after it.
     `with_largest_loss` also finds the largest loss that the other scheme withstands, as a design does for its own.
     """
     from ufls_planner.checking.rules import check_rules
@@ -49,10 +55,10 @@ def study_result(
         findings.append(_comparison(inputs, study, against, with_largest_loss))
 
     log.add(*cautions(study))
-    facts = [*facts, *_input_facts(inputs)]
+    details = [*details, *_input_facts(inputs)]
     passed = all_passed(study, findings)
     summary = check_summary(study)
-    shown = [("Grid", study.grid.name), *facts, *point_facts(study), *verdict_facts(study)]
+    shown = [("Grid", study.grid.name), *facts, *details, *point_facts(study), *verdict_facts(study)]
     files: dict[str, str | bytes] = {}
     for finding in findings:
         summary.update(finding.summary)
@@ -68,6 +74,9 @@ def study_result(
             against=against,
             record=inputs.record,
             findings=findings,
+            details=details,
+            substations=_substations(inputs),
+            title_block=title_block_from(inputs.options),
         )
         files.update(report_files)
     return CommandResult(summary, [headline(study, findings), *aligned(shown)], files, passed)
@@ -96,11 +105,29 @@ def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_
     return comparison_finding(study, against, name, summary)
 
 
+def _substations(inputs: StudyInputs) -> dict[tuple[str, str | None], str]:
+    """Return the substations that the user's lists give, since a scheme does not hold them."""
+    from ufls_planner.formats.list_column import read_substations
+
+    options = inputs.options
+    substations = {}
+    for name, source in input_paths(options):
+        is_table = source.path.is_file() and source.path.suffix.lower() != ".dyr"
+        if name in LIST_OPTIONS and is_table:
+            with suppress(InputError):  # a preset has won over a file of its name, or the file has changed since
+                substations.update(read_substations(source.path, options.whole_grid))
+    return substations
+
+
 def _input_facts(inputs: StudyInputs) -> list[Fact]:
     from ufls_planner.report.grid_facts import tie_facts
 
     options = inputs.options
     facts = [("Imbalance limit", f"{options.max_imbalance:g} % of net load"), *tie_facts(inputs.grid)]
+    if options.point_files:
+        cases = [f"{BASE_CASE} is {options.grid.path.name}"]
+        cases += [f"{files.name} is {files.case.path.name}" for files in options.point_files]
+        facts.append(("Cases", "; ".join(cases)))
     if options.profiles:
         dispatch = f"each unit's output is scaled with the net load; {COMMITMENT_TEXT[options.commitment]}"
         facts.append(("Operating points", f"{options.profiles.path.name}: {dispatch}"))

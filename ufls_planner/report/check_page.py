@@ -8,50 +8,66 @@ from ufls_planner.plots.check_plots import margins_figure, relief_figure, traces
 from ufls_planner.records.criteria import Criteria, Piece
 from ufls_planner.report import scheme_tables
 from ufls_planner.report.cautions import cautions, most_back_feeding
-from ufls_planner.report.elements import Fact, Finding, RunRecord, TextTable, number, units_text
+from ufls_planner.report.elements import Fact, Finding, RunRecord, TextTable, TitleBlock, number, units_text
 from ufls_planner.report.grid_facts import grid_facts
+from ufls_planner.report.outage_story import events_table, lost_units_table
 from ufls_planner.report.page import FIGURE_SIZE_IN, render_page
+from ufls_planner.report.scheme_tables import Substations
 from ufls_planner.report.verdict import (
     all_passed,
     binding_limit,
     closeness,
     headline,
     least_margin_hz,
+    limit_facts,
+    place,
     point_of,
     pooled,
     result_text,
+    simulated_results,
     verdict_facts,
     with_point,
 )
-from ufls_planner.report.worst_outage import WorstOutage, simulate_worst, what_binds
+from ufls_planner.report.worst_outage import WorstOutage, simulate_again, simulate_worst, what_binds
+from ufls_planner.wording import counted
 
 LISTED_OUTAGES = 10
 
 
 def check_page(
     study: Study,
+    *,
     title: str,
+    title_block: TitleBlock,
     notes: Sequence[str],
     facts: Sequence[Fact],
-    findings: Sequence[Finding] = (),
-    record: RunRecord | None = None,
+    details: Sequence[Fact],
+    findings: Sequence[Finding],
+    record: RunRecord | None,
+    substations: Substations | None,
 ) -> str:
     """Return the text of report.html."""
     grid = study.grid
     settings = study.settings
     every = pooled(study)
     worst = simulate_worst(study)
+    margins = limit_facts(study)
     feeding_point = most_back_feeding(study)
     feeding = study.checks[feeding_point]
     return render_page(
         "check.html",
-        title=f"{title}: {grid.name}",
+        title=title,
+        title_block=title_block,
+        grid=grid,
         record=record,
         check=every,
         verdict=headline(study, findings),
         verdict_style=_verdict_style(study, findings),
         binding=what_binds(study, worst),
-        facts=[*verdict_facts(study), *facts],
+        facts=[*facts, *(fact for fact in verdict_facts(study) if fact not in margins)],
+        margins=margins,
+        details=details,
+        story=_story(study, worst),
         notes=list(dict.fromkeys([*notes, *cautions(study)])),
         sections=[(finding.template, finding.page_values()) for finding in findings if finding.template],
         points=_point_table(study) if study.has_points else None,
@@ -59,7 +75,7 @@ def check_page(
         outages=_closest_outages(study, worst),
         stages=scheme_tables.stage_table(grid, settings),
         areas=scheme_tables.area_tables(grid, settings),
-        relays=scheme_tables.relay_table(grid, settings),
+        relays=scheme_tables.relay_table(grid, settings, substations),
         back_feeding=scheme_tables.back_feeding_table(feeding.grid, feeding.settings),
         back_feeding_point=feeding_point,
         grid_facts=grid_facts(grid),
@@ -71,6 +87,21 @@ def _verdict_style(study: Study, findings: Sequence[Finding]) -> str:
     if not all_passed(study, findings):
         return "fail"
     return "warning" if any(finding.is_warning for finding in findings) else "pass"
+
+
+def _story(study: Study, drawn: Sequence[WorstOutage]) -> dict[str, object]:
+    """Return the worst outage in full: a failure if there is one, and of those the one with the least margin."""
+    result = min(simulated_results(pooled(study)), key=closeness, default=None)
+    if result is None:
+        return {}
+    check = study.checks[point_of(study, result)]
+    trace = next((outage.trace for outage in drawn if outage.result is result), None) or simulate_again(check, result)
+    return {
+        "name": place(study, result),
+        "result": result_text(result),
+        "units": lost_units_table(check.grid, result),
+        "events": events_table(check, result, trace),
+    }
 
 
 def _figures(check: Check, worst: Sequence[WorstOutage]) -> dict[str, object]:
@@ -110,11 +141,16 @@ def _closest_outages(study: Study, drawn: Sequence[WorstOutage]) -> TextTable:
     return TextTable.from_rows(rows, ("Units lost", "Result"), [not result.passed for result in listed.values()])
 
 
+def _point_result(check: Check) -> str:
+    count = len(check.results)
+    return f"pass, in {counted(count, 'outage')}" if check.passed else f"fail, in {len(check.failures):,} of {count:,}"
+
+
 def _point_table(study: Study) -> TextTable:
     rows = [
         {
             "Point": point,
-            "Result": "pass" if check.passed else f"{len(check.failures):,} of {len(check.results):,} outages fail",
+            "Result": _point_result(check),
             "Tightest limit": binding_limit(check) or "-",
             "Margin, Hz": number(least_margin_hz(check), "+.3f"),
             "Load, MW": number(check.grid.load_mw),

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from ufls_core.records.grid import Grid
 from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, OutageResult, averaged_results, mean_shed_mw
 from ufls_planner.checking.study import Study, align_studies, as_study, compare_checks
 from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.records.ties import tie_unit
-from ufls_planner.report.elements import Fact, Finding, RunRecord
+from ufls_planner.report.elements import Fact, Finding, RunRecord, TitleBlock
+from ufls_planner.report.scheme_tables import Substations
 from ufls_planner.report.side_by_side import comparison_finding
 from ufls_planner.report.verdict import (
     MARGINS,
@@ -42,15 +44,25 @@ def check_summary(check: Check | Study) -> dict[str, object]:
     """Return the JSON keys of `ufls check`: the worst over all outages and points, or None if none was simulated."""
     study = as_study(check)
     summary = _summary(pooled(study))
-    ties = tie_unit(study.grid)
-    summary["ties_mw"] = ties and ties.p_mw
+    summary["ties_mw"] = _ties_mw(study.grid)
     if study.has_points:
         summary["worst_point"] = closest_point(study)
         summary["points"] = [
-            {"point": point, "load_mw": each.grid.load_mw, "der_mw": each.grid.der_mw, **_summary(each)}
+            {
+                "point": point,
+                "load_mw": each.grid.load_mw,
+                "der_mw": each.grid.der_mw,
+                "ties_mw": _ties_mw(each.grid),
+                **_summary(each),
+            }
             for point, each in study.checks.items()
         ]
     return summary
+
+
+def _ties_mw(grid: Grid) -> float | None:
+    ties = tie_unit(grid)
+    return ties.p_mw if ties else None
 
 
 def _summary(check: Check) -> dict[str, object]:
@@ -98,17 +110,23 @@ def check_files(
     against: Check | Study | None = None,
     record: RunRecord | None = None,
     findings: Sequence[Finding] | None = None,
+    details: Iterable[Fact] = (),
+    title_block: TitleBlock | None = None,
+    substations: Substations | None = None,
 ) -> dict[str, str]:
     """Return the text of outages.csv and report.html, by file name.
 
     Args:
         check: The result of `check` or `check_points`.
-        title: The page's heading, before the grid's name.
+        title: The kind of study, which heads the page unless `title_block` names it.
         notes: Warnings to repeat in the report.
         facts: Labels and values to stand under the verdict.
         against: Another scheme's result on the same outages, to show side by side.
         record: The command and the inputs that made the result.
         findings: The further parts of the page. By default, the comparison with `against` alone.
+        details: Labels and values for after the first page.
+        title_block: The study's name, author and date.
+        substations: The substation of each bus and feeder, for the relay list.
     """
     # Only a report needs matplotlib, which is slow to import.
     from ufls_planner.report.check_page import check_page
@@ -120,7 +138,17 @@ def check_files(
         findings = [comparison_finding(study, as_study(against))] if against else []
     if isinstance(facts, Mapping):
         facts = facts.items()
-    page = check_page(study, title, list(notes), list(facts), findings, record)
+    page = check_page(
+        study,
+        title=title,
+        title_block=title_block or TitleBlock(),
+        notes=list(notes),
+        facts=list(facts),
+        details=list(details),
+        findings=findings,
+        record=record,
+        substations=substations,
+    )
     return {"outages.csv": outages_csv(study, against), "report.html": page}
 
 

@@ -7,9 +7,16 @@ from ufls_planner.formats.folder.grid_folder import grid_files
 from ufls_planner.formats.settings_file import settings_csv
 from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.plots.day_ahead_plots import PANELS, panel_figure
-from ufls_planner.report.day_ahead_report import GENERATION, file_stems, schedule_facts, schedule_rows, schedule_verdict
+from ufls_planner.report.day_ahead_report import (
+    GENERATION,
+    file_stems,
+    schedule_details,
+    schedule_facts,
+    schedule_rows,
+    schedule_verdict,
+)
 from ufls_planner.report.design_report import outage_list
-from ufls_planner.report.elements import Fact, TextTable, number
+from ufls_planner.report.elements import Fact, RunRecord, TextTable, TitleBlock, number
 from ufls_planner.report.grid_facts import grid_facts
 from ufls_planner.report.page import FIGURE_SIZE_IN, render_page
 from ufls_planner.report.scheme_tables import stage_table
@@ -19,13 +26,21 @@ PANEL_SIZE_IN = (FIGURE_SIZE_IN[0], 2.6)
 
 
 def schedule_files(
-    schedule: Schedule, static_name: str, *, notes: Iterable[str] = (), facts: Iterable[Fact] = ()
+    schedule: Schedule,
+    static_name: str,
+    *,
+    notes: Iterable[str] = (),
+    facts: Iterable[Fact] = (),
+    record: RunRecord | None = None,
+    title_block: TitleBlock | None = None,
 ) -> dict[str, str]:
     """Return schedule.csv, report.html, and each interval's settings file and grid folder."""
     rows = schedule_rows(schedule)
     files = {
         "schedule.csv": results_csv(list(rows[0]), [row.values() for row in rows]),
-        "report.html": day_ahead_page(schedule, static_name, list(notes), list(facts)),
+        "report.html": day_ahead_page(
+            schedule, static_name, list(notes), list(facts), record, title_block or TitleBlock()
+        ),
     }
     for step, row in zip(schedule.steps, rows, strict=True):
         files[str(row["settings_file"])] = settings_csv(step.settings)
@@ -33,17 +48,28 @@ def schedule_files(
     return files
 
 
-def day_ahead_page(schedule: Schedule, static_name: str, notes: Sequence[str], facts: Sequence[Fact]) -> str:
+def day_ahead_page(
+    schedule: Schedule,
+    static_name: str,
+    notes: Sequence[str],
+    facts: Sequence[Fact],
+    record: RunRecord | None,
+    title_block: TitleBlock,
+) -> str:
     steps = schedule.steps
     intervals = [step.interval for step in steps]
     day = {"Schedule": [step.design.check for step in steps], f"Static: {static_name}": [step.static for step in steps]}
     return render_page(
         "day_ahead.html",
-        title=f"UFLS day-ahead schedule: {schedule.grid.name}",
+        title="Under-frequency load shedding (UFLS) day-ahead schedule",
+        title_block=title_block,
+        record=record,
+        grid=schedule.grid,
         verdict_style="pass" if schedule.passed else "fail",
         check=steps[0].design.check,
         verdict=schedule_verdict(schedule),
         facts=[*schedule_facts(schedule, static_name), *facts],
+        details=schedule_details(schedule),
         notes=notes,
         figures={panel: panel_figure(panel, intervals, day, PANEL_SIZE_IN) for panel in PANELS},
         intervals=_interval_table(steps),

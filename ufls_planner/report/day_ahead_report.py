@@ -103,7 +103,7 @@ def schedule_summary(schedule: Schedule, static_name: str) -> dict[str, object]:
 
 
 def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
-    """Say what is in the way, the load shed, the changes, the static scheme and the options."""
+    """Say what is in the way, the load shed, the changes and the static scheme."""
     steps = schedule.steps
     first = steps[0].design
     span = " to ".join(dict.fromkeys((steps[0].interval.time, steps[-1].interval.time)))
@@ -127,12 +127,16 @@ def schedule_facts(schedule: Schedule, static_name: str) -> list[Fact]:
     return [
         *facts,
         ("Mean load shed", f"{schedule.mean_shed_mw:,.1f} MW, over the outages and the day"),
-        ("Least possible", f"{_least_possible_mw(steps):,.1f} MW: no scheme that passes can shed less"),
         ("Changes", _changes_text(steps)),
         ("Static scheme", f"{static_name}: {_comparison(schedule)}"),
         ("Generation", GENERATION[schedule.commitment]),
-        *option_facts(first.options, schedule.grid),
     ]
+
+
+def schedule_details(schedule: Schedule) -> list[Fact]:
+    """Say what was asked for, and how little any scheme could shed."""
+    least = f"{_least_possible_mw(schedule.steps):,.1f} MW: no scheme that passes can shed less"
+    return [*option_facts(schedule.steps[0].design.options, schedule.grid), ("Least possible", least)]
 
 
 def schedule_notes(schedule: Schedule) -> list[str]:
@@ -149,8 +153,8 @@ def schedule_notes(schedule: Schedule) -> list[str]:
     if strained := [step for step in steps if _over_limit(step.grid) - overloaded]:
         units = sorted(set().union(*(_over_limit(step.grid) for step in strained)) - overloaded)
         notes.append(
-            f"At {_times(strained)}, following the net load puts units above p_max_mw ({first_few(units, 5)}). "
-            "They keep that output, with no headroom."
+            f"At {_times(strained)}, following the net load puts units above their output limits "
+            f"({first_few(units, 5)}). They keep that output, with no headroom."
         )
     if fragile := [step for step in steps if step.design.passed and not step.design.with_errors.passed]:
         errors = error_text(steps[0].design.options)

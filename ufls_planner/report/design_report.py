@@ -60,24 +60,30 @@ def _trials_summary(trials: ErrorTrials) -> dict[str, object]:
 
 
 def design_facts(design: Design) -> list[Fact]:
-    """Say what is in the way, how the scheme withstands errors, and how it compares."""
+    """Say what is in the way, whether the scheme withstands the stated errors, and how it compares."""
     facts = [("In the way", f"{each.limit}: {each.evidence}") for each in design.obstacles]
     if design.check.failures:
         facts.append(("Failing outages", outage_list(result.outage for result in design.check.failures)))
     if design.with_errors.trials:
         facts.append(("With errors", _stated_errors_text(design.with_errors, design.options)))
+    if design.conventional:
+        facts.append(("Conventional scheme", _comparison(design, design.conventional)))
+    return facts
+
+
+def design_details(design: Design) -> list[Fact]:
+    """Say what was asked for, what the margins cost, and how little any scheme could shed."""
+    facts = option_facts(design.options, design.check.grid)
     if design.fresh.trials:
         facts.append(("Random errors", _random_errors_text(design.fresh)))
-    where = " at the grid's own operating point" if design.points else ""
-    least = f"no scheme that passes can shed less than {design.least_possible_shed_mw:,.1f} MW"
-    facts.append(("Mean load shed", f"{design.mean_shed_mw:,.1f} MW{where}; {least}"))
     if design.model_error_cost_mw is not None:
         facts.append(("Cost of margins", _margin_cost_text(design.model_error_cost_mw)))
     if design.largest_imbalance_pct is not None:
         facts.append(("Withstands a loss of", f"{design.largest_imbalance_pct:.1f} % of net load, without errors"))
-    if design.conventional:
-        facts.append(("Conventional scheme", _comparison(design, design.conventional)))
-    return [*facts, *option_facts(design.options, design.check.grid)]
+    where = " at the grid's own operating point" if design.points else ""
+    least = f"no scheme that passes can shed less than {design.least_possible_shed_mw:,.1f} MW"
+    facts.append(("Mean load shed", f"{design.mean_shed_mw:,.1f} MW{where}; {least}"))
+    return facts
 
 
 def _stated_errors_text(trials: ErrorTrials, options: DesignOptions) -> str:

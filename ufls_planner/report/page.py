@@ -8,20 +8,20 @@ from importlib.metadata import version
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ufls_planner.checking.check import Check
+from ufls_core.records.grid import Grid
 from ufls_planner.plots.style import figure_bytes
 
 # A figure of this size is legible on a phone, and two fit across a sheet of paper.
 FIGURE_SIZE_IN = (3.9, 3.2)
 
 
-def render_page(template: str, *, check: Check, notes: Sequence[str], **context: object) -> str:
-    """Fill a template that extends `page.html`. It needs `title`, and may use the macros of `parts.html`.
+def render_page(template: str, *, grid: Grid, notes: Sequence[str], **context: object) -> str:
+    """Fill a template that extends `page.html`, which needs `title`, `title_block` and `record`.
 
     What was assumed about the grid joins the notes, unless one of them says it already.
     """
-    unsaid = [text for text in check.grid.assumptions if not any(text in note for note in notes)]
-    context |= {"check": check, "notes": [*unsaid, *notes], "version": version("ufls-core")}
+    unsaid = [text for text in grid.assumptions if not any(text in note for note in notes)]
+    context |= {"grid": grid, "notes": [*unsaid, *notes], "version": version("ufls-core")}
     return _environment().get_template(template).render(context)
 
 

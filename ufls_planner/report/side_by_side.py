@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from ufls_planner.checking.check import OutageResult, mean_shed_mw
 from ufls_planner.checking.study import Pair, Study, compare_checks
@@ -39,7 +40,8 @@ def comparison_finding(
 
         return {
             "facts": facts,
-            "totals": _totals_table(study, against),
+            "totals": _totals_table(_over_all_points(study), _over_all_points(against)),
+            "by_point": _totals_table(study, against) if study.has_points else None,
             "pairs": _pairs_table(compare_checks(study, against)),
             "outages": len(pooled(study).results),
             "stages": stage_table(against.grid, against.settings),
@@ -69,6 +71,10 @@ def _comparison_facts(study: Study, against: Study) -> list[Fact]:
         means = f"{ours_mw:,.1f} MW on average, and the other {theirs_mw:,.1f} MW"
         facts.append(("This scheme sheds", f"{means}; less in {counted(less, 'outage')}, more in {more:,}"))
     return facts
+
+
+def _over_all_points(study: Study) -> Study:
+    return replace(study, checks={"": replace(pooled(study), settings=study.settings)})
 
 
 def _totals_table(study: Study, against: Study) -> TextTable:

@@ -68,6 +68,7 @@ def pooled(study: Study) -> Check:
     return replace(
         checks[0],
         results=tuple(result for each in checks for result in each.results),
+        exhaustive=all(each.exhaustive for each in checks),
         searched_outages=sum(each.searched_outages for each in checks),
         closest_searched=tuple(result for each in checks for result in each.closest_searched),
     )
@@ -108,7 +109,7 @@ def result_clause(study: Study) -> str:
     """Say how many outages or operating points break the criteria, and whether the outages are a sample."""
     every = pooled(study)
     clause = _points_clause(study) if study.has_points else _outages_clause(every)
-    if not all(check.exhaustive for check in study.checks.values()):
+    if not every.exhaustive:
         clause += f" {NOT_EXHAUSTIVE}"
     return clause
 
@@ -171,6 +172,19 @@ def never_lost(check: Check) -> list[Fact]:
     return [("Never lost", f"{first_few(names, 4)}: {reason} than any outage tried")]
 
 
+def _never_lost_facts(study: Study) -> list[Fact]:
+    """Return one such line if the points agree, as intervals of one grid do, and otherwise one for each."""
+    points_by_text: dict[str, list[str]] = defaultdict(list)
+    for point, check in study.checks.items():
+        for _, text in never_lost(check):
+            points_by_text[text].append(point)
+    facts = []
+    for text, points in points_by_text.items():
+        is_everywhere = len(points) == len(study.checks)
+        facts.append(("Never lost", text if is_everywhere else f"at {first_few(points)}, {text}"))
+    return facts
+
+
 def _largest_loss_by_island(check: Check) -> dict[int, float]:
     """Return the most MW that any outage takes from each island, the ties aside."""
     grid = check.grid
@@ -195,8 +209,8 @@ def verdict_facts(check: Check | Study) -> list[Fact]:
         ("Criteria", every.criteria.name),
         ("Outages tried", _outages_tried(study)),
         *_search_facts(every),
-        *never_lost(study.checks[closest_point(study)]),
-        *_limit_facts(study),
+        *_never_lost_facts(study),
+        *limit_facts(study),
         *_event_facts(study),
     ]
     shed_pct = [result.tls_pct for result in simulated_results(every)]
@@ -236,7 +250,7 @@ def _search_facts(check: Check) -> list[Fact]:
     return [("Search for worse", text)]
 
 
-def _limit_facts(study: Study) -> list[Fact]:
+def limit_facts(study: Study) -> list[Fact]:
     """Return the limit that binds, and the least margin to each."""
     every = pooled(study)
     binding = binding_limit(every)

@@ -31,7 +31,7 @@ class WorstOutage:
 
 
 def simulate_worst(study: Study) -> list[WorstOutage]:
-    """Simulate the worst outage for each limit again, since a check keeps no traces."""
+    """Return the worst outage for each limit, with its trace."""
     every = pooled(study)
     by_limit = worst_by_limit(every)
     worst = []
@@ -40,11 +40,12 @@ def simulate_worst(study: Study) -> list[WorstOutage]:
         limits = tuple(limit for limit, other in by_limit.items() if other is result)
         if limits:
             point = point_of(study, result)
-            worst.append(WorstOutage(position, point, limits, result, _simulate(study.checks[point], result)))
+            worst.append(WorstOutage(position, point, limits, result, simulate_again(study.checks[point], result)))
     return worst
 
 
-def _simulate(check: Check, result: OutageResult) -> Runs:
+def simulate_again(check: Check, result: OutageResult) -> Runs:
+    """Return the traces of one outage, which a check does not keep."""
     grid = check.grid
     horizon_s = check.criteria.horizon_s
     return simulate_outages(

@@ -145,3 +145,15 @@ def test_the_lists_for_hawaii40():
     table = pd.read_csv("out/outages.csv").query("point == 'light'")
     assert run.status == 1
     assert (~table.passed).sum() == 1, table
+
+
+def test_a_design_passes_at_every_case():
+    flags = ("--stage-cap", 15, "--stages", 3, "--point", "spring=light", "--jobs", 1, "--json")
+    run = ufls("design", "peak", *flags, "--against", "relays.csv", "--out", "new")
+    assert [(point["point"], point["passed"]) for point in run.json["points"]] == [
+        ("base case", True),
+        ("spring", True),
+    ]
+    assert not run.json["against"]["passed"]
+    shutil.copy("new/settings.csv", "relays.csv")
+    assert check("--point", "spring=light").json["points"] == run.json["points"]
