@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from ufls_planner.checking.areas import settings_within as settings_within
     from ufls_planner.checking.check import Check as Check
     from ufls_planner.checking.check import check as check
+    from ufls_planner.checking.differences import RelayChange as RelayChange
+    from ufls_planner.checking.differences import compare_settings as compare_settings
     from ufls_planner.checking.outage_sets import enumerate_outages as enumerate_outages
     from ufls_planner.checking.points import OperatingPoint as OperatingPoint
     from ufls_planner.checking.rules import RuleResult as RuleResult

@@ -20,6 +20,7 @@ NAMES = {
     "ufls_core.records.stages": ("Stage", "uniform_settings"),
     "ufls_planner.checking.areas": ("cut_area", "settings_within"),
     "ufls_planner.checking.check": ("Check", "check"),
+    "ufls_planner.checking.differences": ("RelayChange", "compare_settings"),
     "ufls_planner.checking.outage_sets": ("enumerate_outages",),
     "ufls_planner.checking.points": ("OperatingPoint",),
     "ufls_planner.checking.rules": ("RuleResult", "check_rules"),

@@ -70,6 +70,8 @@ def island_demand_mw(grid: Grid) -> Floats:
 def imbalance_pct(grid: Grid, outage: Outage) -> float:
     """Return lost power over net load, in the island where that is largest. A surplus is negative."""
     demand_mw = island_demand_mw(grid)
+    if len(demand_mw) == 1:
+        return float(100 * lost_mw(grid, outage) / demand_mw[0])
     units = [grid.generator_by_name[name] for name in outage]
     shares_pct = [
         100 * sum(unit.p_mw for unit in units if island_of(grid, unit) == island) / demand_mw[island]
@@ -81,5 +83,7 @@ def imbalance_pct(grid: Grid, outage: Outage) -> float:
 def leaves_no_machine(grid: Grid, outage: Outage) -> bool:
     """Return whether the outage takes every machine of the grid, or of one of its islands."""
     lost = set(outage)
+    if not grid.island.any():  # the usual case, and a search asks thousands of times
+        return all(unit.name in lost for unit in grid.machines)
     before = {island_of(grid, unit) for unit in grid.machines}
     return before != {island_of(grid, unit) for unit in grid.machines if unit.name not in lost}

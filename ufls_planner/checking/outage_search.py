@@ -6,6 +6,7 @@ worst of the results. It steers by runs at a coarse time step, and then repeats 
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -37,6 +38,8 @@ LEAST_RUNS = 480
 MOST_RUNS = 4000
 ENOUGH_FAILURES = 40  # it stops after the round in which it has found this many
 REPEATED = 8  # of the worst for each limit, besides all that fail
+TRAIT_WEIGHTS = (0, 1, 3)  # how much a unit's traits count beside chance
+SIZE_SPREADS = (0.02, 0.1)  # of a child's size about its parent's, as a share of the largest
 ATTEMPTS = 5  # at an outage that has not been tried yet
 
 
@@ -82,15 +85,17 @@ def climb(
     breeder = _Breeder(grid, max_imbalance_pct, rng, tried=(result.outage for result in known))
     measures = limit_measures(grid)
     children_a_limit = size.runs // (size.rounds * len(measures))
+    parents = [worst_results(known, measure, PARENTS) for measure in measures]
     found: list[OutageResult] = []
+    failures = 0
     for _ in range(size.rounds):
-        children = []
-        for measure in measures:
-            parents = [result.outage for result in worst_results([*known, *found], measure, PARENTS)]
-            children += breeder.breed(parents, children_a_limit)
-        found += simulate(children, COARSE_STEP_S)
-        if sum(not result.passed for result in found) >= size.enough_failures:
+        children = [breeder.breed([each.outage for each in worst], children_a_limit) for worst in parents]
+        results = simulate(list(chain.from_iterable(children)), COARSE_STEP_S)
+        found += results
+        failures += sum(not result.passed for result in results)
+        if failures >= size.enough_failures:
             break
+        parents = [worst_results([*old, *results], by, PARENTS) for old, by in zip(parents, measures, strict=True)]
     return found
 
 
@@ -142,7 +147,10 @@ class _Breeder:
 
         # Each child has its own taste in units: by chance, by their traits, and perhaps for those of the mate.
         traits = self._traits[pool]
-        liking = rng.gumbel(size=len(pool.units)) + traits @ rng.normal(size=traits.shape[1]) * rng.choice([0, 1, 3])
+        liking = (
+            rng.gumbel(size=len(pool.units))
+            + traits @ rng.normal(size=traits.shape[1]) * TRAIT_WEIGHTS[rng.integers(len(TRAIT_WEIGHTS))]
+        )
         if rng.random() < 0.25:
             liking[self._places(mate, pool)] += 10
         most_dropped = 2 if rng.random() < 0.5 else max(3, len(members) // 3)
@@ -155,7 +163,9 @@ class _Breeder:
         room_mw = pool.room_mw
         if rng.random() < 0.5:
             parent_mw = sum(pool.units[place].p_mw for place in members)
-            room_mw = min(room_mw, parent_mw + rng.normal() * pool.room_mw * rng.choice([0.02, 0.1]))
+            room_mw = min(
+                room_mw, parent_mw + rng.normal() * pool.room_mw * SIZE_SPREADS[rng.integers(len(SIZE_SPREADS))]
+            )
         return fill_outage((pool.units[place] for place in np.argsort(-liking).tolist()), room_mw)
 
     def _places(self, outage: Outage, pool: UnitPool) -> list[int]:

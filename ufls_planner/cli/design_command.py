@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ufls_planner.cli.common_flags import add_area, add_checking, add_grid, add_out, grid_from
 from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
 from ufls_planner.cli.point_flags import BASE_CASE
+from ufls_planner.cli.revision_flags import add_revision, revision_findings, today_from
 from ufls_planner.cli.study_flags import StudyInputs, add_study, study_inputs
 from ufls_planner.cli.study_result import study_result
 from ufls_planner.cli.terminal import CommandResult, WarningLog
@@ -27,6 +28,7 @@ def configure(parser: ArgumentParser) -> None:
     add_checking(parser)
     add_study(parser)
     add_design(parser)
+    add_revision(parser)
     parser.add_argument(
         "--method",
         choices=("robust", "aos"),
@@ -42,6 +44,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
     from ufls_planner.report.design_report import design_details, design_facts, design_summary, error_text
 
     grid = grid_from(options)
+    today = today_from(options, grid)
     design_options = design_options_from(options, grid)
     inputs = study_inputs(options, grid, log)
     log.show()
@@ -59,10 +62,16 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         store=resume_folder(options),
         progress=True,
         rules=inputs.rules,
+        today=today,
+        max_changes=options.max_changes,
+        require_errors=options.require_errors,
     )
     log.add(*design.notes)
     if design.passed and not design.with_errors.passed:
-        log.add(f"The setting passes as it stands, but NOT with {error_text(design_options)}.")
+        warning = f"The setting passes as it stands, but NOT with {error_text(design_options)}."
+        if today and not options.require_errors:
+            warning += " Add --require-errors to make the changes that those need."
+        log.add(warning)
     settings_files = _settings_files(design.settings, grid, log)
     inputs, study = _as_study(design, inputs)
     result = study_result(
@@ -72,6 +81,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         title="design",
         facts=design_facts(design),
         details=design_details(design),
+        findings=revision_findings(inputs, design),
         with_largest_loss=True,
     )
     summary = {**design_summary(design), **result.summary}

@@ -13,9 +13,14 @@ from ufls_planner.records.presets import PRESETS
 from ufls_planner.report.elements import RunRecord, TextTable
 
 # By an option's name in `options`: what the report calls it, and the values that stand for no file.
-ROLES = {"static": "Static scheme", "against": "Other scheme", "profiles": "Operating points"}
+ROLES = {
+    "from_file": "Today's scheme",
+    "static": "Static scheme",
+    "against": "Other scheme",
+    "profiles": "Operating points",
+}
 BUILT_IN_NAMES = {
-    **dict.fromkeys(("settings", "against", "static"), ("none", *PRESETS)),
+    **dict.fromkeys(("settings", "against", "static", "from_file"), ("none", *PRESETS)),
     "rules": tuple(BUILT_IN_RULES),
 }
 

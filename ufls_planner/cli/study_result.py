@@ -39,9 +39,11 @@ def study_result(
     `facts` stand on the report's first page, and `details` after it.
     `with_largest_loss` also finds the largest loss that the other scheme withstands, as a design does for its own.
     """
+    from ufls_planner.checking.differences import compare_settings
     from ufls_planner.checking.rules import check_rules
     from ufls_planner.checking.study import align_studies
     from ufls_planner.report.cautions import cautions
+    from ufls_planner.report.changes_report import ChangeList, differences_finding
     from ufls_planner.report.check_report import check_files, check_summary
     from ufls_planner.report.rules_report import rules_finding
     from ufls_planner.report.verdict import all_passed, headline, point_facts, verdict_facts
@@ -52,7 +54,11 @@ def study_result(
     against = None
     if inputs.against is not None:
         study, against = align_studies(study, inputs.run_check(inputs.against), jobs=inputs.options.jobs)
+        changes = compare_settings(against.settings, study.settings)
+        has_work_order = any("changes" in finding.summary for finding in findings)
         findings.append(_comparison(inputs, study, against, with_largest_loss))
+        listed = ChangeList(study.grid, changes, list_substations(inputs))
+        findings.append(differences_finding(listed, beside_work_order=has_work_order))
 
     log.add(*cautions(study))
     details = [*details, *_input_facts(inputs)]
@@ -75,7 +81,7 @@ def study_result(
             record=inputs.record,
             findings=findings,
             details=details,
-            substations=_substations(inputs),
+            substations=list_substations(inputs),
             title_block=title_block_from(inputs.options),
         )
         files.update(report_files)
@@ -105,7 +111,7 @@ def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_
     return comparison_finding(study, against, name, summary)
 
 
-def _substations(inputs: StudyInputs) -> dict[tuple[str, str | None], str]:
+def list_substations(inputs: StudyInputs) -> dict[tuple[str, str | None], str]:
     """Return the substations that the user's lists give, since a scheme does not hold them."""
     from ufls_planner.formats.list_column import read_substations
 

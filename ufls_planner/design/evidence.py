@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from ufls_core.records.grid import Grid
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
+from ufls_planner.checking.differences import RelayChange
 from ufls_planner.checking.rules import RuleResult, check_rules
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.judge import ErrorTrials, Verdict, check_scheme, try_random_errors
@@ -35,6 +36,7 @@ class Design:
         largest_imbalance_pct: The largest loss that it survives, without errors.
         conventional_imbalance_pct: The same for the conventional scheme.
         rules: Its value for each rule, if it was designed under a programme's rules.
+        changes: If it started from today's scheme, the relays to add, remove or reset. Otherwise None.
     """
 
     options: DesignOptions = field(repr=False)
@@ -51,6 +53,7 @@ class Design:
     largest_imbalance_pct: float | None = None
     conventional_imbalance_pct: float | None = None
     rules: tuple[RuleResult, ...] = field(default=(), repr=False)
+    changes: tuple[RelayChange, ...] | None = field(default=None, repr=False)
 
     @property
     def settings(self) -> Settings:

@@ -13,7 +13,7 @@ from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
 
 # Longer than a check's search, so that a check with another seed finds nothing that this one missed.
-SEARCH = SearchSize(runs=3600, rounds=20)
+SEARCH = SearchSize(runs=3000, rounds=20)
 ADDED_A_LIMIT = 2
 WORSE_BY_HZ = 0.01  # than every event so far; a smaller step is not worth another event
 

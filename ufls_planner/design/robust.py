@@ -18,6 +18,7 @@ from ufls_planner.design.best_scheme import estimate_model_error_cost_mw, find_b
 from ufls_planner.design.evidence import Design as Design
 from ufls_planner.design.evidence import conventional_scheme, gather_evidence
 from ufls_planner.design.problem import Problem
+from ufls_planner.design.revision.revise import revise_design, revision_options
 from ufls_planner.design.ruled.options import options_under
 from ufls_planner.design.runner import Runner
 from ufls_planner.records.criteria import Criteria, criteria_for
@@ -44,6 +45,9 @@ def design_robust(
     store: str | Path | None = None,
     progress: bool = False,
     rules: Rules | None = None,
+    today: Settings | None = None,
+    max_changes: int | None = None,
+    require_errors: bool = False,
 ) -> Design:
     """Design one scheme that passes every outage, with errors too, and sheds little load.
 
@@ -63,6 +67,10 @@ def design_robust(
         store: A folder in which finished work is kept, so that a later call can resume.
         progress: Whether to show progress bars.
         rules: A programme's rules, which the scheme must meet on the grid as given. Default options give way to them.
+        today: A scheme to start from. The result passes with the fewest relays changed, and then sheds least.
+            A stage cap that is left at its default does not apply.
+        max_changes: With `today`, shed least with at most this many changes.
+        require_errors: With `today`, count a scheme as passing only if it passes the stated errors too.
 
     Returns:
         The best scheme found, with its evidence. If it does not pass, `obstacles` says what is in the way.
@@ -72,30 +80,44 @@ def design_robust(
         InfeasibleError: If the paper's method is asked for, and an outage has no Ideal setting.
     """
     require_choice("solver", solver, SOLVERS)
+    if today is not None:
+        options = revision_options(grid, today, options, max_changes)
+        if rivals or previous:
+            raise InputError("rivals and previous compete with a fresh design; leave them out, or leave out today")
+    elif max_changes is not None or require_errors:
+        raise InputError("max_changes and require_errors are for a design that starts from a scheme; give today")
     problem = state_problem(grid, outages, options, criteria, outage_model, rules)
     for settings in (*rivals, previous or Settings()):
         settings.require_fits(grid)
     if points:
         problem = with_points(problem, points, commitment)
-    if conventional := conventional_scheme(grid):
-        rivals = [conventional, *rivals]
 
     with Runner(jobs, scheduler, store, progress) as runner:
-        verdict, obstacles = find_best_scheme(problem, runner, solver, rivals, previous)
-        design = gather_evidence(verdict, obstacles, runner)
-        model_error_cost_mw = estimate_model_error_cost_mw(verdict, runner, solver)
+        if today is None:
+            design = _design_afresh(problem, runner, solver, rivals, previous)
+        else:
+            design = revise_design(problem, today, runner, max_changes=max_changes, require_errors=require_errors)
     for point in points:
         if isinstance(point, OperatingPoint):
             warn_of_unmatched_buses(design.settings, grid, point.name, point.grid)
     conventional_pct = find_largest_imbalance_pct(design.conventional, jobs=jobs) if design.conventional else None
     return replace(
         design,
-        model_error_cost_mw=model_error_cost_mw,
         largest_imbalance_pct=min(
             find_largest_imbalance_pct(each, jobs=jobs) for each in (design.check, *design.points)
         ),
         conventional_imbalance_pct=conventional_pct,
     )
+
+
+def _design_afresh(
+    problem: Problem, runner: Runner, solver: str, rivals: Sequence[Settings], previous: Settings | None
+) -> Design:
+    if conventional := conventional_scheme(problem.grid):
+        rivals = [conventional, *rivals]
+    verdict, obstacles = find_best_scheme(problem, runner, solver, rivals, previous)
+    design = gather_evidence(verdict, obstacles, runner)
+    return replace(design, model_error_cost_mw=estimate_model_error_cost_mw(verdict, runner, solver))
 
 
 def state_problem(

@@ -101,7 +101,6 @@ class SchemeSearch:
         guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
-        self._seek_outages(self.space.settings(starts[-1][0]))  # so that every population knows some from the start
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
         for number, this_round in enumerate(rounds, start=1):
             if number > 1:

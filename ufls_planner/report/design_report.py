@@ -73,7 +73,7 @@ def design_facts(design: Design) -> list[Fact]:
 
 def design_details(design: Design) -> list[Fact]:
     """Say what was asked for, what the margins cost, and how little any scheme could shed."""
-    facts = option_facts(design.options, design.check.grid)
+    facts = _aim_facts(design)
     if design.fresh.trials:
         facts.append(("Random errors", _random_errors_text(design.fresh)))
     if design.model_error_cost_mw is not None:
@@ -123,6 +123,13 @@ def option_facts(options: DesignOptions, grid: Grid) -> list[Fact]:
     return [("Designed for", _aim_text(options)), ("Design limits", _limits_text(options, grid))]
 
 
+def _aim_facts(design: Design) -> list[Fact]:
+    if design.changes is None:
+        return option_facts(design.options, design.check.grid)
+    limits = f"today's own stages, or {_limits_text(design.options, design.check.grid)}"
+    return [("Designed for", "few changes to today's scheme, and little load shed"), ("Limits on changes", limits)]
+
+
 def _aim_text(options: DesignOptions) -> str:
     if options.method == "aos":
         return "the mean of the settings that are best for each of the six largest outages"
@@ -135,7 +142,8 @@ def _aim_text(options: DesignOptions) -> str:
 
 def _limits_text(options: DesignOptions, grid: Grid) -> str:
     limits = options.limits(grid)
-    parts = [f"up to {limits.stages} stages of {limits.stage_cap_pct:g} %"]
+    cap = f" of {limits.stage_cap_pct:g} %" if limits.stage_cap_pct < 100 else ""
+    parts = [f"up to {limits.stages} stages{cap}"]
     if limits.fixed_thresholds_hz:
         parts.append(f"thresholds fixed at {', '.join(f'{hz:g}' for hz in limits.fixed_thresholds_hz)} Hz")
     else:

@@ -1,15 +1,13 @@
-"""What it takes to put one scheme in another's place."""
+"""How many relays change from one interval to the next."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ufls_core.records.settings import Relay, Settings
+from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check
+from ufls_planner.checking.differences import compare_settings, has_same_timing
 from ufls_planner.checking.scaling import scale_settings
-
-# Less than this is rounding, and no feeder.
-SAME_AMOUNT_MW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,23 +28,10 @@ class ChangeCount:
 
 
 def changes_between(old: Settings, new: Settings) -> ChangeCount:
-    """Count the fewest relays to touch. Both are for one load, so scale `old` to it first.
-
-    Stage labels do not count: a stage that is dropped renumbers the rest, and changes none of them.
-    """
-    was = _by_bus(old)
-    now = _by_bus(new)
-    retuned = 0
-    resized = 0
-    for bus in was.keys() | now.keys():
-        old_mw = was.get(bus, {})
-        new_mw = now.get(bus, {})
-        kept = old_mw.keys() & new_mw.keys()
-        gone = len(old_mw) - len(kept)
-        added = len(new_mw) - len(kept)
-        retuned += min(gone, added)
-        resized += abs(gone - added) + sum(abs(old_mw[key] - new_mw[key]) > SAME_AMOUNT_MW for key in kept)
-    return ChangeCount(retuned, resized)
+    """Count the fewest relays to touch. Both are for one load, so scale `old` to it first."""
+    changes = compare_settings(old, new)
+    retuned = sum(not has_same_timing(each.old, each.new) for each in changes if each.old and each.new)
+    return ChangeCount(retuned, len(changes) - retuned)
 
 
 def changes_over(checks: Sequence[Check]) -> list[ChangeCount]:
@@ -55,15 +40,3 @@ def changes_over(checks: Sequence[Check]) -> list[ChangeCount]:
     for old, new in pairwise(checks):
         counts.append(changes_between(scale_settings(old.settings, old.grid, new.grid), new.settings))
     return counts
-
-
-def _by_bus(settings: Settings) -> dict[object, dict[tuple[float, ...], float]]:
-    amounts_mw: dict[object, dict[tuple[float, ...], float]] = {}
-    for relay in (relay for relay in settings.relays if relay.shed_mw):
-        at_bus = amounts_mw.setdefault((relay.bus, relay.feeder), {})
-        at_bus[_tuning(relay)] = at_bus.get(_tuning(relay), 0.0) + relay.shed_mw
-    return amounts_mw
-
-
-def _tuning(relay: Relay) -> tuple[float, ...]:
-    return relay.threshold_hz, relay.pickup_s, relay.breaker_s

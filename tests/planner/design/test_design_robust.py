@@ -1,22 +1,28 @@
 """What a design promises, checked through `check` and the settings themselves."""
 
+import tracemalloc
 import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from design_support import QUICK, SHORT, quick_design, random_grid, small_grid, with_errors, with_model_errors
 
 from ufls_core.errors import InputError, UflsWarning
-from ufls_core.records.grid import Bus, Generator
+from ufls_core.records.grid import Branch, Bus, Generator
 from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.points import OperatingPoint
 from ufls_planner.checking.study import check_points
+from ufls_planner.design import feeder_choice
 from ufls_planner.design import problem as design_problem
 from ufls_planner.design.lower_bound import least_shed_mw
+from ufls_planner.design.robust import state_problem
+from ufls_planner.design.space import SearchSpace
+from ufls_planner.design.starts import first_guess
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.feeder import Feeder
 from ufls_planner.records.interval import Interval
@@ -114,6 +120,21 @@ def test_each_relay_is_one_whole_feeder_that_is_not_protected(solver):
     assert len(set(used)) == len(used) and sum(row[2] for row in used) >= 200
     assert set(used) <= {(f.name, f.bus, f.load_mw, f.der_mw) for f in feeders if not f.protected and not f.der_mw}
     assert max(totals_mw(design.settings, "stage").values()) <= 120 + 1e-6
+
+
+def test_the_feeder_milp_holds_no_table_of_buses_by_feeders(monkeypatch):
+    """That table would take 8 bytes x 4,000 buses x 2,500 shortlisted feeders, which is 80 MB."""
+    spurs = [Bus(f"s{k}", 0.25) for k in range(4000)]
+    buses = [*(replace(bus, load_mw=0.0, der_mw=0.0) for bus in GRID.buses), *spurs]
+    grid = replace(small_grid(), buses=buses, branches=[*GRID.branches, *(Branch("a", s.name, 0.1) for s in spurs)])
+    feeders = [Feeder(name, bus.name, 0.1) for bus in spurs for name in "FG"]
+    space = SearchSpace(state_problem(grid, None, replace(QUICK, feeders=feeders), SHORT, "removed"))
+    monkeypatch.setattr(feeder_choice, "solve_milp", lambda milp, *_: SimpleNamespace(x=milp.low))
+    tracemalloc.start()
+    chosen = feeder_choice.choose_feeders(space, first_guess(space, 0), 0, "highs")
+    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    assert len(chosen) > 2000 and peak_mb < 20
 
 
 def test_one_scheme_serves_a_case_with_other_units_and_buses():

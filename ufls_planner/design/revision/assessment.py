@@ -1,0 +1,186 @@
+"""Simulate plans: many in a few hard trials, a few in every event, and the one that is chosen as a check would."""
+
+from collections.abc import Sequence
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from ufls_core.records.grid import Floats, Indices
+from ufls_planner.design.error_patterns import NO_ERROR
+from ufls_planner.design.hard_events import find_hard_events, with_events
+from ufls_planner.design.judge import NEAR_HZ, check_scheme, searched_failures
+from ufls_planner.design.problem import PATTERN, Event, Problem
+from ufls_planner.design.revision.moves import Moves, Plan
+from ufls_planner.design.revision.requirements import Requirements
+from ufls_planner.design.runner import Runner, TrialJob, TrialResults
+from ufls_planner.design.scoring import overall_cost, shortfall_hz
+from ufls_planner.design.trials import hardest_trials
+from ufls_planner.simulator.runs import STEP_S
+
+Trial = tuple[int, int]  # an event and an error pattern
+
+# The margin that a plan must keep without errors if the outages are a sample, for the sake of those that are not in it.
+SAMPLE_SPARE_HZ = 0.03
+RECENT_TRIALS = 10  # of those in which plans have failed, to sift others by
+MOST_NEW_TRIALS = 4
+BATCH_VALUES = 500_000  # plans x places, to bound the memory
+# Once the grid collapses, its margin no longer shows progress. Shedding more, in percent of load, then counts as that.
+COLLAPSED_HZ = -5.0
+HZ_PER_PCT_SHED = 0.02
+
+
+class Assessment(NamedTuple):
+    """A plan in every event."""
+
+    plan: Plan
+    violation: float  # the margin that is missing, plus the excess over options and rules; 0 if it passes
+    cost: float
+    tightest: Indices  # the trials with the least margin
+
+    @property
+    def passes(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def rank(self) -> tuple[float, float, int]:
+        return self.violation, round(self.cost, 6), len(self.plan)
+
+
+class Assessor:
+    """Holds plans to the criteria, and remembers the trials in which they fail. Its problem gains hard events."""
+
+    def __init__(self, problem: Problem, moves: Moves, runner: Runner) -> None:
+        self.problem = problem
+        self.moves = moves
+        self.requirements = Requirements(moves)
+        self.runner = runner
+        self.with_errors = False  # whether a plan must pass the stated errors too
+        self._failed_in: dict[Trial, None] = {}  # the latest last
+        self._at_full_step: set[Trial] = set()  # where the coarse step has shown a pass that was not true
+        self._refuted: set[Plan] = set()
+        self._outage_searches = 0
+
+    @property
+    def recent_trials(self) -> Indices:
+        """The trials in which plans have lately failed, the latest first."""
+        return self._required(list(reversed(self._failed_in)))[:RECENT_TRIALS]
+
+    def _required(self, trials: Sequence[Trial]) -> Indices:
+        table = np.array(trials, dtype=np.intp).reshape(-1, 2)
+        return table if self.with_errors else table[table[:, PATTERN] == NO_ERROR]
+
+    def _remember(self, trials: Indices) -> None:
+        for event, pattern in reversed(trials.tolist()):
+            self._failed_in.pop((event, pattern), None)
+            self._failed_in[event, pattern] = None
+
+    def assess(self, plans: Sequence[Plan]) -> list[Assessment]:
+        """Run plans in every event. With errors, they also meet the weakest model, and each trial that has failed."""
+        problem = self.problem
+        patterns = [NO_ERROR, problem.patterns.weakest] if self.with_errors else [NO_ERROR]
+        trials = np.unique(np.vstack([problem.trials(patterns), self._required(list(self._failed_in))]), axis=0)
+        results = self._simulate(plans, trials)
+        violation = self._violation(plans, results)
+        cost = overall_cost(problem, results.cost[:, trials[:, PATTERN] == NO_ERROR])
+
+        assessments = []
+        for index, plan in enumerate(plans):
+            margin_hz = results.margin_hz[index]
+            self._remember(hardest_trials(trials, margin_hz, below_hz=0, most=1))
+            tightest = hardest_trials(trials, margin_hz, below_hz=np.inf, most=MOST_NEW_TRIALS)
+            assessments.append(Assessment(plan, float(violation[index]), float(cost[index]), tightest))
+        return assessments
+
+    def estimate_violation(self, plans: Sequence[Plan], near: Assessment) -> Floats:
+        """Return each plan's violation in a few trials: the tightest of a plan like them, and recent failures."""
+        trials = np.unique(np.vstack([near.tightest, self.recent_trials[:MOST_NEW_TRIALS]]), axis=0)
+        return self._violation(plans, self._simulate(plans, trials, is_estimate=True))
+
+    def estimate_cost(self, plans: Sequence[Plan], events: Indices) -> Floats:
+        """Return each plan's mean cost over these events."""
+        trials = np.column_stack([events, np.full_like(events, NO_ERROR)])
+        cost = self._simulate(plans, trials, is_estimate=True, shed_only=True).cost
+        if len(events) == len(self.problem.events):
+            return overall_cost(self.problem, cost)
+        return np.asarray(cost.mean(axis=1))
+
+    def sift(self, plans: Sequence[Plan], trials: Indices) -> list[Plan]:
+        """Keep the plans that pass these trials. Most fail the first, so one trial is run at a time."""
+        kept = [plan for plan in plans if plan not in self._refuted]
+        for trial in trials:
+            kept = list(compress(kept, self._simulate(kept, trial[None]).margin_hz[:, 0] >= 0))
+        return kept
+
+    def passes_check(self, plan: Plan) -> bool:
+        """Run `check` at each point, and the hard events, at the full step. Learn from what fails."""
+        settings = self.moves.settings(plan)
+        checks = check_scheme(self.problem, settings, self.runner)
+        hard_checks = check_scheme(self.problem.with_only(self.problem.hard_events), settings, self.runner)
+        margin_hz = {
+            Event(point, result.outage): result.margin_hz
+            for point in range(len(checks))
+            for result in checks[point].failures + hard_checks[point].failures
+        }
+        if not self.problem.hopeless_events:  # beside one, a check's search only finds more of its kind
+            worst_first = sorted(searched_failures(checks), key=margin_hz.__getitem__)
+            self.problem = with_events(self.problem, worst_first[:MOST_NEW_TRIALS], self.runner)
+        failing = [number for number, event in enumerate(self.problem.events) if event in margin_hz]
+        failing.sort(key=lambda number: margin_hz[self.problem.events[number]])
+        if failing:
+            self.refute(plan, np.array([(number, NO_ERROR) for number in failing[:MOST_NEW_TRIALS]]))
+        return not failing
+
+    def refute(self, plan: Plan, trials: Indices) -> None:
+        """Note that a plan fails these trials at the full step."""
+        self._remember(trials)
+        if self.assess([plan])[0].passes:
+            self._at_full_step |= {(event, pattern) for event, pattern in trials.tolist()}
+        self._refuted.add(plan)
+
+    def confirm(self, plan: Plan) -> bool:
+        """Return whether a plan that has passed its assessment survives all that is too costly to do for every plan."""
+        self._outage_searches += 1
+        events = find_hard_events(self.problem, self.moves.settings(plan), self._outage_searches, self.runner)
+        self.problem = with_events(self.problem, events, self.runner)
+        if events and not self.assess([plan])[0].passes:
+            return False
+        if self.with_errors:
+            trials = self.problem.trials(self.problem.patterns.stated)
+            failing = hardest_trials(trials, self._simulate([plan], trials).margin_hz[0], 0, MOST_NEW_TRIALS)
+            self._remember(failing)
+            if len(failing):
+                return False
+        return self.passes_check(plan)
+
+    def _violation(self, plans: Sequence[Plan], results: TrialResults) -> Floats:
+        margin_hz = results.margin_hz + (results.margin_hz < COLLAPSED_HZ) * HZ_PER_PCT_SHED * results.cost
+        excess = self.requirements.option_excess(plans) + self.requirements.rule_excess(plans)
+        is_refuted = np.array([plan in self._refuted for plan in plans])
+        return np.asarray(np.maximum(shortfall_hz(margin_hz, 0) + excess, 1e-6 * is_refuted))
+
+    def _simulate(
+        self, plans: Sequence[Plan], trials: Indices, *, is_estimate: bool = False, shed_only: bool = False
+    ) -> TrialResults:
+        """Return the costs, and the margins beyond what must be spared. Doubtful runs are repeated at the full step."""
+        problem = self.problem
+        is_sample = any(each.is_sample for each in problem.outage_sets)
+        spare_hz = np.where(trials[:, PATTERN] == NO_ERROR, SAMPLE_SPARE_HZ * is_sample, 0)
+        needs_full_step = np.array([(event, pattern) in self._at_full_step for event, pattern in trials.tolist()])
+        results = TrialResults(np.empty((len(plans), len(trials))), np.empty((len(plans), len(trials))))
+
+        size = max(1, BATCH_VALUES // max(len(self.moves.places), 1))
+        for start in range(0, len(plans), size):
+            batch = self.moves.batch(plans[start : start + size])
+            (coarse,) = self.runner.simulate(problem, [TrialJob(batch, trials, shed_only)], problem.search_step_s)
+            if not is_estimate:
+                is_doubtful = needs_full_step | ((abs(coarse.margin_hz) < NEAR_HZ) & (spare_hz == 0))
+                columns = np.flatnonzero(is_doubtful.any(axis=0))
+                jobs = [
+                    TrialJob(batch.select(np.flatnonzero(is_doubtful[:, c]).tolist()), trials[[c]]) for c in columns
+                ]
+                for column, full in zip(columns, self.runner.simulate(problem, jobs, STEP_S), strict=True):
+                    coarse.margin_hz[is_doubtful[:, column], column] = full.margin_hz[:, 0]
+            results.margin_hz[start : start + size] = coarse.margin_hz - spare_hz
+            results.cost[start : start + size] = coarse.cost
+        return results

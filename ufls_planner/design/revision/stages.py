@@ -1,0 +1,92 @@
+"""The thresholds and pickup times that a changed relay may be given."""
+
+from typing import NamedTuple
+
+from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Relay, Settings
+from ufls_planner.checking.rules import ROUNDING
+from ufls_planner.design.problem import Problem
+from ufls_planner.records.rules import Rules
+
+SLOW_PICKUPS_S = (2.0, 10.0)  # of a new anti-stall stage
+SLOW_THRESHOLDS = 3  # only the highest thresholds get one
+LEAST_SPACING_HZ = 0.05  # between the new thresholds that are tried
+
+
+class StageSetting(NamedTuple):
+    """What a reset changes. A relay keeps its breaker."""
+
+    threshold_hz: float
+    pickup_s: float
+
+    @classmethod
+    def of(cls, relay: Relay) -> "StageSetting":
+        return cls(relay.threshold_hz, relay.pickup_s)
+
+
+def offered_settings(problem: Problem, today: Settings) -> list[StageSetting]:
+    """Return today's stages, and new ones: those of the programme's table, or else within the options."""
+    present = {StageSetting.of(relay) for relay in today.relays if relay.shed_mw}
+    breakers_s = {relay.breaker_s for relay in today.relays} | {problem.limits.breaker_s}
+    fixed_hz = problem.limits.fixed_thresholds_hz
+    if problem.rules and problem.rules.stages:
+        new = _from_table(problem.rules, problem.limits.pickup_s, breakers_s)
+    else:
+        new = _within_options(problem, {setting.threshold_hz for setting in present}, breakers_s)
+    offered = {setting for setting in present | new if fixed_hz is None or setting.threshold_hz in fixed_hz}
+    return sorted(offered, key=lambda setting: (-setting.threshold_hz, setting.pickup_s))
+
+
+def _within_options(problem: Problem, present_hz: set[float], breakers_s: set[float]) -> set[StageSetting]:
+    limits = problem.limits
+    if limits.fixed_thresholds_hz is not None:
+        thresholds_hz = set(limits.fixed_thresholds_hz)
+    else:
+        highest_hz = problem.grid.nominal_hz - limits.first_drop_hz
+        spacing_hz = max(limits.gap_hz, LEAST_SPACING_HZ)
+        lowest_hz = min([highest_hz - (limits.stages - 1) * spacing_hz, *present_hz])
+        lowest_hz = max(lowest_hz, LOWEST_THRESHOLD_PU * problem.grid.nominal_hz)
+        steps = range(min(int((highest_hz - lowest_hz) / spacing_hz + 1e-6) + 1, 2 * limits.stages))
+        ladder_hz = (round(highest_hz - step * spacing_hz, 2) for step in steps)
+        thresholds_hz = {hz for hz in ladder_hz if all(abs(hz - old) > limits.gap_hz - 1e-6 for old in present_hz)}
+        thresholds_hz |= {hz for hz in present_hz if hz < highest_hz + 1e-6}
+
+    fast_s = {limits.pickup_s}
+    if problem.rules:
+        fast_s = {_nearest_allowed_pickup_s(problem.rules, limits.pickup_s, breaker_s) for breaker_s in breakers_s}
+    slow_s = {min(each, problem.options.slowest_pickup_s) for each in SLOW_PICKUPS_S if each > limits.pickup_s}
+    settings = {StageSetting(hz, pickup_s) for hz in thresholds_hz for pickup_s in fast_s}
+    for hz in sorted(thresholds_hz, reverse=True)[:SLOW_THRESHOLDS]:
+        settings |= {StageSetting(hz, pickup_s) for pickup_s in slow_s}
+    return settings
+
+
+def _from_table(rules: Rules, pickup_s: float, breakers_s: set[float]) -> set[StageSetting]:
+    settings = set()
+    for stage in rules.stages:
+        for breaker_s in breakers_s:
+            total_s = min(max(pickup_s + breaker_s, stage.total_s.low), stage.total_s.high)
+            allowed_s = _nearest_allowed_pickup_s(rules, total_s - breaker_s, breaker_s)
+            settings.add(StageSetting(stage.threshold_hz, allowed_s))
+    return settings
+
+
+def _nearest_allowed_pickup_s(rules: Rules, pickup_s: float, breaker_s: float) -> float:
+    least_s = max(rules.pickup_s.low, rules.total_s.low - breaker_s, 0)
+    most_s = min(rules.pickup_s.high, rules.total_s.high - breaker_s)
+    return round(max(min(pickup_s, most_s), least_s), 4)
+
+
+def suits_rules(rules: Rules, setting: StageSetting, breaker_s: float) -> bool:
+    """Return whether one relay could have this setting under a programme's rules, whatever the others have."""
+    total_s = setting.pickup_s + breaker_s
+    is_in_table = not rules.stages or any(
+        abs(stage.threshold_hz - setting.threshold_hz) <= ROUNDING["Hz"]
+        and stage.total_s.excess(total_s) <= ROUNDING["s"]
+        for stage in rules.stages
+    )
+    return (
+        is_in_table
+        and max(rules.pickup_s.excess(setting.pickup_s), rules.total_s.excess(total_s)) <= ROUNDING["s"]
+        and setting.threshold_hz <= rules.highest_threshold_hz.high + ROUNDING["Hz"]
+        and setting.threshold_hz >= rules.lowest_threshold_hz.low - ROUNDING["Hz"]
+    )
