@@ -5,6 +5,7 @@ Frequencies here are deviations from nominal, and amounts are shares of the stag
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class Instance:
     free_hz: Floats  # (samples, signals)
     step_hz: Floats  # (sites, samples since the trip's start, signals), for an amount of 1
 
-    @property
+    @cached_property
     def starts(self) -> int:
         """How many samples can start a trip whose load goes within the horizon."""
         return max(0, self.task.samples - self.task.delay_steps)

@@ -64,9 +64,13 @@ class Linear:
     def padded(self, shape: tuple[int, ...], width: int) -> sparse.csr_array:
         """Return the terms, broadcast to `shape`, over `width` columns."""
         terms = self.terms if shape == self.shape else self.terms[np.broadcast_to(self._index(), shape).ravel()]
+        if terms.shape[1] == width:
+            return terms
         return sparse.csr_array((terms.data, terms.indices, terms.indptr), (terms.shape[0], width))
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> "Linear":
+        if not self.terms.nnz:
+            return Linear.of_numbers(self.constant.sum(axis))
         kept = self.constant.sum(axis, keepdims=True)
         group = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), self.shape).ravel()
         adder = sparse.csr_array((np.ones(group.size), (group, np.arange(group.size))), (kept.size, group.size))
@@ -86,19 +90,28 @@ class Linear:
         return np.arange(self.constant.size).reshape(self.shape)
 
     def __getitem__(self, key: Any) -> "Linear":
+        if not self.terms.nnz:
+            return Linear.of_numbers(self.constant[key])
         return Linear(self.terms[np.ravel(self._index()[key])], self.constant[key])
 
     def __add__(self, other: "Linear | ArrayLike") -> "Linear":
         if not isinstance(other, Linear):
-            other = Linear.of_numbers(other)
+            constant = self.constant + np.asarray(other)
+            return Linear(self.padded(constant.shape, self.terms.shape[1]), constant)
+        if not other.terms.nnz:
+            return self + other.constant
+        if not self.terms.nnz:
+            return other + self.constant
         constant = self.constant + other.constant
         width = max(self.terms.shape[1], other.terms.shape[1])
         return Linear(self.padded(constant.shape, width) + other.padded(constant.shape, width), constant)
 
     def __mul__(self, factor: ArrayLike) -> "Linear":
         constant = self.constant * np.asarray(factor)
-        terms = self.padded(constant.shape, self.terms.shape[1]).copy()
-        terms.data *= np.broadcast_to(factor, constant.shape).ravel().repeat(np.diff(terms.indptr))
+        terms = self.padded(constant.shape, self.terms.shape[1])
+        if terms.nnz:
+            terms = terms.copy()
+            terms.data *= np.broadcast_to(factor, constant.shape).ravel().repeat(np.diff(terms.indptr))
         return Linear(terms, constant)
 
     def __matmul__(self, matrix: np.ndarray) -> "Linear":
@@ -179,7 +192,9 @@ class Builder:
         self.column_count += math.prod(shape)
         self._columns.append(np.array([np.broadcast_to(v, shape).ravel() for v in (low, high, integer)], dtype=float))
         self._column_names.append((name, axes))
-        return Linear(sparse.eye_array(self.column_count, format="csr")[first:], np.zeros(shape))
+        count = self.column_count - first
+        one_a_row = (np.ones(count), first + np.arange(count), np.arange(count + 1))
+        return Linear(sparse.csr_array(one_a_row, (count, self.column_count)), np.zeros(shape))
 
     def add(self, name: str, rows: Rows, *axes: Any) -> None:
         """Add a comparison, such as `shed_mw.sum() <= 1250`. Without `axes`, its rows are numbered."""

@@ -63,7 +63,7 @@ class IdealTask:
         """How far it keeps inside the floor and the band. A replay differs from its solve by more than rounding."""
         return self.margin_hz if self.clock == "replay" else LEAST_MARGIN_HZ
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return max(1, round(self.limits.horizon_s / self.limits.step_s)) + 1
 

@@ -172,9 +172,8 @@ class Relaxation(TripLp):
 
         relay_cost = self.problem.costs.shed - ((setting_duals - cap_duals) @ shed).reshape(self.stages, -1)
         trip_cost = relay_cost[:, None] + all_weights[is_final].sum() * self._final_hz
-        cost = np.where(
-            allowed, trip_cost + self._weighted_response(samples, signals, weights, instance.starts), np.inf
-        )
+        cost = trip_cost + self._weighted_response(samples, signals, weights, instance.starts)
+        cost[~allowed] = np.inf
         cheapest = cost.min(axis=1)  # (stages, sites)
         # Within its cap, a stage does best to put everything into its cheapest trip, or to shed nothing.
         dual_value = self.objective - cap_duals @ setting.least

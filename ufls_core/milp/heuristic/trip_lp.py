@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ufls_core.milp.heuristic.problem import GroupedProblem
 from ufls_core.milp.instance import NO_TRIPS, Trips
@@ -18,6 +18,8 @@ OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,
     "simplex_iteration_limit": 5000,  # a stalled LP is given up
 }
+
+Compressed = tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]
 
 
 class FrequencyRows(NamedTuple):
@@ -91,6 +93,8 @@ class TripLp:
         self._new_rows.append(_row_block(samples, signals, signs, columns))
 
     def add_trips(self, trips: Trips) -> None:
+        if not len(trips):
+            return
         matrix = self.setting.shed[:, trips.stage, trips.site]
         if self._row_table.size:
             matrix = np.vstack([matrix, self._signed_response_hz(self.rows, trips)])
@@ -135,7 +139,7 @@ class TripLp:
     def _signed_response_hz(self, rows: FrequencyRows, trips: Trips) -> Floats:
         return rows.sign[:, None] * self.instance.response_hz(rows.sample, rows.signal, trips)
 
-    def _add_to_highs(self, least: Floats, matrix: tuple[int, Indices, Indices, Floats]) -> None:
+    def _add_to_highs(self, least: Floats, matrix: Compressed) -> None:
         self._highs.addRows(len(least), least, np.full(len(least), np.inf), *matrix)
 
 
@@ -147,7 +151,9 @@ def _row_block(samples: Indices, signals: ArrayLike, signs: ArrayLike, columns: 
     return block
 
 
-def _compressed(matrix: Floats) -> tuple[int, Indices, Indices, Floats]:
+def _compressed(matrix: Floats) -> Compressed:
     """Return a matrix by rows, as HiGHS takes it: the count of entries, each row's first, their columns and values."""
     row, column = matrix.nonzero()
-    return len(row), row.searchsorted(np.arange(len(matrix))), column, matrix[row, column]
+    first = row.searchsorted(np.arange(len(matrix)))
+    # HiGHS would convert wider integers itself, and more slowly.
+    return len(row), first.astype(np.int32), column.astype(np.int32), matrix[row, column]
