@@ -1,88 +1,32 @@
 """The paper's Ideal setting: eq. 22 for one known outage, confirmed by the simulator."""
 
-import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ufls_core.errors import FirstDipWarning, SolveError, UflsWarning
+from ufls_core.errors import FirstDipWarning, UflsWarning
 from ufls_core.milp import compact
-from ufls_core.milp.optimise import Optimised, first_dip_note, forbidden_relays, optimise, optimise_printed
+from ufls_core.milp.confirmed_solve import solve_task as solve_task
+from ufls_core.milp.optimise import first_dip_note, optimise
 from ufls_core.milp.printed import build_printed
-from ufls_core.milp.printed_check import agree, objective_of_run
 from ufls_core.milp.solvers import gurobi_model
 from ufls_core.milp.task import IdealTask
 from ufls_core.milp.user_rows import Constraints, read_constraints
-from ufls_core.physics.batch import CLOCK_STEP_S
 from ufls_core.physics.dynamics import Clock, beyond_linear, linear_part
 from ufls_core.physics.relays import in_whole_steps
-from ufls_core.physics.simulation import Simulation, simulate
-from ufls_core.records.grid import Floats, Grid
-from ufls_core.records.limits import LEAST_MARGIN_HZ, Limits
+from ufls_core.physics.simulation import Simulation
+from ufls_core.records.grid import Grid
+from ufls_core.records.limits import Limits
 from ufls_core.records.objective import Objective
-from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outage, outage_label
+from ufls_core.records.outage import OutageLike, OutageModel, as_outage, outage_label
 from ufls_core.records.require import require_choice, require_kind
-from ufls_core.records.settings import Settings, staged_settings
+from ufls_core.records.solution import Solution as Solution
 
-OPTIMAL_GAP = 1e-4
 FORMULATIONS = ("compact", "printed")
 # `build_milp` has no lazy rows, so it takes the largest deviation over this many samples of each bus.
 WATCHED_SAMPLES = 20
-# On the paper's clock, the simulator must give the MILP's frequency to this at every sample.
-SAME_HZ = 1e-4
-# On the replay clock, it must give each bus's final frequency to this. The margins are tried in turn.
-REPLAY_WITHIN_HZ = 0.05
-REPLAY_MARGINS_HZ = (0.002, 0.005, 0.01, 0.02, 0.04)
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The Ideal setting for one outage, and how good it is proved to be.
-
-    Attributes:
-        outage: The names of the units lost.
-        settings: The relays that shed something.
-        thresholds_hz: Each stage's threshold, the unused stages' too.
-        solver: `gurobi` or `highs`.
-        objective: The solver's value of eq. 15, with any term from `constraints`.
-        simulated_objective: The same, with the frequency that the simulator gives for `settings` on the solve's clock.
-        lower_bound: No solution of eq. 22 has a lower objective. Minus infinity means that no bound is known.
-        variables: The number of columns of the MILP that was solved.
-        constraints: Its number of rows.
-        shut_out: The relays that eq. 16-17 forbid, because their first dip is shorter than the pickup time.
-        nadir_hz: The lowest frequency of any bus, in the MILP.
-        df_ss_hz: The largest deviation of any bus at the horizon, in the MILP.
-        margin_hz: How far frequency keeps from the thresholds. On the replay clock it may exceed that of `Limits`.
-    """
-
-    outage: Outage
-    settings: Settings = field(repr=False)
-    thresholds_hz: tuple[float, ...]
-    solver: str
-    objective: float
-    simulated_objective: float
-    lower_bound: float
-    variables: int
-    constraints: int
-    shut_out: tuple[str, ...] = field(default=(), repr=False)
-    nadir_hz: float | None = field(default=None, repr=False)
-    df_ss_hz: float | None = field(default=None, repr=False)
-    margin_hz: float = field(default=LEAST_MARGIN_HZ, repr=False)
-
-    @property
-    def gap(self) -> float:
-        """No solution of eq. 22 is better by more than this share of the objective."""
-        if self.lower_bound >= self.objective:
-            return 0.0
-        return (self.objective - self.lower_bound) / abs(self.objective) if self.objective else math.inf
-
-    @property
-    def status(self) -> str:
-        """`optimal` only where the bound shows it, and only for eq. 22; otherwise `feasible`."""
-        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
 
 def solve_ideal(
@@ -168,105 +112,6 @@ def build_milp(
     found = optimise(task)
     watched = found.watched | compact.near_largest(found.built.omega_at(found.x), WATCHED_SAMPLES)
     return gurobi_model(compact.build_compact(found.instance, found.trips, watched).milp, found.x)
-
-
-def solve_task(task: IdealTask, formulation: str = "compact") -> Solution:
-    """Solve, and confirm the setting with the simulator. Until a replay confirms it, widen the margin."""
-    label = f"outage {outage_label(task.outage)}"
-    margins_hz = [task.limits.margin_hz]
-    if task.clock == "replay":
-        margins_hz = sorted({max(margin_hz, task.margin_hz) for margin_hz in REPLAY_MARGINS_HZ})
-    for margin_hz in margins_hz:
-        task = replace(task, limits=replace(task.limits, margin_hz=margin_hz))
-        try:
-            found = optimise(task) if formulation == "compact" else optimise_printed(task)
-        except SolveError as error:
-            if task.margin_hz > LEAST_MARGIN_HZ:
-                label += f", with a margin of {task.margin_hz:g} Hz"
-            raise type(error)(f"{label}: {error}") from None
-        if solution := _confirm(task, found):
-            return solution
-    if task.clock == "replay":
-        raise SolveError(
-            f"{label}: no setting held with timers in continuous time, at margins up to {task.margin_hz:g} Hz; "
-            "shorten step_s, or raise margin_hz"
-        )
-    raise SolveError(
-        f"{label}: the simulator does not confirm the setting from {found.solver}. If you changed the rows of eq. 14, "
-        "16, 17 or 21, change the simulator too: physics/dynamics.py, physics/relays.py, or relief_mw in "
-        "records/settings.py. Otherwise, try the other solver"
-    )
-
-
-def _confirm(task: IdealTask, found: Optimised) -> Solution | None:
-    """Read the setting from the solver's point. Return it if the simulator gives the same trips and frequency."""
-    grid = task.grid
-    built = found.built
-    thresholds_hz = built.setting.threshold_hz.at(found.x).round(task.decimals + 1)
-    shed_mw = _rounded_down(built.setting.shed_mw.at(found.x), task.decimals)
-    limits = task.limits
-    settings = staged_settings(grid, thresholds_hz, shed_mw, pickup_s=limits.pickup_s, breaker_s=limits.breaker_s)
-
-    run = _simulate(task, settings)
-    solved_hz = built.omega_at(found.x)
-    simulated_hz = run.bus_hz - grid.nominal_hz
-    if abs(run.shed_mw - shed_mw.sum()) > 1e-3 or not _frequencies_match(task.clock, solved_hz, simulated_hz):
-        return None
-    simulated = objective_of_run(task, found.x[: built.setting_columns], simulated_hz)
-    if simulated is None:
-        return None
-
-    objective = float(built.objective.at(found.x))
-    bound = min(found.lower_bound, objective)
-    # Only equations that were edited to allow more than eq. 22 can beat the bound, which then says nothing.
-    if found.lower_bound > objective and not agree(found.lower_bound, objective):
-        bound = -np.inf
-    rows, columns = built.milp.matrix.shape
-    return Solution(
-        outage=task.outage,
-        settings=settings,
-        thresholds_hz=tuple(thresholds_hz.tolist()),
-        solver=found.solver,
-        objective=round(objective, 8),
-        simulated_objective=round(simulated, 8),
-        lower_bound=round(bound, 8),
-        variables=columns,
-        constraints=rows,
-        shut_out=forbidden_relays(found.instance, solved_hz, thresholds_hz - grid.nominal_hz),
-        nadir_hz=round(grid.nominal_hz + float(solved_hz.min()), 8),
-        df_ss_hz=round(float(np.abs(solved_hz[-1]).max()), 8),
-        margin_hz=task.margin_hz,
-    )
-
-
-def _rounded_down(shed_mw: Floats, decimals: int) -> Floats:
-    """Down, so that no cap is passed."""
-    rounded_mw = np.floor((shed_mw + 1e-10) * 10**decimals) / 10**decimals
-    return np.where(shed_mw > compact.LEAST_SHED_MW, rounded_mw, 0.0)
-
-
-def _simulate(task: IdealTask, settings: Settings) -> Simulation:
-    """Simulate over the MILP's samples; on the replay clock, with a whole number of finer steps between them."""
-    step_s = task.limits.step_s
-    horizon_s = (task.samples - 1) * step_s
-    if task.clock == "replay":
-        step_s /= math.ceil(step_s / CLOCK_STEP_S["replay"] - 1e-9)
-    with warnings.catch_warnings(action="ignore", category=UflsWarning):  # `as_paper_problem` warns of rounded timers
-        return simulate(
-            task.grid,
-            settings,
-            task.outage,
-            horizon_s=horizon_s,
-            clock=task.clock,
-            outage_model=task.outage_model,
-            step_s=step_s,
-        )
-
-
-def _frequencies_match(clock: Clock, solved_hz: Floats, simulated_hz: Floats) -> bool:
-    if clock == "paper":
-        return bool(np.abs(simulated_hz - solved_hz).max() <= SAME_HZ)
-    return bool(np.abs(simulated_hz[-1] - solved_hz[-1]).max() <= REPLAY_WITHIN_HZ)
 
 
 def warn_of_forbidden_relays(solutions: Sequence[Solution]) -> None:

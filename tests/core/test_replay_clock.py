@@ -7,6 +7,7 @@ import pytest
 from small_grids import one_machine, random_grid
 
 from ufls_core import InputError, Limits, Objective, Settings, SolveError, ideal, simulate, solve_aos, solve_ideal
+from ufls_core.milp import confirmed_solve
 from ufls_study.cases import paper_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::ufls_core.errors.FirstDipWarning")
@@ -46,6 +47,14 @@ def test_a_setting_for_the_replay_clock_holds_there(changes):
     assert solution.margin_hz >= limits.margin_hz
 
 
+def test_a_replay_that_misses_the_nadir_is_solved_again_at_a_shorter_step():
+    """Frequency falls 1.2 Hz a second, until the breaker opens 0.4 s after it crosses 59.5 Hz."""
+    limits = Limits(stages=1, stage_cap_pct=60, horizon_s=3, step_s=0.2, pickup_s=0.2, breaker_s=0.2)
+    solution = solve_ideal(one_machine(), "lost", limits=limits, clock="replay")
+    assert solution.step_s < 0.2
+    assert assert_holds_in_replay(one_machine(), solution, limits).nadir_hz == pytest.approx(59.5 - 1.2 * 0.4, abs=0.01)
+
+
 def test_the_printed_form_gives_the_same_on_the_replay_clock():
     options = {"limits": replace(LIMITS, stages=1, horizon_s=1.8, settling_band_hz=1.5), "clock": "replay"}
     grid = random_grid(0, buses=4, loads=2)
@@ -54,7 +63,8 @@ def test_the_printed_form_gives_the_same_on_the_replay_clock():
 
 
 def test_a_setting_that_never_holds_is_not_returned(monkeypatch):
-    monkeypatch.setattr(ideal, "REPLAY_WITHIN_HZ", 0)
+    monkeypatch.setattr(confirmed_solve, "REPLAY_WITHIN_HZ", 0)
+    monkeypatch.setattr(confirmed_solve, "REPLAY_MARGINS_HZ", (0.002,))
     with pytest.raises(SolveError, match="no setting held with timers in continuous time"):
         solve_ideal(one_machine(), "lost", limits=Limits(stages=1, stage_cap_pct=60, horizon_s=3), clock="replay")
 

@@ -129,7 +129,7 @@ def test_the_first_dip_rule_is_named_where_a_real_relay_would_do():
     limits = Limits(stages=1, stage_cap_pct=25, floor_drop_hz=1.3, fixed_thresholds_hz=(59.5,))
     run = simulate(grid, Settings((Relay("1", 59.5, "0", 234),)), "L", clock="paper", outage_model="paper")
     assert run.nadir_hz > 58.7
-    with pytest.raises(InfeasibleError, match=r"no setting of eq. 22 .* shut out stage 1 at bus 0"):
+    with pytest.raises(InfeasibleError, match=r"no setting of eq. 22 .* forbid stage 1 at bus 0"):
         solve_ideal(grid, "L", limits=limits)
     with pytest.warns(UflsWarning, match="hold only for eq. 22 .* stage 1 at bus 0"):
         solution = solve_ideal(grid, "L", limits=replace(limits, floor_drop_hz=5, settling_band_hz=5))

@@ -85,7 +85,7 @@ def run():
 
 run()
 path, line = Path(equations.__file__), "    eq18_load_limits(model, task, setting)\\n"
-path.write_text(path.read_text().replace(line, line + "    model.add('cap', shed_mw.sum() <= 45)\\n"))
+path.write_text(path.read_text().replace(line, line + "    model.add('cap', setting.shed_mw.sum() <= 45)\\n"))
 run()
 importlib.reload(equations)
 run()

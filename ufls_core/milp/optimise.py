@@ -22,6 +22,7 @@ from ufls_core.milp.shared_model import Costs, SettingRows, SharedModel
 from ufls_core.milp.solvers import Effort, SolverResult, solve_milp
 from ufls_core.milp.task import IdealTask
 from ufls_core.records.grid import Floats
+from ufls_core.records.limits import LEAST_MARGIN_HZ
 
 # Work limits at an effort of 1. Unlike time limits, they give the same setting on every run.
 BOUND_LP_SOLVES = 700
@@ -150,7 +151,7 @@ def first_dip_note(relays: tuple[str, ...]) -> str:
     if len(relays) > 3:
         named += f" and {len(relays) - 3} more"
     return (
-        f"Eq. 16-17 shut out {named}, whose first dip is shorter than the pickup time. A real relay would trip in a "
+        f"Eq. 16-17 forbid {named}, whose first dip is shorter than the pickup time. A real relay would trip in a "
         "later dip, so a setting outside eq. 22 may do better"
     )
 
@@ -205,6 +206,8 @@ def _failure(instance: Instance, result: SolverResult, *, proved: bool) -> Solve
         f"keep frequency within {limits.floor_drop_hz:g} Hz of nominal and end within {limits.settling_band_hz:g} Hz, "
         f"with {limits.stages} x {limits.stage_cap_pct:g} % of load to shed"
     )
+    if task.margin_hz > LEAST_MARGIN_HZ:
+        demand += f" and a margin of {task.margin_hz:g} Hz"
     demand += " and the given constraints; loosen those, or" if task.user_rows else ";"
     demand += " allow more or larger stages, higher thresholds or wider limits"
     if forbidden := forbidden_relays(instance, instance.free_hz):
