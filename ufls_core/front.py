@@ -4,14 +4,16 @@ The core serves the paper's grids, its conventional table and its linear model. 
 """
 
 from pathlib import Path
+from typing import Literal
 
+from ufls_core.errors import InputError
 from ufls_core.paper_grids import PAPER_GRIDS, read_paper_grid
 from ufls_core.physics import simulation
 from ufls_core.physics.batch import Clock
 from ufls_core.physics.simulation import Simulation, collapses, suits_linear_simulator
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
-from ufls_core.records.require import require_kind
+from ufls_core.records.require import require_choice, require_kind
 from ufls_core.records.settings import Settings
 from ufls_core.records.stages import CONVENTIONAL_NOMINAL_HZ, CONVENTIONAL_STAGES, uniform_settings
 
@@ -73,6 +75,8 @@ def simulate(
     clock: Clock = "replay",
     outage_model: OutageModel = "removed",
     step_s: float | None = None,
+    network: Literal["dc", "ac"] | None = None,
+    loads: Literal["constant_power", "current", "impedance"] = "current",
 ) -> Simulation:
     """Lose some units at t = 0, and follow every bus's frequency with the relays in the loop.
 
@@ -85,14 +89,28 @@ def simulate(
         outage_model: `removed` takes a lost unit's inertia, damping and governor away with its power.
             `paper` takes only its power.
         step_s: The time step: by default 10 ms on the replay clock, and 0.1 s on the paper's.
+        network: `dc`, the default, has no voltages. `ac` runs on the AC network of a grid that was read from a `.raw`
+            and a `.dyr` file.
+        loads: How load follows voltage on the AC network: not at all, MW as a `current` and Mvar as an impedance, or
+            both as an `impedance`.
 
     Returns:
-        The frequencies, the breakers that opened, and the metrics.
+        The frequencies, the breakers that opened, and the metrics. A run on the AC network also has `voltage_pu`,
+        `lowest_voltage_pu` and `voltages`.
 
     Raises:
         InputError: The outage names an unknown unit or leaves no machine, or the settings do not fit the grid.
     """
     require_kind("grid", grid, Grid)
+    require_choice("network", "dc" if network is None else network, ("dc", "ac"))
+    if network == "ac":
+        if clock != "replay":
+            raise InputError("the AC network runs on the replay clock alone; leave the clock out")
+        from ufls_planner.checking.voltages import simulate_with_voltages
+
+        return simulate_with_voltages(
+            grid, settings, outage, horizon_s=horizon_s, outage_model=outage_model, step_s=step_s, loads=loads
+        )
     if suits_linear_simulator(grid, clock):
         run = simulation.simulate(
             grid, settings, outage, horizon_s=horizon_s, clock=clock, outage_model=outage_model, step_s=step_s

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outages
+from ufls_core.records.require import require_choice
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.outage_result import OutageResult as OutageResult
 from ufls_planner.checking.outage_result import simulate_results
 from ufls_planner.checking.outage_search import Simulate, search_worst_outages
 from ufls_planner.checking.outage_sets import OutageSet, enumerate_outages
 from ufls_planner.records.criteria import Criteria, criteria_for
+from ufls_planner.records.voltages import LOAD_MODELS, NETWORKS, LoadModel, Network, NotJudgedError
 from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_chunks, on_threads
 
@@ -36,6 +38,10 @@ class Check:
         outage_set: The outages that were asked for, with the imbalance limit if they were enumerated.
         searched_outages: How many more outages the search for the worst one ran. It runs only after a sample.
         closest_searched: The outages that the search found closest to the limits, whether they pass or not.
+        network: The model that was asked for: `dc`, `ac`, or None for the DC one with the AC one beside it.
+        loads: How load follows voltage in the AC model.
+        without_voltages: The DC check whose outages this one ran again, if this one is with voltages.
+        not_judged: Why the AC model gives no verdict. There are then no results, and no pass.
     """
 
     grid: Grid
@@ -47,6 +53,10 @@ class Check:
     outage_set: OutageSet | None = field(default=None, repr=False)
     searched_outages: int = 0
     closest_searched: tuple[OutageResult, ...] = field(default=(), repr=False)
+    network: Network | None = None
+    loads: LoadModel = "current"
+    without_voltages: "Check | None" = field(default=None, repr=False)
+    not_judged: str = ""
 
     @property
     def failures(self) -> tuple[OutageResult, ...]:
@@ -56,7 +66,20 @@ class Check:
     @property
     def passed(self) -> bool:
         """Whether every outage passes."""
-        return not self.failures
+        return not self.failures and not self.not_judged
+
+    @property
+    def beyond_shedding(self) -> tuple[OutageResult, ...]:
+        """The failures in which voltage collapses, or a machine slips, before any relay could act."""
+        return tuple(result for result in self.results if result.is_beyond_shedding)
+
+    @cached_property
+    def with_voltages(self) -> "Check | None":
+        """The same outages on the AC network, which are run when this is first read.
+
+        It is None if a `network` was asked for, or if the grid was not read from a `.raw` and a `.dyr` file.
+        """
+        return check_with_voltages(self) if self.network is None and self.grid.source else None
 
 
 def averaged_results(check: Check) -> list[OutageResult]:
@@ -77,6 +100,8 @@ def check(
     *,
     criteria: Criteria | None = None,
     outage_model: OutageModel = "removed",
+    network: Network | None = None,
+    loads: LoadModel = "current",
     jobs: int | None = None,
     progress: bool = False,
 ) -> Check:
@@ -90,6 +115,10 @@ def check(
         outages: What `enumerate_outages` returns, or a list such as `["A", "B+C"]`. The default is all up to 25 %.
         criteria: The frequency limits. The default is PRC-006 at 60 Hz.
         outage_model: `removed` takes a lost unit's inertia and governor away too, and `paper` only its power.
+        network: The model that decides. `ac` has voltages, and needs a grid that was read from a `.raw` and a `.dyr`
+            file. By default `dc` decides, and the result's `with_voltages` is the other verdict.
+        loads: How load follows voltage in the AC model: not at all, MW as a `current` and Mvar as an impedance, or
+            both as an `impedance`.
         jobs: How many cores to use. The default is all.
         progress: Whether a long check shows a progress bar.
 
@@ -97,11 +126,58 @@ def check(
         The verdict, with a result for each outage.
 
     Raises:
-        InputError: If the scheme, an outage or the criteria do not fit the grid.
+        InputError: If the scheme, an outage or the criteria do not fit the grid, or if `ac` cannot judge it.
     """
     criteria = criteria_for(grid, criteria)
+    require_network(grid, network, loads, criteria)
     simulate = local_simulator(grid, settings, criteria, outage_model, jobs=jobs, progress=progress)
-    return run_check(grid, settings, as_outage_set(grid, outages), criteria, outage_model, simulate)
+    done = run_check(grid, settings, as_outage_set(grid, outages), criteria, outage_model, simulate)
+    return on_network(done, network, loads, jobs=jobs, progress=progress)
+
+
+def require_network(grid: Grid, network: Network | None, loads: LoadModel, criteria: Criteria) -> None:
+    """Refuse an unknown model, and the AC one for a grid that it cannot judge."""
+    require_choice("network", "dc" if network is None else network, NETWORKS)
+    require_choice("loads", loads, LOAD_MODELS)
+    if network == "ac":
+        from ufls_planner.checking.voltages import require_at_rest  # it brings numba, which is slow to import
+
+        require_at_rest(grid, loads, criteria.horizon_s)
+
+
+def on_network(
+    done: Check, network: Network | None, loads: LoadModel, *, jobs: int | None = None, progress: bool = False
+) -> Check:
+    """Return a DC check as the model that was asked for has it."""
+    if network == "ac":
+        return check_with_voltages(done, loads=loads, jobs=jobs, progress=progress)
+    return replace(done, network=network, loads=loads)
+
+
+def check_with_voltages(
+    done: Check, *, loads: LoadModel | None = None, jobs: int | None = None, progress: bool = False
+) -> Check:
+    """Run the outages of a DC check again on the AC network. If that model cannot judge, `not_judged` says why."""
+    from ufls_planner.checking.voltages import rerun_outages
+
+    loads = loads or done.loads
+    again = replace(done, results=(), closest_searched=(), network="ac", loads=loads, without_voltages=done)
+    if done.grid.source is None:
+        return replace(again, not_judged="the grid was not read from a .raw and a .dyr file")
+    try:
+        results = rerun_outages(
+            done.grid,
+            done.settings,
+            done.criteria,
+            done.outage_model,
+            loads,
+            done.results,
+            jobs=jobs,
+            progress=progress,
+        )
+    except NotJudgedError as error:
+        return replace(again, not_judged=error.cause)
+    return replace(again, results=results)
 
 
 def run_check(
@@ -138,6 +214,8 @@ def add_outages(done: Check, outages: Iterable[Outage], *, jobs: int | None = No
     missing = [outage for outage in outages if outage not in known]
     if not missing:
         return done
+    if done.without_voltages:
+        return check_with_voltages(add_outages(done.without_voltages, missing, jobs=jobs), loads=done.loads, jobs=jobs)
     simulate = local_simulator(done.grid, done.settings, done.criteria, done.outage_model, jobs=jobs)
     return with_results(done, simulate(missing, STEP_S))
 

@@ -9,6 +9,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageModel, imbalance_pct, leaves_no_machine, lost_mw
 from ufls_planner.checking.margins import measure_margins
 from ufls_planner.records.criteria import Criteria
+from ufls_planner.records.voltages import VoltageResult
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import Runs
 
@@ -36,6 +37,7 @@ class OutageResult:
         tripped_units: The units that their own frequency relays trip, earliest first.
         collapsed_at_s: When the grid collapses, if it does. The other figures stop there.
         searched: Whether the search for the worst outage found it. It is then no part of the sample, nor of a mean.
+        voltages: What a run on the AC network adds. Its machines that slip are in `tripped_units` too.
     """
 
     outage: Outage
@@ -53,6 +55,7 @@ class OutageResult:
     tripped_units: tuple[str, ...] = ()
     collapsed_at_s: float | None = None
     searched: bool = False
+    voltages: VoltageResult | None = None
 
     @property
     def margin_hz(self) -> float:
@@ -62,7 +65,13 @@ class OutageResult:
     @property
     def passed(self) -> bool:
         """Whether no limit is broken, no unit trips, and the grid does not collapse."""
-        return self.margin_hz >= 0 and not self.tripped_units and self.collapsed_at_s is None
+        voltages_hold = self.voltages is None or self.voltages.passed
+        return self.margin_hz >= 0 and not self.tripped_units and self.collapsed_at_s is None and voltages_hold
+
+    @property
+    def is_beyond_shedding(self) -> bool:
+        """Whether voltage collapses, or a machine slips, before any relay could act."""
+        return self.voltages is not None and self.voltages.is_beyond_shedding
 
 
 def simulate_results(

@@ -8,12 +8,13 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import Check, OutageResult, add_outages, check
+from ufls_planner.checking.check import Check, OutageResult, add_outages, check, check_with_voltages
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
 from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.interval import Commitment, Interval
+from ufls_planner.records.voltages import LoadModel, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ def check_points(
     commitment: Commitment = "fixed",
     criteria: Criteria | None = None,
     outage_model: OutageModel = "removed",
+    network: Network | None = None,
+    loads: LoadModel = "current",
     jobs: int | None = None,
     progress: bool = False,
 ) -> Study:
@@ -80,6 +83,8 @@ def check_points(
         commitment: How the units follow the load of an interval; see `Interval.applied_to`.
         criteria: As for `check`.
         outage_model: As for `check`.
+        network: As for `check`.
+        loads: As for `check`.
         jobs: As for `check`.
         progress: As for `check`.
 
@@ -101,6 +106,8 @@ def check_points(
             point.outage_set(),
             criteria=criteria,
             outage_model=outage_model,
+            network=network,
+            loads=loads,
             jobs=jobs,
             progress=progress,
         )
@@ -133,7 +140,7 @@ def compare_checks(result: Check | Study, against: Check | Study) -> tuple[Pair,
 def align_studies(ours: Study, theirs: Study, *, jobs: int | None = None) -> tuple[Study, Study]:
     """Run each scheme in the outages that only the other's search found, so that both have the same results."""
     if _conditions(ours) != _conditions(theirs):
-        raise InputError("the two checks differ in grid, operating points, outages or criteria; check both alike")
+        raise InputError("the two checks differ in grid, points, outages, criteria or network; check both alike")
 
     def completed(study: Study, other: Study) -> Study:
         checks = {
@@ -143,6 +150,15 @@ def align_studies(ours: Study, theirs: Study, *, jobs: int | None = None) -> tup
         return replace(study, checks=checks)
 
     return completed(ours, theirs), completed(theirs, ours)
+
+
+def study_with_voltages(study: Study, loads: LoadModel, *, jobs: int | None = None, progress: bool = False) -> Study:
+    """Run the outages of a DC study again on each point's AC network."""
+    checks = {
+        point: check_with_voltages(each, loads=loads, jobs=jobs, progress=progress)
+        for point, each in study.checks.items()
+    }
+    return replace(study, checks=checks)
 
 
 def as_study(result: Check | Study) -> Study:
@@ -155,6 +171,12 @@ def as_study(result: Check | Study) -> Study:
 
 def _conditions(study: Study) -> dict[str, object]:
     return {
-        point: (each.grid, each.criteria, each.outage_model, [r.outage for r in each.results if not r.searched])
+        point: (
+            each.grid,
+            each.criteria,
+            each.outage_model,
+            each.loads if each.network == "ac" else None,
+            [result.outage for result in each.results if not result.searched],
+        )
         for point, each in study.checks.items()
     }

@@ -11,6 +11,7 @@ from ufls_planner.cli.common_flags import (
     grid_from,
     settings_from,
 )
+from ufls_planner.cli.network_flags import add_network
 from ufls_planner.cli.study_flags import add_study, study_inputs
 from ufls_planner.cli.study_result import scheme_name, study_result
 from ufls_planner.cli.terminal import CommandResult, WarningLog
@@ -21,6 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     add_area(parser)
     add_settings(parser)
     add_checking(parser)
+    add_network(parser)
     add_out(parser, ("outages.csv", "report.html"))
     add_study(parser)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import add_area, add_checking, add_grid, add_out, grid_from
 from ufls_planner.cli.design_flags import add_design, design_options_from, resume_folder
+from ufls_planner.cli.network_flags import add_network
 from ufls_planner.cli.point_flags import BASE_CASE
 from ufls_planner.cli.revision_flags import add_revision, revision_findings, today_from
 from ufls_planner.cli.study_flags import StudyInputs, add_study, study_inputs
@@ -26,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     add_area(parser)
     add_out(parser, ("settings.csv", "outages.csv", "report.html"), required=True)
     add_checking(parser)
+    add_network(parser)
     add_study(parser)
     add_design(parser)
     add_revision(parser)

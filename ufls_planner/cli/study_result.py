@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from ufls_planner.cli.common_flags import InputPath, input_paths, title_block_fr
 from ufls_planner.cli.point_flags import BASE_CASE
 from ufls_planner.cli.study_flags import StudyInputs
 from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
+from ufls_planner.cli.voltage_result import judge_with_voltages
 from ufls_planner.report.elements import Fact, Finding
 
 if TYPE_CHECKING:
@@ -54,9 +55,12 @@ def study_result(
     against = None
     if inputs.against is not None:
         study, against = align_studies(study, inputs.run_check(inputs.against), jobs=inputs.options.jobs)
+    study, against, voltages, against_keys = judge_with_voltages(inputs.options, study, against, log)
+    findings.insert(0, voltages)
+    if against is not None:
         changes = compare_settings(against.settings, study.settings)
         has_work_order = any("changes" in finding.summary for finding in findings)
-        findings.append(_comparison(inputs, study, against, with_largest_loss))
+        findings.append(_comparison(inputs, study, against, against_keys, with_largest_loss))
         listed = ChangeList(study.grid, changes, list_substations(inputs))
         findings.append(differences_finding(listed, beside_work_order=has_work_order))
 
@@ -96,16 +100,19 @@ def scheme_name(source: InputPath) -> str:
     return f"{source}: {preset.source}" if preset else source.path.name
 
 
-def _comparison(inputs: StudyInputs, study: Study, against: Study, with_largest_loss: bool) -> Finding:
+def _comparison(
+    inputs: StudyInputs, study: Study, against: Study, keys: Mapping[str, object], with_largest_loss: bool
+) -> Finding:
     from ufls_planner.checking.largest_imbalance import find_largest_imbalance_pct
     from ufls_planner.report.check_report import check_summary
     from ufls_planner.report.side_by_side import comparison_finding
 
     options = inputs.options
     name = scheme_name(options.against)
-    summary = {"settings": str(options.against), **check_summary(against)}
+    summary = {"settings": str(options.against), **check_summary(against), **keys}
     if with_largest_loss:
-        largest_pct = min(find_largest_imbalance_pct(each, jobs=options.jobs) for each in against.checks.values())
+        checks = [each.without_voltages or each for each in against.checks.values()]
+        largest_pct = min(find_largest_imbalance_pct(each, jobs=options.jobs) for each in checks)
         summary["largest_imbalance_pct"] = largest_pct
         name += f"; it withstands a loss of {largest_pct:.1f} %"
     return comparison_finding(study, against, name, summary)

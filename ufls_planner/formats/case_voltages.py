@@ -9,7 +9,7 @@ import numpy as np
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.case.newton import NoPowerFlowError
-from ufls_planner.formats.case.steady_state import SteadyState, steady_state
+from ufls_planner.formats.case.steady_state import SteadyState, holding_limits_mvar, steady_state
 from ufls_planner.formats.case_grid import case_of
 from ufls_planner.formats.psse import exciters, machines, stabilisers
 from ufls_planner.formats.psse.dyr_models import Role
@@ -20,6 +20,7 @@ from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.formats.psse.stabilisers import STABILISERS
 from ufls_planner.formats.remarks import Remarks
 from ufls_planner.records.ties import TIES, tie_unit
+from ufls_planner.records.voltages import VOLTS_PER_HERTZ, NotJudgedError
 from ufls_planner.simulator.ac.ac_grid import AcGrid, AcMachine, Infeed
 from ufls_planner.simulator.ac.exciter import Exciter, started
 from ufls_planner.simulator.ac.stabiliser import Stabiliser
@@ -29,10 +30,6 @@ from ufls_planner.wording import first_few, megawatts
 # Differences from the file's solution that are worth a line.
 NOTED_VOLTAGE_PU = 0.01
 NOTED_SHARE_OF_LOAD = 0.002
-
-
-class NotJudgedError(InputError):
-    """The model with voltages cannot start, or does not stay at rest. The message is the cause."""
 
 
 def ac_grid_of(grid: Grid) -> AcGrid:
@@ -73,6 +70,7 @@ class _Builder:
         infeeds = list(self._infeeds())
         self._remark_on_power_flow()
         self._remark_on_limiters()
+        self._remark_on_over_flux()
         return AcGrid(
             grid=self._grid,
             centres=tuple(state.index)[len(self._grid.buses) :],
@@ -162,13 +160,13 @@ class _Builder:
                 continue
             source = self._case.network.unit_by_name[unit.name]
             power_pu = self._state.output_pu[unit.name]
-            if source.is_dc_link:
+            limits_mvar = holding_limits_mvar(source)
+            if limits_mvar is None:
                 self._assume("a DC link keeps its MW and takes no Mvar, at {units}", unit)
                 yield Infeed(unit.name, unit.bus, power_pu)
                 continue
             self._assume("a typical control holds the voltage, within the Mvar limits, of {units}", unit)
-            least_pu = max(source.q_min_mvar, -unit.mva) / base_mva - power_pu.imag
-            most_pu = min(source.q_max_mvar, unit.mva) / base_mva - power_pu.imag
+            least_pu, most_pu = (limit_mvar / base_mva - power_pu.imag for limit_mvar in limits_mvar)
             yield Infeed(unit.name, unit.bus, power_pu, min(least_pu, 0.0), max(most_pu, 0.0), unit.mva / base_mva)
 
     def _remark_on_power_flow(self) -> None:
@@ -197,6 +195,12 @@ class _Builder:
             names = first_few(name for name, _ in Counter(record.name for record in records).most_common())
             sentence = f"With voltages, field limiters and switched or static Mvar controls are left out ({names})."
             self._remarks.assume(self._case.models.path, sentence)
+
+    def _remark_on_over_flux(self) -> None:
+        level_pu = min(VOLTS_PER_HERTZ)
+        for unit in self._grid.generators:
+            if unit.name in self._state.output_pu and abs(self._state.voltage_at(unit.bus)) > level_pu:
+                self._assume(f"volts per hertz is above its limit of {level_pu:.2f} pu at rest, in {{units}}", unit)
 
     def _record(self, role: Role, unit: Generator) -> DyrRecord | None:
         return self._case.models.of(role).get(unit.name)

@@ -7,6 +7,8 @@ from ufls_core.physics.simulation import Simulation
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw
 from ufls_planner.plots.style import BLUE, GREY, ORANGE, PAGE_IN, SKY, VERMILION, styled
+from ufls_planner.plots.voltage_plots import draw_voltages
+from ufls_planner.records.voltages import AcSimulation
 
 MOST_THRESHOLD_LINES = 12
 
@@ -21,8 +23,13 @@ def shed_steps(result: Simulation) -> tuple[Floats, Floats, Floats]:
 @styled
 def simulation_figure(result: Simulation) -> Figure:
     """Draw frequency and load shed. The buses are one band, so that thousands cost no more than nine."""
-    figure = Figure(figsize=(PAGE_IN, 4.2))
-    frequency, shed = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    if isinstance(result, AcSimulation):
+        figure = Figure(figsize=(PAGE_IN, 5.6))
+        frequency, voltage, shed = figure.subplots(3, sharex=True, height_ratios=(2, 1.4, 1))
+        draw_voltages(voltage, result.time_s, result.voltage_pu.min(axis=1), result.voltage_pu.max(axis=1))
+    else:
+        figure = Figure(figsize=(PAGE_IN, 4.2))
+        frequency, shed = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     low_hz = result.bus_hz.min(axis=1)
     high_hz = result.bus_hz.max(axis=1)
     frequency.fill_between(result.time_s, low_hz, high_hz, color=SKY, alpha=0.5, lw=0, label="Lowest to highest bus")
@@ -38,6 +45,6 @@ def simulation_figure(result: Simulation) -> Figure:
         shed.step(time_s, net_mw, where="post", color=ORANGE, linestyle="--", label="Net relief")
     shed.axhline(lost_mw(result.grid, result.outage), color="black", linestyle="-.", lw=0.8, label="Power lost")
     shed.set(xlabel="Time (s)", ylabel="Power (MW)")
-    for axes in (frequency, shed):
+    for axes in figure.axes:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
     return figure

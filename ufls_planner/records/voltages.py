@@ -1,6 +1,12 @@
 """What every model with voltages shares: how load follows voltage, and the limits that voltage must keep."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Literal, get_args
+
+from ufls_core.errors import InputError
+from ufls_core.physics.simulation import Simulation
+from ufls_core.records.grid import Floats
 
 Network = Literal["dc", "ac"]
 NETWORKS: tuple[Network, ...] = get_args(Network)
@@ -13,3 +19,69 @@ LOAD_MODELS = tuple(EXPONENTS)
 COLLAPSED_PU = 0.5  # an outage fails if any bus is below this
 # PRC-006-5, R3.3: a level of volts per hertz in per unit, and the seconds in all that a generator bus may be above it.
 VOLTS_PER_HERTZ = {1.18: 2.0, 1.10: 45.0}
+
+
+class NotJudgedError(InputError):
+    """The model with voltages cannot start, or does not stay at rest. That is neither a pass nor a failure."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"not judged with voltages: {self.cause}"
+
+
+@dataclass(frozen=True)
+class VoltageResult:
+    """What the model with voltages adds to the result of one outage.
+
+    Attributes:
+        lowest_pu: The lowest voltage at any bus. Below 0.5 pu, the outage fails.
+        highest_pu: The highest.
+        slipped_units: The machines that fell out of step and were tripped, earliest first.
+        over_flux: How the limits on volts per hertz are broken; empty if they are kept.
+        lost_at_s: When a bus first fell below 0.5 pu, a machine first slipped, or the grid collapsed.
+        weakest_buses: The buses with the lowest voltages at that time, each with its voltage in per unit.
+        is_beyond_shedding: Whether that came before any relay could have opened its breaker.
+    """
+
+    lowest_pu: float
+    highest_pu: float
+    slipped_units: tuple[str, ...] = ()
+    over_flux: str = ""
+    lost_at_s: float | None = None
+    weakest_buses: tuple[tuple[str, float], ...] = ()
+    is_beyond_shedding: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """Whether voltage holds, every machine stays in step, and volts per hertz keeps its limits."""
+        return self.lost_at_s is None and not self.over_flux
+
+
+@dataclass(frozen=True, eq=False)
+class AcSimulation(Simulation):
+    """A `Simulation` with voltages. Its `unit_trips` include the machines that fell out of step.
+
+    Attributes:
+        voltage_pu: The voltage of each bus, as (samples, buses).
+        voltages: The extremes, the machines that slipped, and volts per hertz.
+    """
+
+    voltage_pu: Floats = field(repr=False)
+    voltages: VoltageResult
+
+    @property
+    def lowest_voltage_pu(self) -> float:
+        """The lowest voltage at any bus, up to the horizon or the collapse."""
+        return self.voltages.lowest_pu
+
+
+def over_flux_problem(buses: Sequence[str], above_s: Floats) -> str:
+    """Say how volts per hertz breaks a limit, or nothing. `above_s` is (buses, levels): the time above each level."""
+    for (level_pu, allowed_s), of_buses_s in zip(VOLTS_PER_HERTZ.items(), above_s.T, strict=True):
+        if of_buses_s.max(initial=0.0) > allowed_s:
+            where = f"bus {buses[of_buses_s.argmax()]} is above {level_pu:.2f} pu of volts per hertz"
+            return f"{where} for {of_buses_s.max():.1f} s, where {allowed_s:g} s is allowed"
+    return ""

@@ -63,6 +63,7 @@ def check_page(
         check=every,
         verdict=headline(study, findings),
         verdict_style=_verdict_style(study, findings),
+        has_voltages=every.network == "ac" or any(finding.has_voltages for finding in findings),
         binding=what_binds(study, worst),
         facts=[*facts, *(fact for fact in verdict_facts(study) if fact not in margins)],
         margins=margins,

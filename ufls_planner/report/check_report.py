@@ -8,6 +8,7 @@ from ufls_planner.checking.check import Check, OutageResult, averaged_results, m
 from ufls_planner.checking.study import Study, align_studies, as_study, compare_checks
 from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.voltages import VoltageResult
 from ufls_planner.report.elements import Fact, Finding, RunRecord, TitleBlock
 from ufls_planner.report.scheme_tables import Substations
 from ufls_planner.report.side_by_side import comparison_finding
@@ -158,6 +159,8 @@ def outages_csv(check: Check | Study, against: Check | Study | None = None) -> s
     rows = []
     for position, pair in enumerate(compare_checks(study, against or study), start=1):
         row = _cells(pair.result, position)
+        if study.checks[pair.point].network == "ac":
+            row |= _voltage_cells(pair.result.voltages)
         if study.has_points:
             row["point"] = pair.point
         if against:
@@ -165,6 +168,19 @@ def outages_csv(check: Check | Study, against: Check | Study | None = None) -> s
             row |= {f"against_{column}": other[column] for column in AGAINST_COLUMNS}
         rows.append(row)
     return results_csv(list(rows[0]), [row.values() for row in rows])
+
+
+def _voltage_cells(voltages: VoltageResult | None) -> dict[str, object]:
+    """Return the further columns of a run with voltages. They are empty for an outage that was not simulated."""
+    return {
+        "lowest_voltage_pu": voltages and voltages.lowest_pu,
+        "highest_voltage_pu": voltages and voltages.highest_pu,
+        "slipped_units": voltages and outage_label(voltages.slipped_units),
+        "volts_per_hertz": voltages and voltages.over_flux,
+        "lost_at_s": voltages and voltages.lost_at_s,
+        "weakest_buses": voltages and "+".join(bus for bus, _ in voltages.weakest_buses),
+        "beyond_shedding": voltages and voltages.is_beyond_shedding,
+    }
 
 
 def _cells(result: OutageResult, position: int) -> dict[str, object]:

@@ -65,6 +65,7 @@ class Finding:
         clause: Its words in the first line, after the check's own result and a semicolon.
         passed: False turns the verdict into FAIL, and the exit status into 1.
         is_warning: It found a failure that does not decide the verdict. The report then does not show green.
+        has_voltages: It holds results of the AC model, so the page must not say that voltage is unseen.
         template: Its file in `templates/`. That may define the macros `first_page`, `body` and `appendix`.
         page_values: Builds the one argument of those macros. It is called only if a report is written.
     """
@@ -75,6 +76,7 @@ class Finding:
     clause: str = ""
     passed: bool = True
     is_warning: bool = False
+    has_voltages: bool = False
     template: str = ""
     page_values: Callable[[], Mapping[str, object]] = dict
 

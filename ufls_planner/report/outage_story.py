@@ -39,7 +39,9 @@ def events_table(check: Check, result: OutageResult, trace: Runs) -> TextTable:
     """Return the loss, each stage that trips, the extremes of frequency, and the end."""
     events = [_Event(0.0, _loss_text(result)), *_stage_events(check, trace)]
     for time_s, unit in trace.unit_trips[0]:
-        events.append(_Event(time_s, f"Unit {unit} trips on its own protection"))
+        has_slipped = result.voltages and unit in result.voltages.slipped_units
+        how = "falls out of step, and is tripped" if has_slipped else "trips on its own protection"
+        events.append(_Event(time_s, f"Unit {unit} {how}"))
     events.append(_Event(trace.time_s[trace.lowest_hz[0].argmin()], f"The lowest frequency: {result.nadir_hz:.3f} Hz"))
     if result.peak_hz > check.grid.nominal_hz + 0.001:
         peak_s = trace.time_s[trace.highest_hz[0].argmax()]

@@ -8,6 +8,7 @@ from ufls_core.physics.simulation import Simulation, Trip
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import lost_mw, outage_label
 from ufls_planner.formats.tables.writer import csv_text, results_csv
+from ufls_planner.records.voltages import AcSimulation, VoltageResult
 from ufls_planner.report.elements import Fact, units_text
 from ufls_planner.wording import counted, first_few
 
@@ -19,7 +20,7 @@ THREE_DIGITS = np.array([b"%03d" % n for n in range(1000)])
 
 def simulation_summary(result: Simulation) -> dict[str, object]:
     """Return the JSON keys of `ufls simulate`."""
-    return {
+    summary: dict[str, object] = {
         **result.metrics(),
         "outage": outage_label(result.outage),
         "lost_mw": lost_mw(result.grid, result.outage),
@@ -31,6 +32,12 @@ def simulation_summary(result: Simulation) -> dict[str, object]:
         "tripped_units": [name for _, name in result.unit_trips],
         "der_tripped_mw": result.der_tripped_mw,
     }
+    if isinstance(result, AcSimulation):
+        summary["lowest_voltage_pu"] = result.voltages.lowest_pu
+        summary["highest_voltage_pu"] = result.voltages.highest_pu
+        summary["slipped_units"] = list(result.voltages.slipped_units)
+        summary["volts_per_hertz"] = result.voltages.over_flux or None
+    return summary
 
 
 def simulation_facts(result: Simulation) -> list[Fact]:
@@ -44,9 +51,21 @@ def simulation_facts(result: Simulation) -> list[Fact]:
         (nadir_label, f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s"),
         ("Peak", f"{result.peak_hz:.3f} Hz"),
         (f"At {result.time_s[-1]:g} s", end),
+        *(_voltage_facts(result.voltages) if isinstance(result, AcSimulation) else ()),
         ("Load shed", f"{result.shed_mw:,.1f} MW ({result.tls_pct:.2f} %), net of DER {result.net_shed_mw:,.1f} MW"),
         ("Trips", _trips_text(result)),
     ]
+
+
+def _voltage_facts(voltages: VoltageResult) -> list[Fact]:
+    facts = [("Voltage", f"from {voltages.lowest_pu:.3f} to {voltages.highest_pu:.3f} pu")]
+    if voltages.lost_at_s is not None:
+        buses = ", ".join(f"{bus} ({voltage_pu:.2f} pu)" for bus, voltage_pu in voltages.weakest_buses)
+        before = ", before any relay could act" if voltages.is_beyond_shedding else ""
+        facts.append(("Weakest buses", f"{buses} after {voltages.lost_at_s:.2f} s{before}"))
+    if voltages.over_flux:
+        facts.append(("Volts per hertz", voltages.over_flux))
+    return facts
 
 
 def _trips_text(result: Simulation) -> str:
@@ -63,36 +82,50 @@ def _event_facts(result: Simulation) -> list[Fact]:
         facts.append(
             ("COLLAPSE", f"the grid has collapsed after {result.collapsed_at_s:.2f} s, and the run stops there")
         )
-    if units := [f"{name} at {time_s:.2f} s" for time_s, name in result.unit_trips]:
+    slipped = result.voltages.slipped_units if isinstance(result, AcSimulation) else ()
+    trips = {name: f"{name} at {time_s:.2f} s" for time_s, name in result.unit_trips}
+    if units := [text for name, text in trips.items() if name not in slipped]:
         facts.append(("Units tripped", f"{first_few(units, 11)}, by their own frequency relays"))
+    if slipped:
+        facts.append(("Out of step", f"{first_few((trips[name] for name in slipped), 11)}, and tripped"))
     if result.der_tripped_mw:
         facts.append(("DER tripped", f"{result.der_tripped_mw:,.1f} MW of legacy DER"))
     return facts
 
 
 def simulation_files(result: Simulation) -> dict[str, str | bytes]:
-    """Return frequency.csv, trips.csv and frequency.png."""
+    """Return frequency.csv, trips.csv and frequency.png, and voltage.csv for a run on the AC network."""
     # Only the plot needs matplotlib, which is slow to import.
     from ufls_planner.plots.simulation_plots import simulation_figure
     from ufls_planner.plots.style import figure_bytes
 
-    return {
+    files: dict[str, str | bytes] = {
         "frequency.csv": frequency_csv(result),
         "trips.csv": trips_csv(result),
         "frequency.png": figure_bytes(simulation_figure(result), dpi=200),
     }
+    if isinstance(result, AcSimulation):
+        header = csv_text(["time_s", *_bus_columns(result)], []).encode()
+        rows = zip(result.time_s, result.voltage_pu, strict=True)
+        files["voltage.csv"] = header + b"".join(b"%.9g%b\n" % (time_s, _cells(row_pu)) for time_s, row_pu in rows)
+    return files
 
 
-def frequency_csv(result: Simulation) -> bytes:
-    """Write a row a sample and a column a bus. A bus that is named like a fixed column gets a prefix."""
+def _bus_columns(result: Simulation) -> list[str]:
+    """Return the buses' names. One that is named like a fixed column gets a prefix."""
     taken = {*FIXED_COLUMNS, *result.grid.bus_index}
-    header = list(FIXED_COLUMNS)
+    columns = []
     for name in result.grid.bus_index:
         if name in FIXED_COLUMNS:
             while name in taken:
                 name = f"bus_{name}"
-        header.append(name)
-    lines = [csv_text(header, []).encode()]
+        columns.append(name)
+    return columns
+
+
+def frequency_csv(result: Simulation) -> bytes:
+    """Write a row a sample and a column a bus."""
+    lines = [csv_text([*FIXED_COLUMNS, *_bus_columns(result)], []).encode()]
     for time_s, coi_hz, bus_hz in zip(result.time_s, result.coi_hz, result.bus_hz, strict=True):
         lines.append(b"%.9g%b\n" % (time_s, _cells(np.append(coi_hz, bus_hz))))
     return b"".join(lines)

@@ -11,6 +11,7 @@ from ufls_core.records.outage import imbalance_pct, island_of, outage_label
 from ufls_planner.checking.check import Check, OutageResult, averaged_results, mean_shed_mw
 from ufls_planner.checking.study import Study, as_study
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.voltages import COLLAPSED_PU
 from ufls_planner.report.elements import Fact, Finding, number, units_text
 from ufls_planner.wording import counted, first_few
 
@@ -19,6 +20,9 @@ MARGINS = {"lower curve": "lower_margin_hz", "upper curve": "upper_margin_hz", "
 NO_MACHINE = "no machine left"
 COLLAPSE = "collapse"
 UNIT_TRIP = "unit trip"
+LOW_VOLTAGE = "low voltage"
+OUT_OF_STEP = "out of step"
+OVER_FLUX = "volts per hertz"
 NOT_EXHAUSTIVE = "(not exhaustive: other outages were not tried)"
 
 
@@ -37,16 +41,36 @@ def broken_limits(result: OutageResult) -> list[str]:
     broken = [limit for limit, margin in MARGINS.items() if getattr(result, margin) < 0]
     if result.collapsed_at_s is not None:
         broken.append(COLLAPSE)
-    if result.tripped_units:
+    if relay_trips(result):
         broken.append(UNIT_TRIP)
+    voltages = result.voltages
+    if voltages is None:
+        return broken
+    if voltages.lost_at_s is not None:  # bus frequencies swing wildly then, which is no cause of its own
+        broken = [cause for cause in broken if cause not in MARGINS]
+    if voltages.lowest_pu < COLLAPSED_PU:
+        broken.append(LOW_VOLTAGE)
+    if voltages.slipped_units:
+        broken.append(OUT_OF_STEP)
+    if voltages.over_flux:
+        broken.append(OVER_FLUX)
     return broken
+
+
+def relay_trips(result: OutageResult) -> list[str]:
+    """Return the units that their own frequency relays trip, without those that fall out of step."""
+    slipped = result.voltages.slipped_units if result.voltages else ()
+    return [unit for unit in result.tripped_units if unit not in slipped]
 
 
 def result_text(result: OutageResult) -> str:
     """Return `pass`, or `fail` and why, with the units that trip and the time of a collapse."""
     if result.passed:
         return "pass"
-    causes = {UNIT_TRIP: f"trips {first_few(result.tripped_units, 3)}"}
+    causes = {UNIT_TRIP: f"trips {first_few(relay_trips(result), 3)}"}
+    if result.voltages:
+        causes[LOW_VOLTAGE] = f"a bus below {COLLAPSED_PU:g} pu"
+        causes[OUT_OF_STEP] = f"{first_few(result.voltages.slipped_units, 3)} out of step"
     if result.collapsed_at_s is not None:
         causes[COLLAPSE] = f"collapse at {result.collapsed_at_s:.1f} s"
     return "fail: " + ", ".join(causes.get(limit, limit) for limit in broken_limits(result))
@@ -242,6 +266,8 @@ def _search_facts(check: Check) -> list[Fact]:
     if not check.searched_outages:
         return []
     text = f"ran {counted(check.searched_outages, 'more outage')}"
+    if check.without_voltages:
+        text += " without voltages"
     closest = closest_searched(check)
     if failing := sum(result.searched for result in check.failures):
         text += f", and found {failing:,} of the failures; the means leave those out"
@@ -277,8 +303,8 @@ def _event_facts(study: Study) -> list[Fact]:
     every = pooled(study)
     failures = sorted(every.failures, key=attrgetter("imbalance_pct"))
     facts = []
-    if tripping := [result for result in failures if result.tripped_units]:
-        units = first_few(tripped_units(every), 7)
+    if tripping := [result for result in failures if relay_trips(result)]:
+        units = first_few(units_tripped_by_relays(every), 7)
         where = f"in {counted(len(tripping), 'outage')}; the smallest is {place(study, tripping[0])}"
         facts.append(("Units that trip", f"{units}, on their own frequency protection, {where}"))
     if collapsing := [result for result in failures if result.collapsed_at_s is not None]:
@@ -291,6 +317,10 @@ def _event_facts(study: Study) -> list[Fact]:
 
 def tripped_units(check: Check) -> list[str]:
     return list(dict.fromkeys(unit for result in check.results for unit in result.tripped_units))
+
+
+def units_tripped_by_relays(check: Check) -> list[str]:
+    return list(dict.fromkeys(unit for result in check.results for unit in relay_trips(result)))
 
 
 def point_of(study: Study, result: OutageResult) -> str:

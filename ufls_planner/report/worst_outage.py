@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,15 @@ from ufls_planner.checking.check import Check, OutageResult
 from ufls_planner.checking.margins import measure_margins
 from ufls_planner.checking.study import Study
 from ufls_planner.report.elements import bus_text
-from ufls_planner.report.verdict import binding_limit, outage_name, point_of, pooled, tripped_units, worst_by_limit
+from ufls_planner.report.verdict import (
+    binding_limit,
+    outage_name,
+    point_of,
+    pooled,
+    result_text,
+    units_tripped_by_relays,
+    worst_by_limit,
+)
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S, Runs
 from ufls_planner.wording import first_few
@@ -48,14 +57,14 @@ def simulate_again(check: Check, result: OutageResult) -> Runs:
     """Return the traces of one outage, which a check does not keep."""
     grid = check.grid
     horizon_s = check.criteria.horizon_s
-    return simulate_outages(
-        grid,
-        RelayBank.from_settings(grid, [check.settings]),
-        [result.outage],
-        horizon_s=horizon_s,
-        outage_model=check.outage_model,
-        traces=len(grid.buses) * horizon_s / STEP_S <= MOST_BUS_SAMPLES,
-    )
+    bank = RelayBank.from_settings(grid, [check.settings])
+    traces = len(grid.buses) * horizon_s / STEP_S <= MOST_BUS_SAMPLES
+    keywords: dict[str, Any] = {"horizon_s": horizon_s, "outage_model": check.outage_model, "traces": traces}
+    if check.network == "ac":
+        from ufls_planner.checking.voltages import run_outages
+
+        return run_outages(grid, bank, [result.outage], loads=check.loads, **keywords).runs
+    return simulate_outages(grid, bank, [result.outage], **keywords)
 
 
 def what_binds(study: Study, worst: Sequence[WorstOutage]) -> str:
@@ -67,11 +76,13 @@ def what_binds(study: Study, worst: Sequence[WorstOutage]) -> str:
     outage = next(outage for outage in worst if limit in outage.limits)
     result = outage.result
     sentences = []
-    if units := tripped_units(every):
+    if units := units_tripped_by_relays(every):
         sentences.append(f"The scheme does not keep {first_few(units, 4)} from tripping on frequency.")
     event = _event_text(study, outage)
     if result.collapsed_at_s is not None:
         sentences.append(f"{event} collapses the grid after {result.collapsed_at_s:.1f} s.")
+    elif result.voltages and not result.voltages.passed:
+        sentences.append(f"{event} has the result {result_text(result)}.")
     else:
         how = "is broken furthest" if result.margin_hz < 0 else "comes closest"
         sentences.append(f"The limit that {how} is the {limit}.")

@@ -7,7 +7,8 @@ with its speed less its bus's frequency, and jumps when a breaker opens (eq. 11)
 import math
 import sys
 
-from ufls_planner.simulator import sparse_solve
+from ufls_planner.simulator import bus_traces, sparse_solve
+from ufls_planner.simulator.bus_traces import record_buses
 from ufls_planner.simulator.compiled import CompiledLoop
 from ufls_planner.simulator.governors.dispatch import govern
 from ufls_planner.simulator.governors.models import STATE_COUNT
@@ -219,33 +220,17 @@ def advance(common: Common, units: Units, governors: Governors, machines: Machin
 
 def record(common: Common, machines: MachineState, buses: RelayState, out: Traces, group: int, sample: int) -> None:
     """Write one sample, and stop each run that has collapsed."""
-    frequency = rows(buses.frequency)
-    node_count = len(buses.frequency)
-    lowest = frequency[0]
-    highest = frequency[0]
-    for node in range(node_count):
-        lowest = min(lowest, frequency[node])
-        highest = max(highest, frequency[node])
+    record_buses(buses, out, group, sample)
     zero = 0.0 * rows(machines.response_factor).value  # in every lane
     momentum = zero
     inertia = zero
     for machine in range(len(machines.speed)):
         momentum += rows(machines.weight)[machine] * rows(machines.speed)[machine]
         inertia += rows(machines.weight)[machine]
-    rows(out.lowest[group])[sample] = lowest
-    rows(out.highest[group])[sample] = highest
     rows(out.centre[group])[sample] = momentum / inertia
 
-    for node in range(out.largest.shape[1]):
-        largest = rows(out.largest[group])
-        largest[node] = max(largest[node], max(frequency[node], -frequency[node]))
-    if sample == out.lowest.shape[1] - 1:
-        for node in range(node_count):
-            rows(out.final[group])[node] = frequency[node]
-    if group == 0 and len(out.first_run):
-        for node in range(node_count):
-            out.first_run[sample, node] = buses.frequency[node, 0]
-
+    lowest = rows(out.lowest[group])[sample]
+    highest = rows(out.highest[group])[sample]
     # A value that is not a number fails every comparison, and so collapses too.
     sound_lanes = (-common.collapse_pu < lowest) & (highest < common.collapse_pu) & (momentum <= inertia)
     for lane in range(LANES):
@@ -275,4 +260,4 @@ def collapse(machines: MachineState, buses: RelayState, out: Traces, run: int, t
     stop_relays(buses, lane)
 
 
-run_compiled = CompiledLoop(run_groups, modules=(sparse_solve, sys.modules[__name__]))
+run_compiled = CompiledLoop(run_groups, modules=(bus_traces, sparse_solve, sys.modules[__name__]))

@@ -11,6 +11,7 @@ from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.outage import island_of
 from ufls_planner.formats.case.ac_network import AcNetwork
 from ufls_planner.formats.case.newton import Complexes, admittance_matrix, branch_admittances, solve_power_flow
+from ufls_planner.formats.case.power_flow import Unit
 from ufls_planner.records.ties import tie_unit
 
 
@@ -44,6 +45,11 @@ def steady_state(grid: Grid, whole: Grid, network: AcNetwork) -> SteadyState:
         return solved
     voltage = {name: solved.voltage_at(name) for name in solved.index}
     return _solve(grid, whole, network, voltage, _inflows_pu(grid, whole, network, voltage))
+
+
+def holding_limits_mvar(unit: Unit) -> tuple[float, float] | None:
+    """Return the Mvar within which a unit that is no machine holds its bus's voltage, or None if it holds none."""
+    return None if unit.is_dc_link else (max(unit.q_min_mvar, -unit.mva), min(unit.q_max_mvar, unit.mva))
 
 
 def _inflows_pu(grid: Grid, whole: Grid, network: AcNetwork, voltage: Mapping[str, complex]) -> dict[str, complex]:

@@ -43,7 +43,8 @@ def remark_on_ignored(models: DyrContents, case: PowerFlowCase, responding: Cont
         case.remarks.advise(models.path, sentence, sum(bus.load_mw for bus in case.buses))
     for thing, roles in HARMLESS_ROLES.items():
         if records := models.every(*roles):
-            case.remarks.pass_over(counted(len(records), thing))
+            is_run = Role.VOLTAGE_CONTROL not in roles
+            case.remarks.pass_over(counted(len(records), thing) + (", unless the run has voltages" if is_run else ""))
     in_service = {unit.name for unit in case.units}
     read = (record for record in models.every(Role.MACHINE, Role.GOVERNOR) if record.has_layout)
     if idle := [record for record in read if record.unit not in in_service]:

@@ -54,6 +54,7 @@ class AcNodes(NamedTuple):
     der_pu: Floats
     voltage: Complexes  # at the start
     is_bus: NDArray[np.bool_]  # and not the centre of a transformer's star
+    is_symmetric: bool
     active_exponent: int
     reactive_exponent: int
 
@@ -75,6 +76,7 @@ class InfeedArrays(NamedTuple):
 
     unit: Indices
     node: Indices
+    droop: Indices  # its place among the inverters that answer frequency, or -1
     power_pu: Complexes
     least_pu: Floats
     most_pu: Floats
@@ -115,6 +117,11 @@ class AcGrid:
         return replace(arrays, longest_step_s=min(arrays.longest_step_s, MOST_SWING_RAD_PER_STEP / swing_rad_s))
 
     @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether no transformer shifts the phase."""
+        return bool(abs(self.admittance - self.admittance.T).max() <= 1e-14 * abs(self.admittance).max())
+
+    @cached_property
     def machine_arrays(self) -> MachineArrays:
         machines = self._ordered_machines
         rating_pu = np.array([self.grid.generator_by_name[name].mva for name in self._machine_names], dtype=float)
@@ -133,8 +140,11 @@ class AcGrid:
     @cached_property
     def infeed_arrays(self) -> InfeedArrays:
         buses = [self.with_centres.bus_index[each.bus] for each in self.infeeds]
+        units = [self.sparse.unit_index[each.unit] for each in self.infeeds]
+        droops = {unit: place for place, unit in enumerate(self.sparse.inverters.unit.tolist())}
         return InfeedArrays(
-            unit=np.array([self.sparse.unit_index[each.unit] for each in self.infeeds], dtype=np.intp),
+            unit=np.array(units, dtype=np.intp),
+            droop=np.array([droops.get(unit, -1) for unit in units], dtype=np.intp),
             node=self.sparse.node_of_bus[np.array(buses, dtype=np.intp)],
             power_pu=np.array([each.power_pu for each in self.infeeds], dtype=complex),
             least_pu=np.array([each.least_pu for each in self.infeeds], dtype=float),
@@ -170,6 +180,7 @@ class AcGrid:
             der_pu=self.der_pu[bus].real.copy(),
             voltage=self.voltage[bus],
             is_bus=bus < len(self.grid.buses),
+            is_symmetric=self.is_symmetric,
             active_exponent=active,
             reactive_exponent=reactive,
         )

@@ -24,12 +24,13 @@ from ufls_planner.simulator.ac.units import (
 )
 from ufls_planner.simulator.ac.watching import ALL_LANES, record_frequencies, record_voltages, stop_runs, trip_slipping
 from ufls_planner.simulator.compiled import CompiledLoop
+from ufls_planner.simulator.inverters import advance_inverters, reset_inverters
 from ufls_planner.simulator.lane_memory import LANES
 from ufls_planner.simulator.lanes import rows
-from ufls_planner.simulator.loop_state import Common, Events, Traces
+from ufls_planner.simulator.loop_state import Common, Events, InverterState, Traces
 from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 from ufls_planner.simulator.relay_logic import TRIPPING, fill, reset_relays, watch
-from ufls_planner.simulator.sparse_grid import Governors, Units
+from ufls_planner.simulator.sparse_grid import Governors, Inverters, Units
 from ufls_planner.simulator.sparse_network import Nodes
 
 
@@ -43,12 +44,14 @@ def run_groups(
     machines: MachineArrays,
     stabilisers: StabiliserArrays,
     infeeds: InfeedArrays,
+    inverters: Inverters,
     relays: RelayArrays,
     events: Events,
     first_speed: Floats,
     buses: RelayState,
     grid: NetworkState,
     rotors: RotorState,
+    droops: InverterState,
     out: Traces,
     volts: VoltageTraces,
 ) -> None:
@@ -59,6 +62,7 @@ def run_groups(
         reset_relays(buses, nodes.load_pu)
         reset_network(ac, infeeds, grid)
         reset_machines(machines, first_speed, rotors)
+        reset_inverters(droops, events, first_run)
         lose_units(common, units, machines, events, buses, rotors, first_run)
         live = ALL_LANES
         record_voltages(common, collapsed_pu, ac, units, buses, grid, volts, group, 0, live)
@@ -73,8 +77,12 @@ def run_groups(
                 switched = tripped | shed_load(nodes, ac, relays, buses, grid)
                 unsolved = settle(nodes, ac, infeeds, grid, switched & live)
 
+            advance_inverters(inverters, droops, buses, common.step_s)
+            advance_infeeds(common, ac, infeeds, buses, droops, grid)
+            if len(inverters.unit):  # a droop must not measure the turn that its own MW give its bus
+                unsolved |= settle(nodes, ac, infeeds, grid, live & ~unsolved)
+
             advance_machines(common, ac, units, governors, machines, stabilisers, buses, grid, rotors)
-            advance_infeeds(common, ac, governors, infeeds, buses, grid, rotors)
             find_island_speeds(common, nodes, units, grid, rotors)
             turn_rotors(common, nodes, units, grid, rotors)
             gather_sources(units, machines, buses, grid, rotors)

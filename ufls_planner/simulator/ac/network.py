@@ -16,7 +16,7 @@ from ufls_planner.simulator.relay_arrays import RelayState
 from ufls_planner.simulator.sparse_grid import Units
 from ufls_planner.simulator.sparse_network import Nodes
 
-TOLERANCE_PU = 3e-5
+TOLERANCE_PU = 1e-4
 MOST_ITERATIONS = 200
 # Below this, load and inverters are impedances, so that the equations still have a solution in a deep dip.
 IMPEDANCE_BELOW_PU = 0.5
@@ -48,7 +48,8 @@ def factorise(
                 while nodes.row[target] != nodes.row[other]:
                     target += 1
                 below[target] -= below[other] * upper
-                above[target] -= above[other] * lower
+                if not ac.is_symmetric:
+                    above[target] -= above[other] * lower
             below[entry] = lower
             above[entry] = upper
 

@@ -15,6 +15,7 @@ from ufls_planner.simulator.ac.ac_grid import AcGrid
 from ufls_planner.simulator.ac.loop import run_compiled
 from ufls_planner.simulator.ac.state import VoltageTraces, new_network_state, new_rotor_state, new_voltage_traces
 from ufls_planner.simulator.lane_memory import by_run
+from ufls_planner.simulator.loop_state import new_inverter_state
 from ufls_planner.simulator.relay_arrays import NEVER_ARMED_S, new_relay_state
 from ufls_planner.simulator.runs import STEP_S, PreparedRuns, Runs, collect_runs, prepare_runs
 from ufls_planner.wording import first_few
@@ -36,8 +37,8 @@ class AcRuns:
     highest_pu: Floats
     slips: tuple[Slips, ...]  # (time, unit) of each machine that fell out of step, earliest first
     over_flux_s: Floats  # (runs, units, levels): the time above each level of `VOLTS_PER_HERTZ`, in the grid's order
-    upset_at_s: Floats  # when a machine first slipped, a bus first fell below `COLLAPSED_PU`, or the run collapsed
-    upset_voltage_pu: Floats  # (runs, buses), at that time
+    lost_at_s: Floats  # when a machine first slipped, a bus first fell below `COLLAPSED_PU`, or the run collapsed
+    voltage_when_lost_pu: Floats  # (runs, buses), at that time
     bus_voltage_pu: Floats | None = field(repr=False)  # (samples, buses) of the first run, on request
 
 
@@ -83,12 +84,14 @@ def run_ac_trials(
         model.machine_arrays,
         stabilisers,
         model.infeed_arrays,
+        arrays.inverters,
         relays,
         prepared.events,
         np.zeros(len(model.machines)) if first_speed_pu is None else first_speed_pu,
         new_relay_state(arrays, relays),
         new_network_state(model),
         new_rotor_state(model, stabilisers),
+        new_inverter_state(arrays),
         prepared.traces,
         volts,
     )
@@ -117,7 +120,7 @@ def _run_at_rest(model: AcGrid, loads: LoadModel, horizon_s: float) -> str:
     moved_hz = np.maximum(runs.highest_hz[0] - grid.nominal_hz, grid.nominal_hz - runs.lowest_hz[0])
     moved_pu = np.maximum(*(abs(trace[0] - trace[0, 0]) for trace in (found.lowest_pu, found.highest_pu)))
     has_moved = (moved_hz > REST_HZ) | (moved_pu > REST_VOLTAGE_PU)
-    left_at_s = min(runs.time_s[has_moved].min(initial=np.inf), found.upset_at_s[0])
+    left_at_s = min(runs.time_s[has_moved].min(initial=np.inf), found.lost_at_s[0])
     if left_at_s == np.inf:
         return ""
     assert runs.bus_deviation_hz is not None
@@ -135,6 +138,7 @@ def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcR
     buses = slice(len(model.grid.buses))  # without the centres of stars
     node_of_bus = model.sparse.node_of_bus[buses]
     samples = slice(None, None, prepared.steps_per_sample)
+    sample_steps = np.arange(len(prepared.time_s))[samples]
     runs = collect_runs(prepared)
 
     lowest_pu = by_run(volts.lowest, count)
@@ -146,6 +150,7 @@ def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcR
 
     slips = tuple(_slips(model, volts.slipped_at_s[run], runs.collapsed_at_s[run]) for run in range(count))
     over_flux_s = by_run(volts.over_flux_s, count).reshape(count, -1, len(VOLTS_PER_HERTZ))
+    over_flux_s[np.isfinite(runs.collapsed_at_s)] = 0.0  # its timers ran on, with no meaning
     if ties := tie_unit(model.grid):  # their bus need not be a generator's
         over_flux_s[:, model.sparse.unit_index[ties.name]] = 0.0
     return AcRuns(
@@ -156,12 +161,12 @@ def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcR
             bus_deviation_hz=None if runs.bus_deviation_hz is None else runs.bus_deviation_hz[:, buses],
             bus_hz=None if runs.bus_hz is None else runs.bus_hz[:, buses],
         ),
-        lowest_pu=lowest_pu[:, samples],
-        highest_pu=highest_pu[:, samples],
+        lowest_pu=np.minimum.reduceat(lowest_pu, sample_steps, axis=1),
+        highest_pu=np.maximum.reduceat(highest_pu, sample_steps, axis=1),
         slips=slips,
         over_flux_s=over_flux_s[:, [model.sparse.unit_index[unit.name] for unit in model.grid.generators]],
-        upset_at_s=volts.upset_at_s[:count],
-        upset_voltage_pu=volts.upset_voltage[:count, node_of_bus],
+        lost_at_s=volts.lost_at_s[:count],
+        voltage_when_lost_pu=volts.voltage_when_lost[:count, node_of_bus],
         bus_voltage_pu=volts.first_run[samples, node_of_bus] if volts.first_run.size else None,
     )
 

@@ -75,8 +75,8 @@ class VoltageTraces(NamedTuple):
     over_flux_s: Floats  # (groups, units x levels, lanes): the time above each level at each unit's bus
     slipped_at_s: Floats  # (runs, machines)
     low_since_s: Floats  # (runs,): when some bus last went below the level of collapse; infinite while none is
-    upset_at_s: Floats  # (runs,): when that first happened, a machine first slipped, or the run collapsed
-    upset_voltage: Floats  # (runs, nodes): at that time
+    lost_at_s: Floats  # (runs,): when that first happened, a machine first slipped, or the run collapsed
+    voltage_when_lost: Floats  # (runs, nodes): at that time
 
 
 def new_network_state(model: AcGrid) -> NetworkState:
@@ -84,9 +84,10 @@ def new_network_state(model: AcGrid) -> NetworkState:
     entries = len(model.sparse.nodes.row)
     nodes = len(model.sparse.nodes.diagonal)
     islands = model.sparse.nodes.island.max() + 1
+    below = aligned_rows(2 * entries)
     return NetworkState(
-        below=aligned_rows(2 * entries),
-        above=aligned_rows(2 * entries),
+        below=below,
+        above=below if model.is_symmetric else aligned_rows(2 * entries),  # a solve's time goes into reading these
         inverse_pivot=aligned_rows(2 * nodes),
         voltage=aligned_rows(2 * nodes),
         voltage_before=aligned_rows(2 * nodes),
@@ -115,7 +116,7 @@ def new_rotor_state(model: AcGrid, stabilisers: StabiliserArrays) -> RotorState:
         inertia_s=aligned_rows(machines),
         fluxes=aligned_rows(machines * FLUX_COUNT),
         exciter=aligned_rows(machines * EXCITER_STATE_COUNT),
-        governor=aligned_rows(len(model.sparse.governors.model) * STATE_COUNT),
+        governor=aligned_rows(machines * STATE_COUNT),
         stabiliser=aligned_rows(2 * len(stabilisers.filters)),
         trial_exciter=aligned_rows(EXCITER_STATE_COUNT),
         response_factor=aligned_rows(1),
@@ -135,6 +136,6 @@ def new_voltage_traces(model: AcGrid, groups: int, samples: int, *, of_buses: bo
         over_flux_s=np.zeros((groups, len(model.sparse.units.node) * len(VOLTS_PER_HERTZ), LANES)),
         slipped_at_s=np.full((runs, len(model.machines)), np.inf),
         low_since_s=np.full(runs, np.inf),
-        upset_at_s=np.full(runs, np.inf),
-        upset_voltage=np.zeros((runs, nodes)),
+        lost_at_s=np.full(runs, np.inf),
+        voltage_when_lost=np.zeros((runs, nodes)),
     )

@@ -20,7 +20,7 @@ from ufls_planner.simulator.governors.blocks import Signal, clip
 from ufls_planner.simulator.governors.dispatch import govern
 from ufls_planner.simulator.governors.models import STATE_COUNT
 from ufls_planner.simulator.lanes import record_reader, rows, rows_from, state_reader
-from ufls_planner.simulator.loop_state import Common
+from ufls_planner.simulator.loop_state import Common, InverterState
 from ufls_planner.simulator.relay_arrays import RelayState
 from ufls_planner.simulator.relay_logic import fill
 from ufls_planner.simulator.sparse_grid import Governors, Units
@@ -148,31 +148,20 @@ def gather_sources(
 
 
 def advance_infeeds(
-    common: Common,
-    ac: AcNodes,
-    governors: Governors,
-    infeeds: InfeedArrays,
-    buses: RelayState,
-    network: NetworkState,
-    state: RotorState,
+    common: Common, ac: AcNodes, infeeds: InfeedArrays, buses: RelayState, droops: InverterState, network: NetworkState
 ) -> None:
-    """Let each inverter answer its bus's voltage, and its frequency if it has a droop."""
+    """Let each inverter answer its bus's voltage, and give it the MW that its droop adds."""
     reactive = rows(network.infeed_reactive)
     for infeed in range(len(infeeds.node)):
         node = infeeds.node[infeed]
-        unit = infeeds.unit[infeed]
         fall_pu = _size(ac.voltage[node]) - math.sqrt(square(phasor_rows(network.voltage)[node]))
         gap = fall_pu * (infeeds.rating_pu[infeed] / INVERTER_DROOP_PU) - reactive[infeed]
         moved = reactive[infeed] + common.step_s / INVERTER_LAG_S * gap
         reactive[infeed] = clip(moved, infeeds.least_pu[infeed], infeeds.most_pu[infeed])
-        active = 0.0 * fall_pu
-        if unit < len(governors.model):
-            blocks = rows_from(rows(state.governor), unit * STATE_COUNT)
-            frequency = rows(buses.frequency)[node]
-            power = govern(governors.model[unit], blocks, governors.constants[unit], frequency, active, common.step_s)
-            active = governors.base_pu[unit] * rows(state.response_factor).value * power
+        droop = infeeds.droop[infeed]
+        active = rows(droops.power)[droop] if droop >= 0 else 0.0 * fall_pu
         total = complex(active, reactive[infeed]) + infeeds.power_pu[infeed]
-        phasor_rows(network.infeed)[infeed] = total * rows(buses.online)[unit]
+        phasor_rows(network.infeed)[infeed] = total * rows(buses.online)[infeeds.unit[infeed]]
 
 
 def _size(phasor: complex) -> float:

@@ -39,7 +39,7 @@ def trip_slipping(
             if lanes >> lane & 1:
                 buses.online[machine, lane] = TRIPPING
                 volts.slipped_at_s[first_run + lane, machine] = time_s
-                note_upset(grid, volts, first_run + lane, time_s)
+                note_loss(grid, volts, first_run + lane, time_s)
     return slipped != 0
 
 
@@ -94,7 +94,7 @@ def record_voltages(
         if not live >> lane & 1:
             continue
         if low_lanes >> lane & 1:
-            note_upset(grid, volts, run, time_s)
+            note_loss(grid, volts, run, time_s)
             volts.low_since_s[run] = min(volts.low_since_s[run], time_s)
             collapsed |= (time_s - volts.low_since_s[run] >= LONGEST_DIP_S) << lane
         else:
@@ -126,16 +126,16 @@ def stop_runs(
         if lanes >> lane & 1:
             run = first_run + lane
             out.collapsed_at_s[run] = min(volts.low_since_s[run], time_s)
-            note_upset(grid, volts, run, time_s)
+            note_loss(grid, volts, run, time_s)
             stop_relays(buses, lane)
 
 
-def note_upset(grid: NetworkState, volts: VoltageTraces, run: int, time_s: float) -> None:
+def note_loss(grid: NetworkState, volts: VoltageTraces, run: int, time_s: float) -> None:
     """Keep the time and the voltages at which a run first went wrong."""
-    if volts.upset_at_s[run] == math.inf:
-        volts.upset_at_s[run] = time_s
-        for node in range(volts.upset_voltage.shape[1]):
-            volts.upset_voltage[run, node] = size_in_lane(grid, node, run % LANES)
+    if volts.lost_at_s[run] == math.inf:
+        volts.lost_at_s[run] = time_s
+        for node in range(volts.voltage_when_lost.shape[1]):
+            volts.voltage_when_lost[run, node] = size_in_lane(grid, node, run % LANES)
 
 
 def size_in_lane(grid: NetworkState, node: int, lane: int) -> float:

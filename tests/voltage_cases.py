@@ -1,0 +1,74 @@
+"""Cases for the simulator with voltages: those of the andes package, and a small one that has a bit of everything."""
+
+from dataclasses import replace
+from importlib.metadata import distribution
+from pathlib import Path
+
+from seeded_cases import read_quietly
+
+from ufls_planner.records.criteria import PRC_006
+
+ANDES_CASES = Path(str(distribution("andes").locate_file("andes/cases")))
+NPCC = (ANDES_CASES / "npcc/npcc.raw", ANDES_CASES / "npcc/npcc_full.dyr")
+IEEE14 = (ANDES_CASES / "ieee14/ieee14.raw", ANDES_CASES / "ieee14/ieee14.dyr")
+ROUND = "'GENROU' 1 6 0.04 0.9 0.06 4 0 1.8 1.7 0.3 0.55 0.22 0.15 0.1 0.4"
+SALIENT = "'GENSAL' 1 5 0.05 0.1 3.5 0 1.0 0.65 0.3 0.22 0.15 0 0"
+SEXS = "'SEXS' 1 0.1 10 100 0.05 -4 5"
+TGOV1 = "'TGOV1' 1 0.05 0.4 1 0 2 6 0"
+RAW = """0,100,34,0,1,{hz}
+
+
+1,'STEAM',230,3,1,1,1,1.0,0
+2,'HYDRO',230,2,1,1,1,1.0,0
+3,'LOST',230,2,1,1,1,1.0,0
+4,'TOWN',230,1,1,1,1,1.0,0
+5,'CITY',230,1,1,1,1,1.0,0
+6,'SOLAR',230,2,1,1,1,1.0,0
+0 /
+4,'1',1,1,1,400,100,0,0,0,0,1,1,0,40,0,1
+5,'1',1,1,1,600,150,0,0,0,0,1,1,0,0,0,0
+0 /
+5,'1',1,0,{capacitor_mvar}
+0 /
+1,'1',440,0,999,-999,{voltage_pu},0,650,0.003,0.22,0,0,1,1,100,9999,0
+2,'1',300,0,999,-999,{voltage_pu},0,450,0,0.22,0,0,1,1,100,9999,0
+3,'1',180,0,999,-999,{voltage_pu},0,220,0,0.22,0,0,1,1,100,9999,0
+6,'1',50,0,{solar_mvar},-{solar_mvar},1.0,0,100,0,0.22,0,0,1,1,100,9999,0
+0 /
+1,4,'1',0.002,0.03,0.1
+2,5,'1',0.002,0.04,0.1
+3,5,'1',0.002,0.04,0.05
+4,5,'1',0.004,0.05,0.1
+0 /
+0 /
+1,5,0,'1',1,1,1,0,0,2,'SHIFTER',1
+0.002,0.08,100
+1.02,0,4
+1.0,0
+4,5,6,'1',1,1,1,0,0,2,'STAR',1
+0.002,0.2,100,0.002,0.15,100,0.002,0.15,100,1.0,0
+1.0,0,0
+1.0,0,0
+1.0,0,0
+0 /
+Q
+"""
+
+
+def short(horizon_s):
+    return replace(PRC_006, horizon_s=horizon_s)
+
+
+def write_mixed(folder, *, steam=(SEXS,), hydro=SALIENT, hz=60, voltage_pu=1.03, capacitor_mvar=100, solar_mvar=0):
+    """Write a case with a phase shifter, a three-winding transformer, DER, an inverter and both kinds of rotor."""
+    records = [f"1 {each}" for each in (ROUND, TGOV1, *steam)]
+    records += [f"2 {each}" for each in (hydro, TGOV1, SEXS)]
+    records += [f"3 {each}" for each in (ROUND, SEXS)]
+    files = folder / "case.raw", folder / "case.dyr"
+    files[0].write_text(RAW.format(hz=hz, voltage_pu=voltage_pu, capacitor_mvar=capacitor_mvar, solar_mvar=solar_mvar))
+    files[1].write_text("".join(f"{record} /\n" for record in records))
+    return files
+
+
+def mixed(folder, **changes):
+    return read_quietly(*write_mixed(folder, **changes))

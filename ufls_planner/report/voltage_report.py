@@ -1,0 +1,252 @@
+"""What the model with voltages adds to the account of a check or a design."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from operator import attrgetter
+
+from ufls_core.physics.relays import RelayBank
+from ufls_core.records.outage import outage_label
+from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
+from ufls_planner.checking.study import Study
+from ufls_planner.records.voltages import VoltageResult
+from ufls_planner.report.check_report import outages_csv
+from ufls_planner.report.elements import Fact, Finding, TextTable, bus_text, number, units_text
+from ufls_planner.report.verdict import broken_limits, place, point_of, pooled, result_text, with_point
+from ufls_planner.wording import counted, first_few
+
+LOAD_TEXT = {
+    "constant_power": "load keeps its MW and Mvar at any voltage",
+    "current": "load's MW go with voltage, and its Mvar with the square of voltage",
+    "impedance": "load's MW and Mvar go with the square of voltage",
+}
+LISTED_OUTAGES = 15
+FIRST_PAGE_FACTS = 3
+
+
+def voltage_finding(with_voltages: Study, *, decides: bool, against: Study | None = None) -> Finding:
+    """Return the result of the model that does not decide, and the details of the one with voltages.
+
+    `against` is another scheme's result with voltages.
+    """
+    judged = _judged_part(with_voltages)
+    facts = [*_not_judged_facts(with_voltages), *(_facts(judged, against) if judged.checks else ())]
+    without = _pooled_without_voltages(with_voltages)
+    clause = _clause(with_voltages, judged)
+    if decides:
+        clause = f"that is with voltages, and without them {_count_text(without)}"
+    return Finding(
+        summary=network_keys(with_voltages, decides=decides),
+        facts=facts,
+        files={"voltages.csv": outages_csv(judged)} if judged.checks and not decides else {},
+        clause=clause,
+        is_warning=not (with_voltages.passed and without.passed),
+        has_voltages=bool(judged.checks),
+        template="voltages.html",
+        page_values=partial(_page_values, judged, facts, decides),
+    )
+
+
+def network_keys(study: Study, *, decides: bool) -> dict[str, object]:
+    """Return the JSON keys that a study with voltages adds."""
+    if not decides:
+        return {"network": "dc", "with_voltages": _summary(study)}
+    without = _verdict_keys(_pooled_without_voltages(study))
+    return {"network": "ac", "with_voltages": None, "without_voltages": without, **_detail_keys(pooled(study))}
+
+
+def _pooled_without_voltages(study: Study) -> Check:
+    checks = {point: each.without_voltages or each for point, each in study.checks.items()}
+    return pooled(Study(study.grid, study.settings, checks))
+
+
+def _summary(study: Study) -> dict[str, object]:
+    """Return the JSON of `with_voltages`. `passed` is None if no outage fails, but a point is not judged."""
+    judged = _judged_part(study)
+    causes = [with_point(each.not_judged, point) for point, each in study.checks.items() if each.not_judged]
+    every = pooled(judged if judged.checks else study)
+    summary = {**_verdict_keys(every), **_detail_keys(every), "not_judged": "; ".join(causes) or None}
+    if causes and not every.failures:
+        summary["passed"] = None
+    if study.has_points:
+        summary["points"] = [
+            {"point": point, **_summary(Study(each.grid, each.settings, {"": each}))}
+            for point, each in study.checks.items()
+        ]
+    return summary
+
+
+def _judged_part(study: Study) -> Study:
+    checks = {point: each for point, each in study.checks.items() if not each.not_judged}
+    return Study(study.grid, study.settings, checks)
+
+
+def _labels(results: Sequence[OutageResult]) -> list[str]:
+    return list(dict.fromkeys(outage_label(result.outage) for result in results))
+
+
+def _verdict_keys(check: Check) -> dict[str, object]:
+    return {
+        "passed": check.passed,
+        "outages": len(check.results),
+        "failed": len(check.failures),
+        "failed_outages": _labels(check.failures),
+        "mean_shed_mw": mean_shed_mw(check) if check.results else None,
+    }
+
+
+def _detail_keys(check: Check) -> dict[str, object]:
+    return {
+        "loads": check.loads,
+        "lowest_voltage_pu": min((each.lowest_pu for each in _voltages(check.results)), default=None),
+        "slipped_units": list(_slip_counts(check)),
+        "beyond_shedding": _labels(check.beyond_shedding),
+        "weakest_buses": _weakest_buses(check.beyond_shedding),
+    }
+
+
+def _voltages(results: Sequence[OutageResult]) -> list[VoltageResult]:
+    return [result.voltages for result in results if result.voltages]
+
+
+def _slip_counts(check: Check) -> dict[str, int]:
+    """Return how often each machine falls out of step, the most frequent first."""
+    return dict(Counter(unit for each in _voltages(check.results) for unit in each.slipped_units).most_common())
+
+
+def _weakest_buses(results: Sequence[OutageResult]) -> list[str]:
+    """Return the buses that are among the weakest when an outage is lost, the most frequent first."""
+    counts = Counter(bus for each in _voltages(results) for bus, _ in each.weakest_buses)
+    return [bus for bus, _ in counts.most_common()]
+
+
+def _count_text(check: Check) -> str:
+    count = len(check.results)
+    failed = len(check.failures)
+    if count == 1:
+        return "it fails" if failed else "it passes"
+    if not failed:
+        return f"all {count:,} pass"
+    return f"{failed:,} of {count:,} {'fails' if failed == 1 else 'fail'}"
+
+
+def _clause(study: Study, judged: Study) -> str:
+    if not judged.checks:
+        return "with voltages, the case is not judged"
+    every = pooled(judged)
+    clause = f"with voltages, {_count_text(every)}"
+    if every.beyond_shedding:
+        clause += f" ({len(every.beyond_shedding):,} beyond load shedding)"
+    if left_out := len(study.checks) - len(judged.checks):
+        clause += f", with {counted(left_out, 'operating point')} not judged"
+    return clause
+
+
+def _not_judged_facts(study: Study) -> list[Fact]:
+    causes = {point: each.not_judged for point, each in study.checks.items() if each.not_judged}
+    return [(f"Not judged at {point}" if point else "Not judged", cause) for point, cause in causes.items()]
+
+
+def _facts(study: Study, against: Study | None) -> list[Fact]:
+    every = pooled(study)
+    causes = Counter(cause for result in every.failures for cause in broken_limits(result))
+    verdict = _count_text(every)
+    if causes:
+        verdict += f" ({', '.join(f'{cause} in {count:,}' for cause, count in causes.most_common())})"
+    verdict += f"; {mean_shed_mw(every):,.1f} MW is shed on average"
+    facts = [("With voltages", verdict)]
+    if against and (other := _judged_part(against)).checks:
+        other_text = f"{_count_text(pooled(other))}; {mean_shed_mw(pooled(other)):,.1f} MW is shed on average"
+        facts.append(("The other, with voltages", other_text))
+    if beyond := every.beyond_shedding:
+        count = f"{counted(len(beyond), 'outage')} lost before any relay could act"
+        buses = {bus.name: bus for each in study.checks.values() for bus in each.grid.buses}
+        weakest = f"weakest at bus {first_few([bus_text(buses[name]) for name in _weakest_buses(beyond)])}"
+        facts.append(("Beyond load shedding", f"{count}, {weakest}; {_smallest_text(study, beyond)}"))
+    if others := _within_reach(every):
+        count = f"{counted(len(others), 'outage')}, which another scheme might save"
+        facts.append(("Other failures", f"{count}; {_smallest_text(study, others)}"))
+    if slips := _slip_counts(every):
+        units = [f"{unit} in {count:,}" for unit, count in slips.items()]
+        facts.append(("Out of step", first_few(units, 5)))
+    if over_flux := [each.over_flux for each in _voltages(every.failures) if each.over_flux]:
+        facts.append(("Volts per hertz", f"broken in {counted(len(over_flux), 'outage')}; in one, {over_flux[0]}"))
+    if held := _voltages([result for result in every.results if result.passed]):
+        span = f"{min(each.lowest_pu for each in held):.2f} to {max(each.highest_pu for each in held):.2f} pu"
+        facts.append(("Voltage", f"from {span} in the outages that pass; {LOAD_TEXT[every.loads]}"))
+    return facts
+
+
+def _within_reach(check: Check) -> list[OutageResult]:
+    return [result for result in check.failures if not result.is_beyond_shedding]
+
+
+def _smallest_text(study: Study, results: Sequence[OutageResult]) -> str:
+    smallest = min(results, key=attrgetter("imbalance_pct"))
+    return f"the smallest is {place(study, smallest)} ({smallest.imbalance_pct:.1f} %)"
+
+
+def _page_values(study: Study, facts: Sequence[Fact], decides: bool) -> dict[str, object]:
+    values: dict[str, object] = {
+        "first_facts": facts[:FIRST_PAGE_FACTS],
+        "other_facts": facts[FIRST_PAGE_FACTS:],
+        "file": "outages.csv" if decides else "voltages.csv",
+    }
+    if not study.checks:
+        return values
+    every = pooled(study)
+    return values | {
+        "loads": LOAD_TEXT[every.loads],
+        "beyond": _failure_table(study, every.beyond_shedding),
+        "beyond_count": len(every.beyond_shedding),
+        "others": _failure_table(study, _within_reach(every)),
+        "others_count": len(_within_reach(every)),
+        **_worst_figure(study),
+    }
+
+
+def _failure_table(study: Study, results: Sequence[OutageResult]) -> TextTable:
+    """Return the smallest of these failures."""
+    numbers = {id(result): position for position, result in enumerate(pooled(study).results, start=1)}
+    rows = []
+    for result in sorted(results, key=attrgetter("imbalance_pct"))[:LISTED_OUTAGES]:
+        lost_at_s = result.voltages and result.voltages.lost_at_s
+        weakest = result.voltages.weakest_buses if result.voltages else ()
+        rows.append(
+            {
+                "No.": str(numbers[id(result)]),
+                "Units lost": with_point(units_text(result.outage), point_of(study, result)),
+                "Imbalance, %": number(result.imbalance_pct),
+                "Result": result_text(result),
+                "Lost at, s": number(lost_at_s) if lost_at_s else "-",
+                "Weakest buses then, pu": ", ".join(f"{bus} ({voltage_pu:.2f})" for bus, voltage_pu in weakest) or "-",
+            }
+        )
+    return TextTable.from_rows(rows, ("Units lost", "Result", "Weakest buses then, pu"))
+
+
+def _worst_figure(study: Study) -> dict[str, object]:
+    """Simulate the worst outage again, since a check keeps no traces."""
+    # These need matplotlib and numba, which are slow to import.
+    from ufls_planner.checking.voltages import run_outages
+    from ufls_planner.plots.voltage_plots import voltages_figure
+    from ufls_planner.report.page import FIGURE_SIZE_IN
+
+    simulated = [(result, result.voltages) for result in pooled(study).results if result.voltages]
+    if not simulated:
+        return {}
+    worst, _ = min(simulated, key=lambda pair: (pair[0].passed, pair[1].lowest_pu))
+    check = study.checks[point_of(study, worst)]
+    found = run_outages(
+        check.grid,
+        RelayBank.from_settings(check.grid, [check.settings]),
+        [worst.outage],
+        horizon_s=check.criteria.horizon_s,
+        outage_model=check.outage_model,
+        loads=check.loads,
+    )
+    width_in, height_in = FIGURE_SIZE_IN
+    return {
+        "figure": voltages_figure(found, (2 * width_in, height_in)),
+        "worst": f"{place(study, worst)} ({worst.imbalance_pct:.1f} %), whose result is: {result_text(worst)}",
+    }
