@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Bus, Grid
-from ufls_planner.records.rules import GRID_ENTITIES, WHOLE_GRID, Rules
+from ufls_planner.records.rules import WHOLE_GRID, Rules
 from ufls_planner.wording import first_few, megawatts
 
 Shares = Mapping[str, float]
@@ -26,7 +26,7 @@ class Entities:
         self._at_bus: dict[str, set[str]] = defaultdict(set)
         for row in rows:
             self._at_bus[row.bus].add(row.entity)
-        if rules.for_each not in GRID_ENTITIES and not rows:
+        if rules.list_columns and not rows:
             raise InputError(
                 f"the rules hold for each {rules.for_each!r}, which is none of area, zone and owner, and no list "
                 "gives it for this grid; give a relay list or feeder list with a column of that name"
@@ -50,7 +50,7 @@ class Entities:
         kind = self._rules.for_each
         if kind == WHOLE_GRID:
             return {WHOLE_GRID: 1.0}
-        if kind not in GRID_ENTITIES:
+        if self._rules.list_columns:
             listed = self._at_bus.get(bus.name, set())
             return dict.fromkeys(listed, 1.0) if len(listed) == 1 else {}
         if kind == "area" and bus.area is not None:

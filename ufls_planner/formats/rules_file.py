@@ -5,23 +5,30 @@ from pathlib import Path
 from typing import Any
 
 from ufls_core.errors import InputError
+from ufls_core.records.grid import Grid
+from ufls_planner.formats.list_column import read_list_column
 from ufls_core.records.require import require_choice, require_number
 from ufls_planner.formats.spelling import trimmed
 from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.toml_file import known_keys, read_toml
-from ufls_planner.records.rules import BAND_KEYS, GRID_ENTITIES, ArmedRule, Band, Rules, StageRule
+from ufls_planner.records.rules import BAND_KEYS, GRID_ENTITIES, ArmedRule, Band, ListedFeeder, Rules, StageRule
 
 BUILT_IN_RULES = {path.stem: path for path in sorted((Path(__file__).parents[1] / "data" / "rules").glob("*.toml"))}
 TEXT_KEYS = ("name", "source", "load", "for_each", "based_on")
 KEYS = (*TEXT_KEYS, "nominal_hz", "smallest_entity_mw", "entity_load_mw", "stage", "armed", *BAND_KEYS)
 
 
-def load_rules(source: str | Path, for_each: str | None = None) -> Rules:
+def load_rules(
+    source: str | Path, for_each: str | None = None, *, listed_in: str | Path | None = None, grid: Grid | None = None
+) -> Rules:
     """Read a programme's rules, by name or from a file.
 
     Args:
         source: `npcc`, `serc`, `ercot`, or the path of a TOML file.
-        for_each: Who must meet the rules, in place of what the file says: `grid`, `area`, `zone` or `owner`.
+        for_each: Who must meet the rules, in place of what the file says: `grid`, `area`, `zone`, `owner`, or
+            the heading of a column of `listed_in`.
+        listed_in: The relay list or feeder list that has that column. It is read only if the rules need one.
+        grid: The grid that the list is for.
 
     Returns:
         The rules, for `check_rules` and `design_robust`.
@@ -35,7 +42,14 @@ def load_rules(source: str | Path, for_each: str | None = None) -> Rules:
     values = read_toml(path, optional=KEYS)
     with located(path):
         rules = _rules(values, path.stem)
-    return rules if for_each is None else replace(rules, for_each=_entity_kind(for_each))
+    if for_each is not None:
+        rules = replace(rules, for_each=_entity_kind(for_each))
+    if listed_in is None or not rules.list_columns:
+        return rules
+    if grid is None:
+        raise InputError(f"{listed_in}: the list's buses need their grid; pass grid=")
+    rows = read_list_column(listed_in, grid, rules.for_each)
+    return replace(rules, listed=tuple(ListedFeeder(*row) for row in rows))
 
 
 def _rules(values: dict[str, Any], default_name: str) -> Rules:

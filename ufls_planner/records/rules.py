@@ -135,6 +135,11 @@ class Rules:
             raise InputError("there is no rule, so every scheme would pass; add one, such as armed_pct = { min = 30 }")
 
     @property
+    def list_columns(self) -> tuple[str, ...]:
+        """The heading of the column that gives the entities, if a list must give them."""
+        return () if self.for_each in GRID_ENTITIES else (self.for_each,)
+
+    @property
     def counts_set_points(self) -> bool:
         """Whether a scheme may break a rule by leaving a stage empty, whatever load it arms."""
         upper_ends = (self.spacing_hz.high, self.lowest_threshold_hz.high)
