@@ -25,6 +25,7 @@ GRID_FLAGS = {
     "load_damping": "the percent by which load falls for each percent of frequency",
     "legacy_der_pct": "the percent of distributed generation that trips at 59.3 or 60.5 Hz, as in IEEE 1547-2003",
 }
+LIST_OPTIONS = ("settings", "feeders_file", "from_file")
 
 
 class InputPath(str):
@@ -36,8 +37,12 @@ class InputPath(str):
 
     @property
     def path(self) -> Path:
-        """Return the path with its ~ expanded, which a shell leaves alone in --out=~/report."""
-        return Path(os.path.expanduser(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+        return Path(self.name_or_path)
+
+    @property
+    def name_or_path(self) -> str:
+        """The text with its ~ expanded, which a shell leaves alone in --out=~/report."""
+        return os.path.expanduser(str(self))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
 
     def exists(self) -> bool:
         return os.path.lexists(self.path)  # unlike Path.exists, it is False for a name that is too long
@@ -60,6 +65,21 @@ def input_paths(options: Namespace) -> Iterator[tuple[str, InputPath]]:
         yield f"grid at {point.name}", point.case
         if point.dynamics:
             yield f"dynamics at {point.name}", point.dynamics
+
+
+def list_paths(options: Namespace) -> list[Path]:
+    """Return the relay lists and feeder lists that were given as tables."""
+    paths = [source.path for name, source in input_paths(options) if name in LIST_OPTIONS]
+    return [path for path in paths if path.is_file() and path.suffix.lower() != ".dyr"]
+
+
+def used_columns(options: Namespace) -> tuple[str, ...]:
+    """Return the further columns of those lists that the rules read."""
+    if getattr(options, "rules", None) is None:
+        return ()
+    from ufls_planner.formats.rules_file import load_rules
+
+    return load_rules(options.rules.name_or_path, options.rules_for).list_columns
 
 
 def add_grid(parser: ArgumentParser) -> None:
@@ -191,8 +211,8 @@ def settings_from(options: Namespace, source: str, grid: Grid) -> Settings:
     from ufls_planner.records.presets import PRESETS
 
     if grid is options.whole_grid or source.lower() in PRESETS:
-        return load_settings(str(source), grid)
-    return settings_within(load_settings(str(source), options.whole_grid), grid)
+        return load_settings(str(source), grid, used_columns(options))
+    return settings_within(load_settings(str(source), options.whole_grid, used_columns(options)), grid)
 
 
 def criteria_from(options: Namespace, grid: Grid) -> Criteria:

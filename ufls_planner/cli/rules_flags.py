@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from ufls_core.errors import InputError
-from ufls_planner.cli.common_flags import InputPath
+from ufls_planner.cli.common_flags import InputPath, list_paths
 
 if TYPE_CHECKING:
     from ufls_core.records.grid import Grid
@@ -37,9 +37,10 @@ def rules_from(options: Namespace, grid: Grid) -> Rules | None:
         return None
     from ufls_planner.checking.entities import Entities
     from ufls_planner.checking.rules import bound_entities_mw
-    from ufls_planner.formats.rules_file import BUILT_IN_RULES, load_rules
+    from ufls_planner.formats.rules_file import load_rules
 
-    source = str(options.rules) if options.rules.lower() in BUILT_IN_RULES else options.rules.path
-    rules = load_rules(source, options.rules_for)
+    rules = load_rules(
+        options.rules.name_or_path, options.rules_for, lists=list_paths(options), grid=options.whole_grid
+    )
     bound_entities_mw(grid, rules, Entities(grid, rules))
     return rules

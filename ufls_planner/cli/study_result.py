@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ufls_core.errors import InputError
-from ufls_planner.cli.common_flags import InputPath, input_paths, title_block_from
+from ufls_planner.cli.common_flags import InputPath, list_paths, title_block_from
 from ufls_planner.cli.point_flags import BASE_CASE
 from ufls_planner.cli.study_flags import StudyInputs
 from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
@@ -17,7 +17,6 @@ from ufls_planner.report.elements import Fact, Finding
 if TYPE_CHECKING:
     from ufls_planner.checking.study import Study
 
-LIST_OPTIONS = ("settings", "feeders_file", "from_file")
 COMMITMENT_TEXT = {
     "fixed": "every unit stays on, with its full inertia, which flatters light load",
     "scaled": "so are its rating and inertia, as when units stop at light load",
@@ -124,11 +123,9 @@ def list_substations(inputs: StudyInputs) -> dict[tuple[str, str | None], str]:
 
     options = inputs.options
     substations = {}
-    for name, source in input_paths(options):
-        is_table = source.path.is_file() and source.path.suffix.lower() != ".dyr"
-        if name in LIST_OPTIONS and is_table:
-            with suppress(InputError):  # a preset has won over a file of its name, or the file has changed since
-                substations.update(read_substations(source.path, options.whole_grid))
+    for path in list_paths(options):
+        with suppress(InputError):  # a preset has won over a file of its name, or the file has changed since
+            substations.update(read_substations(path, options.whole_grid))
     return substations
 
 

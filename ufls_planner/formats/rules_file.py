@@ -1,13 +1,14 @@
 """A programme's rules from a TOML file, or by the name of a built-in one (docs/formats/rules.md)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ufls_core.errors import InputError
 from ufls_core.records.grid import Grid
-from ufls_planner.formats.list_column import read_list_column
 from ufls_core.records.require import require_choice, require_number
+from ufls_planner.formats.list_column import read_list_column
 from ufls_planner.formats.spelling import trimmed
 from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.toml_file import known_keys, read_toml
@@ -19,16 +20,16 @@ KEYS = (*TEXT_KEYS, "nominal_hz", "smallest_entity_mw", "entity_load_mw", "stage
 
 
 def load_rules(
-    source: str | Path, for_each: str | None = None, *, listed_in: str | Path | None = None, grid: Grid | None = None
+    source: str | Path, for_each: str | None = None, *, lists: Sequence[str | Path] = (), grid: Grid | None = None
 ) -> Rules:
     """Read a programme's rules, by name or from a file.
 
     Args:
         source: `npcc`, `serc`, `ercot`, or the path of a TOML file.
         for_each: Who must meet the rules, in place of what the file says: `grid`, `area`, `zone`, `owner`, or
-            the heading of a column of `listed_in`.
-        listed_in: The relay list or feeder list that has that column. It is read only if the rules need one.
-        grid: The grid that the list is for.
+            the heading of a column of `lists`.
+        lists: The relay lists or feeder lists that have that column. They are read only if the rules need one.
+        grid: The grid that the lists are for.
 
     Returns:
         The rules, for `check_rules` and `design_robust`.
@@ -44,11 +45,12 @@ def load_rules(
         rules = _rules(values, path.stem)
     if for_each is not None:
         rules = replace(rules, for_each=_entity_kind(for_each))
-    if listed_in is None or not rules.list_columns:
+    if not lists or not rules.list_columns:
         return rules
     if grid is None:
-        raise InputError(f"{listed_in}: the list's buses need their grid; pass grid=")
-    rows = read_list_column(listed_in, grid, rules.for_each)
+        raise InputError("lists: their buses need their grid; pass grid=")
+    paths = [lists] if isinstance(lists, str | Path) else lists
+    rows = [row for path in paths for row in read_list_column(path, grid, rules.for_each)]
     return replace(rules, listed=tuple(ListedFeeder(*row) for row in rows))
 
 

@@ -8,8 +8,9 @@ from ufls_planner.records.rules import WHOLE_GRID, Rules
 from ufls_planner.report.elements import Fact, Finding, TextTable
 from ufls_planner.wording import counted
 
-# Past this many, the terminal and the first page list only the rules that are broken, and no more than this.
+# Past this many, the terminal lists only the rules that are broken, and no more than this.
 MOST_LISTED = 20
+MOST_ON_FIRST_PAGE = 4
 COLUMNS = ("rule", "entity", "value", "low", "high", "unit", "passed")
 
 
@@ -31,8 +32,8 @@ def rules_finding(rules: Rules, results: Sequence[RuleResult]) -> Finding:
         return {
             "name": rules.name,
             "scope": _scope_text(rules),
-            "listed": _table(listed),
-            "others": _others_text(results, listed) if len(listed) < len(results) else "",
+            "count": _count_text(results, broken),
+            "broken": _table(broken[:MOST_ON_FIRST_PAGE]),
             "every": _table(results),
         }
 
@@ -74,6 +75,12 @@ def _others_text(results: Sequence[RuleResult], listed: Sequence[RuleResult]) ->
     met = sum(result.passed for result in results)
     unlisted = len(results) - met - len(listed)
     return f"{met:,} met" + (f", and {unlisted:,} more broken" if unlisted else "")
+
+
+def _count_text(results: Sequence[RuleResult], broken: Sequence[RuleResult]) -> str:
+    if not broken:
+        return f"The scheme meets {counted(len(results), 'rule')} and breaks none. A later table gives each value."
+    return f"The scheme breaks {len(broken):,} of {counted(len(results), 'rule')}. A later table lists them all."
 
 
 def _table(results: Sequence[RuleResult]) -> TextTable:

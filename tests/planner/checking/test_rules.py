@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from cli_support import ufls
 
 from ufls_core import (
     Branch,
@@ -17,6 +18,7 @@ from ufls_core import (
     load_grid,
     preset_settings,
     uniform_settings,
+    write_grid,
 )
 from ufls_core.records.equipment import Load
 from ufls_planner.checking.rules import check_rules
@@ -189,3 +191,23 @@ def test_a_slip_gets_one_message_that_names_the_file(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause) as caught:
         rules_from(tmp_path, text)
     assert str(caught.value).count("ours.toml") == 1
+
+
+def test_the_command_reads_the_entities_from_a_column_of_the_relay_list(tmp_path):
+    write_grid(GRID, tmp_path / "grid")
+    (tmp_path / "ours.toml").write_text("nominal_hz = 60\narmed_pct = { min = 10 }", encoding="utf-8")
+    (tmp_path / "relays.csv").write_text(
+        "Utility,Feeder,Bus,MW,Hz,Delay (s),Breaker (s)\n"
+        "=North,Elm,A,72,59.5,0.2,0.1\n"
+        "South,Oak,B,20,59.5,0.2,0.1\n"
+        "South,Ash,B,90,none,0.2,0.1\n",
+        encoding="utf-8",
+    )
+    options = ("--rules", tmp_path / "ours.toml", "--rules-for", "utility", "--max-imbalance", 100, "--json")
+    run = ufls("check", tmp_path / "grid", "--settings", tmp_path / "relays.csv", *options, "--out", tmp_path / "out")
+    assert {rule["entity"]: (rule["value"], rule["passed"]) for rule in run.json["rules"]} == {
+        "=North": (12, True),
+        "South": (5, False),
+    }
+    assert "unknown column" not in run.err
+    assert ",'=North," in (tmp_path / "out" / "rules.csv").read_text(encoding="utf-8")
