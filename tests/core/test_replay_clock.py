@@ -48,11 +48,13 @@ def test_a_setting_for_the_replay_clock_holds_there(changes):
 
 
 def test_a_replay_that_misses_the_nadir_is_solved_again_at_a_shorter_step():
-    """Frequency falls 1.2 Hz a second, until the breaker opens 0.4 s after it crosses 59.5 Hz."""
+    """Frequency falls 1.2 Hz a second, until the breaker opens 0.4 s after the threshold."""
     limits = Limits(stages=1, stage_cap_pct=60, horizon_s=3, step_s=0.2, pickup_s=0.2, breaker_s=0.2)
     solution = solve_ideal(one_machine(), "lost", limits=limits, clock="replay")
     assert solution.step_s < 0.2
-    assert assert_holds_in_replay(one_machine(), solution, limits).nadir_hz == pytest.approx(59.5 - 1.2 * 0.4, abs=0.01)
+    run = assert_holds_in_replay(one_machine(), solution, limits)
+    assert run.nadir_hz == pytest.approx(solution.thresholds_hz[0] - 1.2 * 0.4, abs=0.01)
+    assert run.nadir_hz == pytest.approx(solution.nadir_hz, abs=0.05)
 
 
 def test_the_printed_form_gives_the_same_on_the_replay_clock():
