@@ -1,6 +1,10 @@
 """The manual against the product: its links, its table from equation to function, its names and its code."""
 
+import dataclasses
+import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,7 +12,7 @@ import pytest
 import ufls_core
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "results" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text(path):
@@ -41,6 +45,22 @@ def test_the_public_names_are_the_documented_ones():
     rows = text(ROOT / "docs" / "python.md").partition("| Job |")[2].partition("\n\n")[0]
     assert set(re.findall(r"`(\w+)`", rows)) == set(ufls_core.__all__)
     assert all(callable(getattr(ufls_core, name)) for name in ufls_core.__all__)
+
+
+@pytest.mark.parametrize("name", ufls_core.__all__)
+def test_each_public_docstring_lists_its_parameters(name):
+    public = getattr(ufls_core, name)
+    if dataclasses.is_dataclass(public):
+        parameters = [field.name for field in dataclasses.fields(public)]
+    else:
+        parameters = list(inspect.signature(public).parameters) if inspect.isfunction(public) else []
+    listed = re.findall(r"^ +(\w+):", inspect.cleandoc(public.__doc__), flags=re.M)
+    assert [each for each in parameters if each not in listed and not each.startswith("_")] == []
+
+
+def test_the_api_reference_has_every_public_name(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "build_api.py", tmp_path], check=True)
+    assert set(ufls_core.__all__) <= set(re.findall(r'<section id="(\w+)"', text(tmp_path / "ufls_core.html")))
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
