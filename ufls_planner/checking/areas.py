@@ -13,7 +13,7 @@ from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.tie_flows import solve_inflows_mw
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.ties import TIES, tie_unit
 from ufls_planner.wording import first_few
@@ -131,7 +131,7 @@ def _area_names(grid: Grid, areas: str | int | Iterable[str | int]) -> list[str]
     """Return the grid's own spelling of each area, or no name for the whole grid."""
     known = area_names(grid.buses)
     listed = areas if isinstance(areas, Iterable) and not isinstance(areas, str) else str(areas).split(",")
-    spellings = Names(known)
+    spellings = KnownNames(known)
     names = list(dict.fromkeys(spellings.find(str(name).strip()) for name in listed))
     if [name.lower() for name in names] == [EVERY_AREA] and names[0] not in known:
         return []

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from ufls_core.records.grid import Bus, Grid
-from ufls_planner.formats.spelling import Names, heading, without_footnote_mark
+from ufls_planner.formats.spelling import KnownNames, heading, without_footnote_mark
 from ufls_planner.formats.tables.cells import Row
 from ufls_planner.formats.tables.columns import words_of
 from ufls_planner.wording import first_few
@@ -14,7 +14,7 @@ class BusFinder:
 
     def __init__(self, grid: Grid | None) -> None:
         self._buses = {bus.name: bus for bus in grid.buses} if grid else {}
-        self._numbers = Names(self._buses)
+        self._numbers = KnownNames(self._buses)
         self._by_label: dict[str, list[Bus]] = defaultdict(list)
         self._by_substation: dict[str, list[Bus]] = defaultdict(list)
         for bus in self._buses.values():

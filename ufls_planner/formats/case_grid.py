@@ -22,7 +22,7 @@ from ufls_planner.formats.psse.dyr_contents import DyrContents
 from ufls_planner.formats.psse.dyr_file import apply_dyr
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.formats.psse.raw_file import read_raw
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Table
 from ufls_planner.formats.tables.reader import located
 from ufls_planner.formats.text_file import read_bytes
@@ -87,7 +87,7 @@ def _case_files(raw: Path, dyr: Path) -> CaseFiles:
 
 def _with_table(case: PowerFlowCase, island_of: Mapping[str, int], path: Path) -> Grid:
     """Return the grid whose units are those of a generators table."""
-    generators, table = read_generators(path, Names(bus.name for bus in case.buses), case.nominal_hz)
+    generators, table = read_generators(path, KnownNames(bus.name for bus in case.buses), case.nominal_hz)
     options = dynamic_options(path)
     for sentence in options.pop("assumptions", ()):
         case.remarks.assume(path, sentence)

@@ -109,7 +109,7 @@ def values_by_decimal_mark(text: str) -> dict[str, float]:
     }
 
 
-class Names:
+class KnownNames:
     """Finds the name that a label refers to, even if it differs in letter case or has lost leading zeros."""
 
     def __init__(self, names: Iterable[str]) -> None:

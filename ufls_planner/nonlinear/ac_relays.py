@@ -18,7 +18,7 @@ class _Timer(NamedTuple):
     unit: str | None = None
 
 
-class RelayTimers:
+class AndesRelayTimers:
     """Arrays hold `settings.relays`, and then the grid's own: those that trip a `unit`, or else legacy DER."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:

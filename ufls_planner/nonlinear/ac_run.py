@@ -24,7 +24,7 @@ from ufls_core.records.outage import (
 from ufls_core.records.require import require_choice, require_number
 from ufls_core.records.settings import Settings
 from ufls_core.records.sizes import MAX_HORIZON_S
-from ufls_planner.nonlinear.ac_relays import RelayTimers
+from ufls_planner.nonlinear.ac_relays import AndesRelayTimers
 from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.borrowed_controls import InverterResponse
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
@@ -166,7 +166,7 @@ class _ClosedLoop:
         self.plant = plant
         self.settings = settings
         self.lost = outage
-        self.relays = RelayTimers(self.grid, settings)
+        self.relays = AndesRelayTimers(self.grid, settings)
         self.coi_hz = [self.grid.nominal_hz]
         self.voltage_pu = [plant.voltage_pu]
         self.mid_step_hz: list[Floats] = []

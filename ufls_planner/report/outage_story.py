@@ -13,7 +13,7 @@ from ufls_planner.simulator.runs import Runs
 from ufls_planner.wording import counted
 
 
-class _Event(NamedTuple):
+class _Moment(NamedTuple):
     time_s: float
     text: str
 
@@ -37,24 +37,24 @@ def lost_units_table(grid: Grid, result: OutageResult) -> TextTable:
 
 def events_table(check: Check, result: OutageResult, trace: Runs) -> TextTable:
     """Return the loss, each stage that trips, the extremes of frequency, and the end."""
-    events = [_Event(0.0, _loss_text(result)), *_stage_events(check, trace)]
+    events = [_Moment(0.0, _loss_text(result)), *_stage_events(check, trace)]
     for time_s, unit in trace.unit_trips[0]:
         has_slipped = result.voltages and unit in result.voltages.slipped_units
         how = "falls out of step, and is tripped" if has_slipped else "trips on its own protection"
-        events.append(_Event(time_s, f"Unit {unit} {how}"))
-    events.append(_Event(trace.time_s[trace.lowest_hz[0].argmin()], f"The lowest frequency: {result.nadir_hz:.3f} Hz"))
+        events.append(_Moment(time_s, f"Unit {unit} {how}"))
+    events.append(_Moment(trace.time_s[trace.lowest_hz[0].argmin()], f"The lowest frequency: {result.nadir_hz:.3f} Hz"))
     if result.peak_hz > check.grid.nominal_hz + 0.001:
         peak_s = trace.time_s[trace.highest_hz[0].argmax()]
-        events.append(_Event(peak_s, f"The highest frequency: {result.peak_hz:.3f} Hz"))
+        events.append(_Moment(peak_s, f"The highest frequency: {result.peak_hz:.3f} Hz"))
     events.sort(key=lambda event: event.time_s)
 
     shed = f"{result.shed_mw:,.1f} MW ({result.tls_pct:.1f} % of load) has been shed"
     if der_mw := trace.der_tripped_mw[0]:
         shed += f", and {der_mw:,.1f} MW of DER has tripped by itself"
     if result.collapsed_at_s is None:
-        events.append(_Event(trace.time_s[-1], f"The end of the run: {shed}"))
+        events.append(_Moment(trace.time_s[-1], f"The end of the run: {shed}"))
     else:
-        events.append(_Event(result.collapsed_at_s, f"The grid collapses: {shed}"))
+        events.append(_Moment(result.collapsed_at_s, f"The grid collapses: {shed}"))
     rows = [
         {
             "Time, s": number(event.time_s, ".2f"),
@@ -72,7 +72,7 @@ def _loss_text(result: OutageResult) -> str:
     return f"{result.lost_mw:,.1f} MW is lost, which is {result.imbalance_pct:.1f} % of net load"
 
 
-def _stage_events(check: Check, trace: Runs) -> list[_Event]:
+def _stage_events(check: Check, trace: Runs) -> list[_Moment]:
     """Return an event for each stage in which a breaker opens, at the time of the first."""
     opens_at_s = dict(zip(check.settings.relays, trace.opens_at_s[0].tolist(), strict=True))
     events = []
@@ -88,5 +88,5 @@ def _stage_events(check: Check, trace: Runs) -> list[_Event]:
         text += f", with {len(opened):,} of its {counted(len(relays), 'relay')}"
         if max(times_s) - min(times_s) >= 0.005:
             text += f"; the last at {max(times_s):.2f} s"
-        events.append(_Event(min(times_s), text))
+        events.append(_Moment(min(times_s), text))
     return events

@@ -179,7 +179,7 @@ def rows_from(_: Any, view: Any, index: Any) -> Any:
     return ROWS_TYPE(view, types.int64), generate
 
 
-# Names for positions. Neither reader costs anything once it is compiled.
+# KnownNames for positions. Neither reader costs anything once it is compiled.
 
 
 def record_reader(record: Any) -> Any:

@@ -10,7 +10,7 @@ from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.formats.sources import load_grid
 from ufls_planner.nonlinear import replay_nonlinear
-from ufls_planner.nonlinear.ac_relays import RelayTimers
+from ufls_planner.nonlinear.ac_relays import AndesRelayTimers
 from ufls_planner.nonlinear.builtin import system
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.records.presets import preset_settings
@@ -110,7 +110,7 @@ def test_loss_of_synchronism_is_a_collapse():
     ],
 )
 def test_relay_timer(readings_hz, opens_at_s):
-    relays = RelayTimers(WSCC9, Settings((Relay("1", 59.5, "5", 10.0),)))
+    relays = AndesRelayTimers(WSCC9, Settings((Relay("1", 59.5, "5", 10.0),)))
     for count, hz in enumerate(readings_hz, start=1):
         relays.observe(0.1 * count, np.full(9, hz))
     assert relays.opens_at_s[0] == pytest.approx(opens_at_s)

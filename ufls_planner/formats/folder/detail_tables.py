@@ -16,7 +16,7 @@ from ufls_core.records.equipment import Load, UnitTrip
 from ufls_core.records.grid import Bus, Generator, Grid
 from ufls_planner.formats.folder.files import table_file
 from ufls_planner.formats.psse.unit_trips import trip_problem
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.formats.tables.reader import read_table
 from ufls_planner.formats.tables.writer import csv_text
@@ -70,7 +70,7 @@ def with_loads(buses: Sequence[Bus], main: Table, folder: Path) -> tuple[Bus, ..
 
 
 def with_trips(
-    units: Sequence[Generator], main: Table, folder: Path, buses: Names, nominal_hz: float
+    units: Sequence[Generator], main: Table, folder: Path, buses: KnownNames, nominal_hz: float
 ) -> tuple[Generator, ...]:
     """Give the units their frequency relays."""
 
@@ -105,7 +105,7 @@ def rows_of_each(
         raise calling[0].error(detail.marker, problem)
 
     table = read_table(path, (detail.owner, *detail.required), detail.optional, labels=LABELS, nominal_hz=nominal_hz)
-    spellings = Names(owners)
+    spellings = KnownNames(owners)
     unclaimed: dict[str, list[Row]] = defaultdict(list)
     for row in table.rows:
         unclaimed[row.label(detail.owner, spellings)].append(row)

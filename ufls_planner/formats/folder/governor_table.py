@@ -12,7 +12,7 @@ from ufls_core.records.equipment import Governor
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.folder.detail_tables import GOVERNORS, rows_of_each
 from ufls_planner.formats.governor_doubts import governor_doubts
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.simulator import turbines
 from ufls_planner.wording import first_few
@@ -76,7 +76,7 @@ def _read_governor(main_row: Row, rows: Sequence[Row]) -> tuple[Governor, float]
         raise main_row.error(GOVERNORS.marker, f"{model!r} is unknown; choose from {', '.join(turbines.FIELDS)}")
     editable = (*turbines.FIELDS[model], *turbines.DEADBAND_FIELDS, RATING)
     known = (*editable, *FITTED)
-    spellings = Names(known)
+    spellings = KnownNames(known)
     values = {}
     for row in rows:
         name = row.label("parameter", spellings)

@@ -24,7 +24,7 @@ from ufls_planner.formats.folder.main_tables import (
     bus_of,
     generator_of,
 )
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Table
 from ufls_planner.formats.tables.reader import located
 from ufls_planner.output.folder_writer import write_folder
@@ -45,7 +45,7 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
     buses = tuple(bus_of(row) for row in bus_table.rows)
     if not 0 < len(buses) <= MAX_BUSES:
         raise InputError(f"{bus_table.source}: the table has {len(buses):,} buses; give from 1 to {MAX_BUSES:,}")
-    bus_names = Names(bus.name for bus in buses)
+    bus_names = KnownNames(bus.name for bus in buses)
     branches = tuple(branch_of(row, bus_names) for row in branch_table.rows)
 
     options = read_options(folder)
@@ -65,7 +65,7 @@ def read_grid(folder: str | Path, *, generators: str | Path | None = None) -> Gr
     return grid
 
 
-def read_generators(path: Path, buses: Names, nominal_hz: float) -> tuple[tuple[Generator, ...], Table]:
+def read_generators(path: Path, buses: KnownNames, nominal_hz: float) -> tuple[tuple[Generator, ...], Table]:
     """Return the units of a generators table, and the table, to place their errors.
 
     Their block diagrams and relays come from the tables beside it.

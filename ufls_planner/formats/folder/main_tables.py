@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ufls_core.records.grid import Branch, Bus, Generator
 from ufls_planner.formats.folder.detail_tables import GOVERNORS, LOADS, TRIPS
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.formats.tables.reader import read_table
 from ufls_planner.formats.tables.writer import csv_text
@@ -96,11 +96,11 @@ def bus_of(row: Row) -> Bus:
     )
 
 
-def branch_of(row: Row, buses: Names) -> Branch:
+def branch_of(row: Row, buses: KnownNames) -> Branch:
     return Branch(from_bus=row.label("from_bus", buses), to_bus=row.label("to_bus", buses), x_pu=row.number("x_pu"))
 
 
-def generator_of(row: Row, buses: Names) -> Generator:
+def generator_of(row: Row, buses: KnownNames) -> Generator:
     h_s = row.number("h_s")
     droop_pu = row.optional_number("droop_pu")
     if droop_pu == 0:  # people write that for both

@@ -14,7 +14,7 @@ from ufls_planner.formats.psse.dyr_models import Role
 from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number, read_dyr_records
 from ufls_planner.formats.remarks import Remarks
 from ufls_planner.formats.settings_table import stage_labels
-from ufls_planner.formats.spelling import Names
+from ufls_planner.formats.spelling import KnownNames
 
 STAGES_IN_RECORD = {"LDSH": 3, "LDS3": 5}
 FRACTION_ROUNDING = 1e-3  # three thirds may be written as 0.3334 each
@@ -31,7 +31,7 @@ class StageTiming(NamedTuple):
 def read_dyr_settings(path: Path, grid: Grid) -> Settings:
     """Read the file's LDSH and LDS3 relays. The loads of a bus that share a threshold and timers make one relay."""
     loads_at = _loads_by_address(grid)
-    buses = Names(grid.bus_index)
+    buses = KnownNames(grid.bus_index)
     remarks = Remarks()
     shed_mw: dict[tuple[StageTiming, str], float] = defaultdict(float)  # by stage and bus
     armed: dict[tuple[str, str], float] = {}  # the fraction of each load, by bus and ID

@@ -8,7 +8,7 @@ from typing import Any
 
 from ufls_core.errors import InputError
 from ufls_planner.formats.spelling import (
-    Names,
+    KnownNames,
     cell_as_label,
     is_blank,
     number_and_unit,
@@ -46,7 +46,7 @@ class Row:
     def is_empty(self, column: str) -> bool:
         return is_blank(self.cells.get(column, ""))
 
-    def label(self, column: str, among: Names | None = None) -> str:
+    def label(self, column: str, among: KnownNames | None = None) -> str:
         """Return a name. With `among`, the name of those that it refers to."""
         if self.is_empty(column):
             raise self.error(column, "the cell is empty; give a name")
