@@ -14,6 +14,7 @@ from ufls_planner.cli.common_flags import (
     outages_from,
     settings_from,
 )
+from ufls_planner.cli.network_flags import add_loads
 from ufls_planner.cli.terminal import CommandResult, WarningLog
 
 
@@ -24,14 +25,13 @@ def configure(parser: ArgumentParser) -> None:
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--outage", metavar="A+B", help="the units lost at t = 0, joined by +")
     which.add_argument(
-        "--worst", metavar="N", type=int, default=3, help="without --outage, run a check's N worst (default: 3)"
+        "--worst",
+        metavar="N",
+        type=int,
+        default=3,
+        help="run N outages of a check: first where its two models differ, then the worst (default: 3)",
     )
-    parser.add_argument(
-        "--loads",
-        choices=("constant_power", "current", "impedance"),
-        default="constant_power",
-        help="how load follows voltage: not at all (default), MW as a current and Mvar as an impedance, or both as one",
-    )
+    add_loads(parser, "constant_power")
     parser.add_argument("--step", metavar="S", type=float, default=0.02, help="ANDES's time step (default: 0.02)")
     add_checking(parser)
     add_out(parser, ("verify.png", "verify.csv", "traces.csv", "changes.csv"))

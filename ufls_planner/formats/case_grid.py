@@ -68,16 +68,20 @@ def case_of(grid: Grid) -> PsseCase:
         dyr = Path(source.dyr)
         if _case_files(raw, dyr) != source:
             raise InputError(f"{raw} or {dyr} has changed since {grid.name} was read; load it again")
-        _CASES[source] = case_in(raw, dyr)
+        _CASES[source] = case_of(_read_quietly(raw, dyr))
     return _CASES[source]
 
 
-def case_in(raw: Path, dyr: Path) -> PsseCase:
-    """Return the case in two files, without the warnings that came with its grid."""
-    if known := _CASES.get(_case_files(raw, dyr)):
-        return known
-    with warnings.catch_warnings(action="ignore", category=UflsWarning):
-        return case_of(read_case(raw, dyr))
+def with_case(grid: Grid, raw: Path, dyr: Path) -> Grid:
+    """Return the grid with these files as its source, such as a grid folder with those that it was exported from."""
+    if grid.source == _case_files(raw, dyr):
+        return grid
+    return replace(grid, source=_read_quietly(raw, dyr).source)
+
+
+def _read_quietly(raw: Path, dyr: Path) -> Grid:
+    with warnings.catch_warnings(action="ignore", category=UflsWarning):  # they came with the grid
+        return read_case(raw, dyr)
 
 
 def _case_files(raw: Path, dyr: Path) -> CaseFiles:

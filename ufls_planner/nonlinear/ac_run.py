@@ -29,11 +29,11 @@ from ufls_planner.nonlinear.backend import quiet
 from ufls_planner.nonlinear.borrowed_controls import InverterResponse
 from ufls_planner.nonlinear.builtin.matching import ac_network_of
 from ufls_planner.nonlinear.builtin.system import built_in_model
-from ufls_planner.nonlinear.plant import LOAD_MODELS, LoadModel, Plant
+from ufls_planner.nonlinear.plant import Plant
 from ufls_planner.records.units import in_order_of_time, pump_trip, sheds_pump
+from ufls_planner.records.voltages import COLLAPSED_PU, LOAD_MODELS, LoadModel
 
 Collapse = Literal["voltage", "network", "angle", "frequency", "machines"]
-COLLAPSED_PU = 0.5
 COLLAPSES: dict[Collapse, str] = {
     "voltage": f"a bus fell below {COLLAPSED_PU} pu",
     "network": "the AC equations did not converge, which is a voltage collapse or a numerical failure",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,24 +10,10 @@ from numpy.typing import NDArray
 from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.outage import Outage, OutageModel
 from ufls_planner.nonlinear.borrowed_controls import BorrowedGovernor
+from ufls_planner.nonlinear.inverter_voltage import InverterVoltageControl, Regulator
+from ufls_planner.records.voltages import EXPONENTS, LoadModel
 
 Powers = NDArray[np.inexact[Any]]  # MW + j Mvar at each bus of the grid, in per unit
-LoadModel = Literal["constant_power", "current", "impedance"]
-
-
-class Exponents(NamedTuple):
-    """The power of voltage that a load's MW and its Mvar go with."""
-
-    active: int
-    reactive: int
-
-
-EXPONENTS: dict[LoadModel, Exponents] = {
-    "constant_power": Exponents(0, 0),
-    "current": Exponents(1, 2),
-    "impedance": Exponents(2, 2),
-}
-LOAD_MODELS = tuple(EXPONENTS)
 # Outside these, ANDES's power flow would turn a load into an impedance.
 ANY_VOLTAGE = {"vmin": 0.01, "vmax": 10}
 # Voltages jump at a switching and states do not: a step this short solves for the jump alone.
@@ -45,7 +31,7 @@ class AndesModel:
     """An ANDES system in its steady state. Its first buses, and its loads, are in the order of `grid.buses`.
 
     A unit is either one of `injections`, or a machine that has the unit's name.
-    The `borrowing` machines have a governor that ANDES lacks.
+    The `borrowing` machines have a governor that ANDES lacks, and the `regulators` are injections that hold voltage.
     """
 
     system: Any
@@ -53,6 +39,7 @@ class AndesModel:
     der_pu: Powers
     injections: Mapping[str, Powers] = field(default_factory=dict)
     borrowing: Sequence[Generator] = ()
+    regulators: Sequence[Regulator] = ()
 
 
 class Plant:
@@ -62,7 +49,7 @@ class Plant:
         self.grid = grid
         self._model = model
         self._system = model.system
-        self._exponents = EXPONENTS[loads]
+        self._active_exponent, self._reactive_exponent = EXPONENTS[loads]
         self._system.TDS.config.update(max_iter=NEWTON_ITERATIONS, tol=NEWTON_TOLERANCE)
         # Each load is then the sum of its three terms, which `_connect` sets.
         self._system.PQ.config.update(p2p=1, p2i=1, p2z=1, q2q=1, q2i=1, q2z=1)
@@ -77,6 +64,7 @@ class Plant:
         self._injected_pu = sum(model.injections.values(), np.zeros_like(model.load_pu))
         self._response_mw = np.zeros(len(grid.buses))
         self._governors = {unit.name: BorrowedGovernor(model.system, unit) for unit in model.borrowing}
+        self._voltage_control = InverterVoltageControl(model.regulators, self._initial_voltage_pu)
 
         kinds = [kind for kind in self._system.SynGen.models.values() if kind.n]
         names = [name for kind in kinds for name in kind.idx.v]
@@ -116,6 +104,7 @@ class Plant:
         """Trip the units or, in the paper's model, take their mechanical power and leave them running."""
         for name in outage:
             self._governors.pop(name, None)
+            self._voltage_control.lose(name)
             if name in self._model.injections:
                 self._injected_pu = self._injected_pu - self._model.injections[name]
             elif outage_model == "paper":
@@ -151,10 +140,11 @@ class Plant:
         """Take one trapezoidal step."""
         for governor in self._governors.values():
             governor.advance(step_s)
+        self._voltage_control.advance(self.voltage_pu, step_s)
         return self._step_or_halves(step_s, STEP_HALVINGS)
 
     def _step_or_halves(self, step_s: float, halvings: int) -> bool:
-        if self.grid.load_damping:
+        if self.grid.load_damping or self._model.regulators:
             self._connect()
         if self._step(step_s):
             return True
@@ -176,12 +166,12 @@ class Plant:
         speed_change_pu = self.island_speed_pu[self.grid.island] - 1
         damping = np.where(self._load_mw > 0, self.grid.load_damping * speed_change_pu, 0.0)
         fixed_pu = -self._injected_pu - self._der_on * self._der_running * self._model.der_pu
-        fixed_pu = fixed_pu - self._response_mw / self.grid.base_mva
+        fixed_pu = fixed_pu - (self._response_mw + 1j * self._voltage_control.added_mvar) / self.grid.base_mva
         loads = self._system.PQ
         active_terms = (loads.Ppf, loads.Ipeq, loads.Req)
         reactive_terms = (loads.Qpf, loads.Iqeq, loads.Xeq)
-        self._set_terms(active_terms, fixed_pu.real, load_pu.real * (1 + damping), self._exponents.active)
-        self._set_terms(reactive_terms, fixed_pu.imag, load_pu.imag, self._exponents.reactive)
+        self._set_terms(active_terms, fixed_pu.real, load_pu.real * (1 + damping), self._active_exponent)
+        self._set_terms(reactive_terms, fixed_pu.imag, load_pu.imag, self._reactive_exponent)
 
     def _set_terms(self, terms: Sequence[Any], fixed_pu: Powers, varying_pu: Powers, exponent: int) -> None:
         """Set the terms that go with voltage to the power of 0, 1 and 2."""

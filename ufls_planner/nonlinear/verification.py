@@ -1,8 +1,8 @@
 """Run a scheme on a PSS/E case's own AC data in ANDES, and judge it (docs/planner/verify.md)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -15,23 +15,20 @@ from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import Outage, OutageLike, as_outages, leaves_no_machine
 from ufls_core.records.require import require_kind, require_number
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import Check, OutageResult, check
+from ufls_planner.checking.check import Check, OutageResult, check, check_with_voltages
 from ufls_planner.checking.margins import measure_margins
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.formats.case_grid import case_in, case_of
+from ufls_planner.formats.case_grid import case_of, with_case
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.ac_run import COLLAPSES, NonlinearReplay, require_run_options, survivable
 from ufls_planner.nonlinear.backend import require_andes
-from ufls_planner.nonlinear.plant import LoadModel
 from ufls_planner.nonlinear.psse.runs import AndesRun, AndesRunner
 from ufls_planner.nonlinear.psse.substitutions import Change
 from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.records.voltages import VOLTS_PER_HERTZ, LoadModel, over_flux_problem
 from ufls_planner.simulator.closed_loop import simulate
 from ufls_planner.wording import first_few
-
-# PRC-006-5, R3.3: a level of volts per hertz in per unit, and the seconds in all that a generator bus may be above it.
-VOLTS_PER_HERTZ = {1.18: 2.0, 1.10: 45.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +42,7 @@ class VerifiedOutage:
         problems: Why it does not pass.
         margin_hz: ANDES's least margin, to either curve or to the settling band.
         volts_per_hertz_pu: The highest at any generator bus, at each of ANDES's samples.
+        ac_result: Its result in the planner's own model with voltages, or None if that cannot judge the case.
     """
 
     linear_result: OutageResult
@@ -53,6 +51,7 @@ class VerifiedOutage:
     problems: tuple[str, ...]
     margin_hz: float = math.nan
     volts_per_hertz_pu: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    ac_result: OutageResult | None = field(default=None, repr=False)
 
     @property
     def outage(self) -> Outage:
@@ -72,23 +71,34 @@ class Verification:
         loads: How load followed voltage in ANDES.
         results: The outages that ANDES ran.
         changes: What ANDES replaced or left out, with the units concerned.
+        ac_check: The outages of `linear_check` in the planner's own model with voltages.
     """
 
     linear_check: Check = field(repr=False)
     loads: LoadModel
     results: tuple[VerifiedOutage, ...]
     changes: tuple[Change, ...] = field(repr=False)
+    ac_check: Check | None = field(default=None, repr=False)
 
     @property
     def unverified_failures(self) -> tuple[OutageResult, ...]:
-        """The outages that fail in the linear model, and that ANDES did not run."""
-        run = {result.outage for result in self.results}
-        return tuple(result for result in self.linear_check.failures if result.outage not in run)
+        """The outages that fail in the DC model, and that ANDES did not run."""
+        return self._not_run(self.linear_check.failures)
+
+    @property
+    def unverified_ac_failures(self) -> tuple[OutageResult, ...]:
+        """The outages that fail in the planner's own model with voltages, and that ANDES did not run."""
+        return self._not_run(self.ac_check.failures if self.ac_check else ())
 
     @property
     def passed(self) -> bool:
-        """Whether every outage that ANDES ran passes, and no other fails the check."""
-        return all(result.passed for result in self.results) and not self.unverified_failures
+        """Whether every outage that ANDES ran passes, and no other fails in either model of the check."""
+        unverified = self.unverified_failures + self.unverified_ac_failures
+        return all(result.passed for result in self.results) and not unverified
+
+    def _not_run(self, results: Iterable[OutageResult]) -> tuple[OutageResult, ...]:
+        run = {result.outage for result in self.results}
+        return tuple(result for result in results if result.outage not in run)
 
 
 def verify(
@@ -111,7 +121,7 @@ def verify(
         grid: A grid that was read from a `.raw` and a `.dyr` file, or an area of one.
         settings: The scheme.
         outages: A list, of which every outage is run. Of an `OutageSet`, or by default of a check's outages,
-            only the `worst` are run.
+            only `worst` are run: first those on which the check's two models differ, then those nearest its limits.
         case: The `.raw` file. By default, the one that the grid was read from.
         dynamics: The `.dyr` file that goes with `case`.
         worst: How many outages of a set to run.
@@ -132,20 +142,24 @@ def verify(
     require_kind("settings", settings, Settings)
     require_run_options(loads, criteria.horizon_s, step_s)
     require_number("worst", worst, at_least=1)
-    psse_case = _case_for(grid, case, dynamics)
+    if case is not None:
+        grid = with_case(grid, *require_files(case, dynamics))
+    psse_case = _same_case(grid)
     require_andes()
     if outages is not None and not isinstance(outages, OutageSet):
         outages = list(dict.fromkeys(survivable(grid, outage) for outage in as_outages(grid, outages)))
     linear_check = check(grid, settings, outages, criteria=criteria, jobs=jobs, progress=progress)
-    chosen = linear_check.results if isinstance(outages, list) else _worst(linear_check, int(worst))
+    ac_check = check_with_voltages(linear_check, loads=loads, jobs=jobs, progress=progress)
+    chosen = linear_check.results if isinstance(outages, list) else _ranked(linear_check, ac_check)[: int(worst)]
+    ac_results = {result.outage: result for result in ac_check.results}
 
     runner = AndesRunner(grid, psse_case, settings, loads, criteria.horizon_s, step_s)
     runs = runner.run_all([result.outage for result in chosen], jobs, progress)
     results = []
     for result, run in zip(chosen, runs, strict=True):
         linear = simulate(grid, settings, result.outage, horizon_s=criteria.horizon_s)
-        results.append(_judge(result, linear, run, criteria))
-    return Verification(linear_check, loads, tuple(results), runs[0].changes)
+        results.append(replace(_judge(result, linear, run, criteria), ac_result=ac_results.get(result.outage)))
+    return Verification(linear_check, loads, tuple(results), runs[0].changes, ac_check)
 
 
 def require_files(case: str | Path, dynamics: str | Path | None) -> tuple[Path, Path]:
@@ -157,9 +171,9 @@ def require_files(case: str | Path, dynamics: str | Path | None) -> tuple[Path, 
     return Path(str(case)).expanduser(), Path(str(dynamics)).expanduser()
 
 
-def _case_for(grid: Grid, case: str | Path | None, dynamics: str | Path | None) -> PsseCase:
+def _same_case(grid: Grid) -> PsseCase:
     """Return the case to run. A grid whose loads or units are not the files' is refused, as the two would differ."""
-    found = case_of(grid) if case is None else case_in(*require_files(case, dynamics))
+    found = case_of(grid)
     if found.ac_problem:
         raise InputError(found.ac_problem)
     if differences := found.differences(grid):
@@ -170,15 +184,25 @@ def _case_for(grid: Grid, case: str | Path | None, dynamics: str | Path | None) 
     return found
 
 
-def _worst(linear_check: Check, count: int) -> list[OutageResult]:
-    """Return the outages nearest to each limit in turn, those that fail first."""
+def _ranked(linear_check: Check, ac_check: Check) -> list[OutageResult]:
+    """Return the outages in the order in which ANDES should take them.
+
+    First come those on which the two models differ: the smallest loss first, as the closest call, and last those
+    that no scheme could save. The rest are the nearest to each limit in turn, those that fail first.
+    """
     known = (*linear_check.closest_searched, *linear_check.results)
     live = [result for result in known if not leaves_no_machine(linear_check.grid, result.outage)]
     if not live:
         raise InputError("every outage of the check loses all the machines of an island; name one that does not")
-    ranked = (sorted(live, key=attrgetter(f"{limit}_margin_hz")) for limit in ("lower", "upper", "settling"))
-    in_turn = {result.outage: result for result in chain.from_iterable(zip(*ranked, strict=True))}
-    return sorted(in_turn.values(), key=attrgetter("passed"))[:count]
+    by_limit = (sorted(live, key=attrgetter(f"{limit}_margin_hz")) for limit in ("lower", "upper", "settling"))
+    in_turn = {result.outage: result for result in chain.from_iterable(zip(*by_limit, strict=True))}
+    with_voltages = sorted(ac_check.results, key=lambda result: (result.is_beyond_shedding, abs(result.lost_mw)))
+    differing = [
+        in_turn.pop(result.outage)
+        for result in with_voltages
+        if result.outage in in_turn and result.passed != in_turn[result.outage].passed
+    ]
+    return differing + sorted(in_turn.values(), key=attrgetter("passed"))
 
 
 def _judge(result: OutageResult, linear: Simulation, run: AndesRun, criteria: Criteria) -> VerifiedOutage:
@@ -195,13 +219,11 @@ def _judge(result: OutageResult, linear: Simulation, run: AndesRun, criteria: Cr
     problems += [f"unit {name} trips at {time_s:.2f} s" for time_s, name in replay.unit_trips]
 
     buses, flux_pu = _volts_per_hertz_pu(replay)
-    for level_pu, allowed_s in VOLTS_PER_HERTZ.items():
-        above_s = np.diff(replay.time_s) @ (flux_pu[1:] > level_pu)
-        if above_s.max() > allowed_s:
-            where = f"bus {buses[above_s.argmax()]} is above {level_pu:.2f} pu of volts per hertz"
-            problems.append(f"{where} for {above_s.max():.1f} s, where {allowed_s:g} s is allowed")
+    above_s = [np.diff(replay.time_s) @ (flux_pu[1:] > level_pu) for level_pu in VOLTS_PER_HERTZ]
+    if over_flux := over_flux_problem(buses, np.transpose(above_s)):
+        problems.append(over_flux)
     if not (problems or result.passed) and any(change.alters_governor for change in run.changes):
-        problems.append("fails in the linear model, which ANDES cannot overrule while it alters a governor")
+        problems.append("fails in the DC model, which ANDES cannot overrule while it alters a governor")
     margin_hz = math.nan if replay.collapse else min(margins_hz.values())
     return VerifiedOutage(result, linear, replay, tuple(problems), margin_hz, flux_pu.max(axis=1))
 

@@ -5,10 +5,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ufls_planner.nonlinear.verification import VOLTS_PER_HERTZ, Verification, VerifiedOutage
+from ufls_planner.nonlinear.verification import Verification, VerifiedOutage
 from ufls_planner.plots.simulation_plots import shed_steps
 from ufls_planner.plots.style import BLUE, GREEN, GREY, PAGE_IN, PURPLE, VERMILION, plain, styled
 from ufls_planner.records.criteria import Criteria
+from ufls_planner.records.voltages import VOLTS_PER_HERTZ
 
 MOST_ROWS = 12
 MOST_NAMES = 4

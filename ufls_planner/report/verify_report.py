@@ -9,6 +9,7 @@ import numpy as np
 
 from ufls_core.physics.simulation import Simulation
 from ufls_core.records.outage import outage_label
+from ufls_planner.checking.outage_result import OutageResult
 from ufls_planner.formats.tables.writer import results_csv
 from ufls_planner.nonlinear.verification import Verification, VerifiedOutage
 from ufls_planner.report.elements import units_text
@@ -42,6 +43,7 @@ def verify_summary(verification: Verification) -> dict[str, object]:
         "loads": verification.loads,
         "outages": rows,
         "unverified_failures": len(verification.unverified_failures),
+        "unverified_ac_failures": len(verification.unverified_ac_failures),
         "changes": [asdict(change) for change in verification.changes],
     }
 
@@ -49,6 +51,7 @@ def verify_summary(verification: Verification) -> dict[str, object]:
 def _row(result: VerifiedOutage) -> dict[str, Any]:
     andes = result.andes
     linear = result.linear
+    ac = result.ac_result
     has_run = andes is not None and len(andes.time_s) > 1
     return {
         "outage": outage_label(result.outage),
@@ -70,12 +73,15 @@ def _row(result: VerifiedOutage) -> dict[str, Any]:
         "linear_nadir_hz": linear.nadir_hz,
         "linear_peak_hz": linear.peak_hz,
         "linear_shed_mw": linear.shed_mw,
+        "ac_passed": ac and ac.passed,
+        "ac_nadir_hz": ac.nadir_hz if ac else math.nan,
+        "ac_shed_mw": ac.shed_mw if ac else math.nan,
         "problems": list(result.problems),
     }
 
 
 def verify_lines(verification: Verification) -> list[str]:
-    """Return the verdict, each outage in both models, and what ANDES replaced or left out."""
+    """Return the verdict, each outage in ANDES and in the models of the check, and what ANDES replaced or left out."""
     linear_check = verification.linear_check
     lines = [
         _verdict(verification),
@@ -84,19 +90,21 @@ def verify_lines(verification: Verification) -> list[str]:
         f"  Loads     {LOADS[verification.loads]}",
     ]
     if len(linear_check.results) > len(verification.results):
-        tried = counted(len(linear_check.results), "outage")
-        failed = len(linear_check.failures)
-        lines.append(f"  Outages   the worst of a linear check of {tried}, of which {failed or 'none'} failed")
+        lines.append(f"  Outages   {_choice_text(verification)}")
+    if verification.ac_check and verification.ac_check.not_judged:
+        lines.append(f"  AC model  not judged: {verification.ac_check.not_judged}")
     for result in verification.results:
         verdict = "passes" if result.passed else "does not pass"
         lines += ["", f"Outage {units_text(result.outage, 7)}, {result.linear_result.lost_mw:,.1f} MW: {verdict}"]
         lines += [f"  - {problem}" for problem in result.problems]
         andes = result.andes
         if andes and len(andes.time_s) > 1:
-            lines.append(f"  ANDES    {_figures(andes)}")
+            lines.append(f"  ANDES     {_figures(andes)}")
             voltages = f"lowest {andes.lowest_voltage_pu:.3f} pu"
-            lines.append(f"  Voltage  {voltages}, volts per hertz up to {result.volts_per_hertz_pu.max():.3f} pu")
-        lines.append(f"  Linear   {_figures(result.linear)}: {'passes' if result.linear_result.passed else 'fails'}")
+            lines.append(f"  Voltage   {voltages}, volts per hertz up to {result.volts_per_hertz_pu.max():.3f} pu")
+        if result.ac_result:
+            lines.append(f"  AC model  {_ac_figures(result.ac_result)}: {_passes(result.ac_result)}")
+        lines.append(f"  DC model  {_figures(result.linear)}: {_passes(result.linear_result)}")
     if verification.changes:
         lines += ["", "Where ANDES's model differs from the files:"]
         lines += [f"  - {change}" for change in verification.changes]
@@ -114,9 +122,32 @@ def _verdict(verification: Verification) -> str:
         how = "".join(f"; {runs} {kind}" for kind, runs in kinds.items() if runs)
         return f"FAIL: {len(failed)} of {counted(count, 'outage')} run in ANDES did not pass{how}"
     meet = "the one outage run in ANDES meets" if count == 1 else f"all {count} outages run in ANDES meet"
-    if others := len(verification.unverified_failures):
-        return f"FAIL: {meet} the criteria, but {others:,} more failed in the linear model; raise --worst to run them"
+    if others := {result.outage for result in verification.unverified_failures + verification.unverified_ac_failures}:
+        return f"FAIL: {meet} the criteria, but {len(others):,} more failed in the check; raise --worst to run them"
     return f"PASS: {meet} the criteria"
+
+
+def _choice_text(verification: Verification) -> str:
+    """Say which check the outages were chosen from, and how."""
+    dc_check = verification.linear_check
+    ac_check = verification.ac_check
+    text = f"from a check of {len(dc_check.results):,}, of which the DC model fails {len(dc_check.failures) or 'none'}"
+    if ac_check is None or ac_check.not_judged:
+        return f"{text}; the worst come first"
+    differing = {result.outage for result in dc_check.failures} ^ {result.outage for result in ac_check.failures}
+    first = f"those on which they differ ({len(differing):,})" if differing else "the worst"
+    return f"{text} and the AC model {len(ac_check.failures) or 'none'}; {first} come first"
+
+
+def _passes(result: OutageResult) -> str:
+    return "passes" if result.passed else "fails"
+
+
+def _ac_figures(result: OutageResult) -> str:
+    figures = f"nadir {result.nadir_hz:.3f} Hz, peak {result.peak_hz:.3f} Hz, {result.shed_mw:,.1f} MW shed"
+    if result.voltages and result.voltages.lost_at_s is not None:
+        return f"{figures}, voltage or step lost at {result.voltages.lost_at_s:.2f} s"
+    return f"{figures}, lowest {result.voltages.lowest_pu:.3f} pu" if result.voltages else figures
 
 
 def _figures(run: Simulation) -> str:

@@ -121,7 +121,8 @@ def test_what_andes_replaces_or_lacks_is_listed(tmp_path):
         ("IEEEST", "left", ("5_1",)),
         ("SEXS", "ANDES", ("3_1",)),
         ("CLODBL", "left", ()),
-        ("Output", "constant", ("8_1",)),
+        ("Output in MW", "constant", ("8_1",)),
+        ("Output in Mvar", "a", ("8_1",)),
     }
     assert_agree(verification.results[0])
 
@@ -180,6 +181,43 @@ def test_a_voltage_collapse_is_no_pass_and_depends_on_the_load_model(tmp_path):
     assert 0.5 < milder[0].andes.lowest_voltage_pu < milder[1].andes.lowest_voltage_pu < 0.9
 
 
+def test_the_outages_on_which_the_two_models_differ_come_first_and_count(tmp_path):
+    case = weak_case(0.13)  # the loss of 3_1 collapses the voltage
+    for bus, p_mw in ((4, 55), (5, 60)):  # these take more MW away, and nothing else
+        case.bus(bus, 2, load_mw=p_mw)
+        case.line(bus, 1, 0.01)
+        case.unit(bus, p_mw, 100)
+    verification = verified(case, case.write(tmp_path), outages=None, worst=2, criteria=brief(1))
+    first, second = verification.results
+    assert first.outage == ("3_1",) and first.linear_result.passed
+    assert not first.ac_result.passed and not first.passed
+    assert second.linear_result.nadir_hz == min(result.nadir_hz for result in verification.linear_check.results)
+    without = replace(verification, results=(second,))
+    assert second.passed and not without.passed and verify_summary(without)["unverified_ac_failures"] == 1
+
+
+@pytest.mark.parametrize(("most_mvar", "is_held"), [(999, True), (20, False)])
+def test_an_inverter_holds_the_voltage_on_its_droop_within_its_limits(tmp_path, most_mvar, is_held):
+    case = Case()
+    case.bus(1, 3)
+    case.bus(2, 2, load_mw=300)
+    case.bus(3, 2)
+    case.line(1, 2, 0.1)
+    case.line(2, 3, 1e-4)
+    case.unit(1, 100, 1e5)  # next to an infinite bus
+    case.unit(2, 50, 200, h_s=0)
+    case.unit(3, 150, 200, h_s=0)
+    case.sections["unit"][1] = case.sections["unit"][1].replace(",999,", f",{most_mvar},")
+    case.sections["unit"][2] = case.sections["unit"][2].replace("0,999,-999,1.0", "0,0,0,1.0")
+    (result,) = verified(case, case.write(tmp_path), criteria=brief(5), step_s=0.05).results
+    voltage_pu = result.andes.voltage_pu[-1, 1]
+    # What the line needs at its far end to carry 250 MW, from the near end at 1 pu.
+    needed_mvar = 100 * (voltage_pu**2 - np.sqrt(voltage_pu**2 - (2.5 * 0.1) ** 2)) / 0.1
+    initial_mvar = 100 * (1 - np.sqrt(1 - 0.1**2)) / 0.1
+    on_droop_mvar = initial_mvar + 200 * (1 - voltage_pu) / 0.04
+    assert needed_mvar == pytest.approx(on_droop_mvar if is_held else most_mvar, abs=0.5)
+
+
 def test_a_runaway_frequency_is_a_collapse(tmp_path):
     case = star(loss=0.5)
     case.dyr = [record.replace("GENCLS' 1 ", "GENCLS' 1 1 0 / ") for record in case.dyr if "GENCLS" in record]
@@ -225,7 +263,7 @@ def test_the_worst_of_a_check_are_run_and_its_other_failures_count(tmp_path):
     lowest = min(verification.linear_check.results, key=lambda result: result.nadir_hz)
     assert [result.outage for result in verification.results] == [lowest.outage]
     cleared = replace(verification, results=(replace(verification.results[0], problems=()),))
-    assert not cleared.passed and "more failed in the linear model" in verify_lines(cleared)[0]
+    assert not cleared.passed and "more failed in the check" in verify_lines(cleared)[0]
 
 
 @pytest.mark.parametrize(

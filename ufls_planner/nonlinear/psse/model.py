@@ -4,11 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from ufls_core.records.grid import Grid
+from ufls_core.records.grid import Generator, Grid
 from ufls_core.records.outage import island_of
 from ufls_planner.formats.case.ac_network import AcNetwork
 from ufls_planner.formats.case.power_flow import Unit
+from ufls_planner.formats.case.steady_state import holding_limits_mvar
 from ufls_planner.formats.psse.psse_case import PsseCase
+from ufls_planner.nonlinear.inverter_voltage import Regulator
 from ufls_planner.nonlinear.plant import AndesModel, Powers
 from ufls_planner.nonlinear.psse.dynamics import add_dynamics
 from ufls_planner.nonlinear.psse.governors import BORROWED, borrowing_machines, finish_governors
@@ -22,6 +24,7 @@ from ufls_planner.nonlinear.psse.power_flow import (
 from ufls_planner.nonlinear.psse.steady_state import initialise, slow_limited_lags
 from ufls_planner.nonlinear.psse.substitutions import Substitutions
 from ufls_planner.records.ties import tie_unit
+from ufls_planner.simulator.ac.units import INVERTER_DROOP_PU, INVERTER_LAG_S
 
 
 def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions) -> AndesModel:
@@ -43,15 +46,13 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
     initialise(system, changes)
     slow_limited_lags(system, step_s / 2, changes)
     finish_governors(system, {unit.name for unit in network.units if unit.is_baseload})
+    regulators = []
     for unit, output_pu in others.items():  # left to ANDES, it would hold its voltage with any Mvar
         system.set_status("StaticGen", unit.name, 0)
         injections[unit.name] = _at_bus(grid, unit.bus, output_pu)
-        if grid.generator_by_name[unit.name].droop_pu:
-            changes.add("Output", f"constant in Mvar; the MW are {BORROWED}", unit.name)
-        else:
-            changes.add(
-                "Output", "constant in MW and Mvar, as for every unit that is no synchronous machine", unit.name
-            )
+        if regulator := _regulator(grid, unit, output_pu.imag * grid.base_mva):
+            regulators.append(regulator)
+        _list_injection(grid.generator_by_name[unit.name], regulator, changes)
     load_mva = network.load_mva()
     der_mva = network.der_mva()
     return AndesModel(
@@ -59,8 +60,31 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
         load_pu=np.array([load_mva[name] for name in grid.bus_index]) / grid.base_mva,
         der_pu=np.array([der_mva[name] for name in grid.bus_index]) / grid.base_mva,
         injections=injections,
+        regulators=regulators,
         borrowing=borrowing_machines(system, grid, changes),
     )
+
+
+def _regulator(grid: Grid, unit: Unit, initial_mvar: float) -> Regulator | None:
+    """Return the voltage control of a unit that is no machine. A limit that it starts beyond moves to its start."""
+    limits_mvar = holding_limits_mvar(unit)
+    if limits_mvar is None:
+        return None
+    least_mvar, most_mvar = (limit_mvar - initial_mvar for limit_mvar in limits_mvar)
+    return Regulator(
+        unit.name,
+        grid.bus_index[unit.bus],
+        gain_mvar=unit.mva / INVERTER_DROOP_PU,
+        lag_s=INVERTER_LAG_S,
+        least_mvar=min(least_mvar, 0.0),
+        most_mvar=max(most_mvar, 0.0),
+    )
+
+
+def _list_injection(unit: Generator, regulator: Regulator | None, changes: Substitutions) -> None:
+    changes.add("Output in MW", BORROWED if unit.droop_pu else "constant, as it is no synchronous machine", unit.name)
+    what = "a typical control holds the voltage within the Mvar limits, as in the check" if regulator else "constant"
+    changes.add("Output in Mvar", what, unit.name)
 
 
 def _at_bus(grid: Grid, bus: str, power_pu: complex) -> Powers:

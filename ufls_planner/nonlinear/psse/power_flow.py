@@ -91,7 +91,7 @@ def solve_power_flow(system: Any, network: AcNetwork, changes: Substitutions) ->
         moved_pu = solved_output_pu(system, name).real - system.StaticGen.get("p0", name)
         if abs(moved_pu) > NOTED_SHARE_OF_LOAD * abs(sum(system.PQ.p0.v)):
             moved = f"{megawatts(abs(moved_pu) * network.base_mva)} {'more' if moved_pu > 0 else 'less'}"
-            changes.add("Power flow", f"the swing unit {name} gives {moved} than in the linear model")
+            changes.add("Power flow", f"the swing unit {name} gives {moved} than in the DC model")
     gaps_pu = abs(system.Bus.v.v - [bus.voltage_pu for bus in network.buses])[: system.PQ.n]
     if network.is_solved and gaps_pu.max() > NOTED_VOLTAGE_PU:
         bus = network.buses[gaps_pu.argmax()].name

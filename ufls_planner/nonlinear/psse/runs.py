@@ -15,9 +15,10 @@ from ufls_core.records.settings import Settings
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.ac_run import NonlinearReplay, run_plant
 from ufls_planner.nonlinear.backend import NoSteadyStateError, quiet
-from ufls_planner.nonlinear.plant import LoadModel, Plant
+from ufls_planner.nonlinear.plant import Plant
 from ufls_planner.nonlinear.psse.model import build_case
 from ufls_planner.nonlinear.psse.substitutions import Change, Substitutions
+from ufls_planner.records.voltages import LoadModel
 
 
 class AndesRun(NamedTuple):
