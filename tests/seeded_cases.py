@@ -46,9 +46,9 @@ def governor_values(model, rng, top=1.0, bottom=0.0):
         values |= {"Kimw": pick(0, 0.002), "Aset": pick(0.01, 1), "Ka": 10, "Ta": 0.1, "Trate": 0}
         return values | {"db": pick(0, 0.0005), "Tsa": 4, "Tsb": 5, "Rup": 99, "Rdown": -99}
     if model == "DEGOV1":
-        values = {"DroopControl": pick(0, 1), "T1": u(0.05, 0.2), "T2": u(0.02, 0.1), "T3": u(0.2, 0.4)}
-        values |= {"K": u(8, 15), "T4": u(0.8, 1.2), "T5": u(0.05, 0.1), "T6": u(0.1, 0.2), "TD": u(0.02, 0.05)}
-        return values | {"TMAX": top, "TMIN": bottom, "DROOP": droop, "TE": u(0.05, 0.2)}
+        values = {"DroopControl": pick(0, 1), "T1": u(0.03, 0.06), "T2": u(0.01, 0.03), "T3": u(0.15, 0.25)}
+        values |= {"K": u(8, 15), "T4": u(0.25, 0.4), "T5": u(0.02, 0.03), "T6": u(0.03, 0.05), "TD": u(0.03, 0.05)}
+        return values | {"TMAX": top, "TMIN": bottom, "DROOP": droop, "TE": u(0.2, 0.5)}
     if model == "REPCA1":
         values = {"Kpg": u(0.1, 1), "Kig": u(0.3, 1), "Tp": u(0.02, 0.25), "fdbd1": -0.0006, "fdbd2": 0.0006}
         values |= {"femax": 1, "femin": -1, "Pmax": top, "Pmin": bottom, "Tg": u(0.1, 0.3)}

@@ -1,6 +1,6 @@
-"""What a user should know of a governor's values: where they are odd, and which reading of them is run.
+"""What a user should know of a governor's values: where they are odd, and which interpretation is run.
 
-docs/planner/simulator.md gives the reason for each reading. In every sentence, `{units}` stands for the units.
+docs/planner/simulator.md gives the reason for each. In every sentence, `{units}` stands for the units.
 """
 
 from ufls_core.records.grid import Generator

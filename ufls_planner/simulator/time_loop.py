@@ -200,7 +200,8 @@ def advance(common: Common, units: Units, governors: Governors, machines: Machin
         node = units.node[machine]
         electric_rate = common.omega_base_rad_s * admittance[machine] * (speed[machine] - frequency_before[node])
         electric[machine] += step_s * electric_rate
-        drawn = electric[machine] + units.damper_s[machine] * electric_rate + rows(machines.step_loss)[machine]
+        with_damper = electric[machine] + units.damper_s[machine] * electric_rate
+        drawn = with_damper + rows(machines.step_loss)[machine]
 
         # The governor and the damping act on the speed in the middle of the step.
         speed_per_power = step_s * rows(machines.inverse_inertia)[machine]
@@ -209,7 +210,7 @@ def advance(common: Common, units: Units, governors: Governors, machines: Machin
 
         base_pu = governors.base_pu[machine]
         load_damping = damping[machine] - damping_factor * units.damping_pu[machine]  # part of its electrical power
-        measured = (electric[machine] + load_damping * midway) * inverse_response * (1 / base_pu)
+        measured = (with_damper + load_damping * midway) * inverse_response * (1 / base_pu)
         states = rows_from(rows(machines.governor), machine * STATE_COUNT)
         power = govern(governors.model[machine], states, governors.constants[machine], midway, measured, step_s)
         mechanical[machine] = base_pu * response_factor * power

@@ -96,7 +96,7 @@ def ieesgo(p, start, limits):
 
 def ieeeg1(p, start, limits):
     """IEEEG1 on one shaft. With the further values of WSIEG1, also its deadband, backlash, curve and blocking."""
-    excess = max(sum(p[f"K{k}"] for k in (1, 3, 5, 7)), 1)  # the cautious reading of fractions above 1
+    excess = max(sum(p[f"K{k}"] for k in (1, 3, 5, 7)), 1)  # the cautious interpretation of fractions above 1
     stages = [(p[f"T{4 + k}"], p[f"K{1 + 2 * k}"] / excess) for k in range(4)]
     flow = start / sum(share for _, share in stages)
     gates, flows = ([p.get(f"{name}{k}", 0) for k in range(1, 6)] for name in ("GV", "PGV"))

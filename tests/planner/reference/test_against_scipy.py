@@ -81,7 +81,7 @@ def test_seeded_loading_and_loss(tmp_path, model, count):
         ("GGOV1", {"Ldref": 0.82, "maxerr": 0.01, "minerr": -0.01}, {"temperature high", "error high", "error low"}),
         ("GGOV1", {"Aset": 0.002, "Ldref": 2}, {"acceleration high"}),
         ("DEGOV1", {"DroopControl": 0}, POSITION | DEADBAND),
-        ("DEGOV1", {"DroopControl": 1, "TE": 1}, POSITION | DEADBAND),
+        ("DEGOV1", {"DroopControl": 1}, POSITION | DEADBAND),
         # Isochronous.
         ("DEGOV1", {"DROOP": 0}, POSITION),
         ("GGOV1", {"Rselect": 0, "Ldref": 2}, POSITION),
@@ -127,6 +127,13 @@ def test_load_damping_acts_on_the_load_that_is_left(tmp_path):
 def test_a_governor_that_measures_power_sees_the_load_fall(tmp_path):
     grid, governors, lost = seeded_grid(tmp_path, "GGOV1", np.random.default_rng(1), 0.7, 0.15, Rselect=1)
     assert_close(differences_hz(replace(grid, load_damping=2.0), governors, Settings(), lost, 20)[1])
+
+
+def test_a_governor_that_measures_power_sees_that_of_the_damper(tmp_path):
+    quick = {"DroopControl": 1, "TE": 0.02, "K": 15, "T4": 0.6, "TD": 0}
+    grid, governors, lost = seeded_grid(tmp_path, "DEGOV1", np.random.default_rng(1), 0.7, 0.15, **quick)
+    gaps_hz = differences_hz(replace(grid, damper_s=0.05), governors, Settings(), lost, 2)[1]
+    assert gaps_hz.max() < 0.001  # without that power, it is 0.003
 
 
 @pytest.mark.parametrize(("threshold_hz", "shed_mw", "der_mw"), [(59.0, 300, None), (59.9, 400, 10.0)])

@@ -167,8 +167,7 @@ def test_a_folder_of_an_older_version_is_told_that_its_inverters_droop_now_acts(
         ufls.load_grid(tmp_path)
 
 
-def test_andes_agrees_on_a_plant_controller_and_a_pump(tmp_path):
-    pytest.importorskip("andes")
+def case_with_plant_and_pump():
     case = Case()
     case.bus(1, 3)
     case.bus(2, 2, load_mw=850)
@@ -182,6 +181,22 @@ def test_andes_agrees_on_a_plant_controller_and_a_pump(tmp_path):
     case.plant(3, PLANT, "REECC1", LIMITS)
     case.unit(4, -40, 50)
     case.dyr += ["4 'TGOV1' 1 0.05 0.4 1 0 2 6 0 /", "1 'FRQTPAT' 4 4 1 59.7 100 0.1 0.08 /"]
+    return case, lost
+
+
+def test_the_model_with_voltages_agrees_on_a_plant_controller_a_pump_and_an_isochronous_diesel(tmp_path):
+    case, lost = case_with_plant_and_pump()
+    case.governor(1, "DEGOV1", governor_values("DEGOV1", np.random.default_rng(1), top=0.65) | {"DROOP": 0}, 1250)
+    grid = case.write(tmp_path)
+    without = ufls.simulate(grid, Settings(), lost)
+    with_voltages = ufls.simulate(grid, Settings(), lost, network="ac", loads="constant_power")
+    assert with_voltages.shed_mw == without.shed_mw == 40
+    assert with_voltages.coi_hz == pytest.approx(without.coi_hz, abs=0.01)
+
+
+def test_andes_agrees_on_a_plant_controller_and_a_pump(tmp_path):
+    pytest.importorskip("andes")
+    case, lost = case_with_plant_and_pump()
     short = replace(CRITERIA, horizon_s=5.0)
     (result,) = ufls.verify(case.write(tmp_path), Settings(), [lost], criteria=short, step_s=0.04, jobs=1).results
     for run in (result.andes, result.linear):

@@ -29,7 +29,8 @@ QUALIFIED_NAME = 3
 AS_PERCENT = 1000
 NO_UNIT = 1001
 # No default that moves a result stands in for these, so a heading that resembles one does no harm.
-NEVER_MISSED = ("stage", "feeder", "substation", "label", "bus_name", "total_s")
+# charge_mw has a cautious default, and discharge_mw must not be taken for it.
+NEVER_MISSED = ("stage", "feeder", "substation", "label", "bus_name", "total_s", "charge_mw")
 YEAR = re.compile(r"(19|20)\d\d")
 
 
