@@ -21,7 +21,7 @@ from ufls_planner.formats.psse.stabilisers import STABILISERS
 from ufls_planner.formats.remarks import Remarks
 from ufls_planner.records.ties import TIES, tie_unit
 from ufls_planner.records.voltages import VOLTS_PER_HERTZ, NotJudgedError
-from ufls_planner.simulator.ac.ac_grid import AcGrid, AcMachine, Infeed
+from ufls_planner.simulator.ac.ac_grid import AcGrid, AcInfeed, AcMachine
 from ufls_planner.simulator.ac.exciter import Exciter, started
 from ufls_planner.simulator.ac.stabiliser import Stabiliser
 from ufls_planner.simulator.ac.windings import CLASSICAL, Windings, steady_machine
@@ -42,7 +42,7 @@ def ac_grid_of(grid: Grid) -> AcGrid:
     if "ac_grid" not in vars(grid):  # kept on the grid, as its cached properties are
         case = case_of(grid)
         try:
-            built = _Builder(grid, case).build()
+            built = _ModelMaker(grid, case).build()
         except NoPowerFlowError:
             raise NotJudgedError("the AC power flow does not converge, even before any outage") from None
         except InputError as error:
@@ -54,7 +54,7 @@ def ac_grid_of(grid: Grid) -> AcGrid:
     return kept
 
 
-class _Builder:
+class _ModelMaker:
     """Gives each unit its models at the power flow, and collects what is assumed on the way."""
 
     def __init__(self, grid: Grid, case: PsseCase) -> None:
@@ -151,10 +151,10 @@ class _Builder:
             self._assume("a stabiliser measures its own bus in place of a remote one, in {units}", unit)
         return stabiliser
 
-    def _infeeds(self) -> Iterator[Infeed]:
+    def _infeeds(self) -> Iterator[AcInfeed]:
         base_mva = self._grid.base_mva
         for bus, power_pu in self._state.inflow_pu.items():
-            yield Infeed(TIES, bus, power_pu)
+            yield AcInfeed(TIES, bus, power_pu)
         for unit in self._grid.generators:
             if unit.h_s or unit.name not in self._state.output_pu:
                 continue
@@ -163,11 +163,11 @@ class _Builder:
             limits_mvar = holding_limits_mvar(source)
             if limits_mvar is None:
                 self._assume("a DC link keeps its MW and takes no Mvar, at {units}", unit)
-                yield Infeed(unit.name, unit.bus, power_pu)
+                yield AcInfeed(unit.name, unit.bus, power_pu)
                 continue
             self._assume("a typical control holds the voltage, within the Mvar limits, of {units}", unit)
             least_pu, most_pu = (limit_mvar / base_mva - power_pu.imag for limit_mvar in limits_mvar)
-            yield Infeed(unit.name, unit.bus, power_pu, min(least_pu, 0.0), max(most_pu, 0.0), unit.mva / base_mva)
+            yield AcInfeed(unit.name, unit.bus, power_pu, min(least_pu, 0.0), max(most_pu, 0.0), unit.mva / base_mva)
 
     def _remark_on_power_flow(self) -> None:
         grid = self._grid

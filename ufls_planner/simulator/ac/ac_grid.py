@@ -30,7 +30,7 @@ class AcMachine(NamedTuple):
     stabiliser: Stabiliser
 
 
-class Infeed(NamedTuple):
+class AcInfeed(NamedTuple):
     """What a unit that is no machine feeds in at one bus. The ties of an area have one at each border bus."""
 
     unit: str
@@ -72,7 +72,7 @@ class MachineArrays(NamedTuple):
 
 
 class InfeedArrays(NamedTuple):
-    """The fields of `Infeed`, with the numbers of its unit and its node."""
+    """The fields of `AcInfeed`, with the numbers of its unit and its node."""
 
     unit: Indices
     node: Indices
@@ -94,7 +94,7 @@ class AcGrid:
     load_pu: Complexes  # gross
     der_pu: Complexes
     machines: Mapping[str, AcMachine]
-    infeeds: Sequence[Infeed]
+    infeeds: Sequence[AcInfeed]
     assumptions: tuple[str, ...] = ()
     # What was found of staying at rest, for each model of load and horizon.
     unrest: dict[tuple[LoadModel, float], str] = field(default_factory=dict, init=False)
