@@ -1,7 +1,8 @@
 """Operating points: the same system under another load, or as another case with its own dispatch and units."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ufls_core.errors import InputError, UflsWarning
@@ -86,6 +87,25 @@ def warn_of_unmatched_buses(settings: Settings, grid: Grid, name: str, case: Gri
     if renamed:
         message = f"At {name}, {first_few(renamed)}. Relays are matched by bus number: check that the cases share it."
         warnings.warn(message, UflsWarning, stacklevel=3)
+
+
+@contextmanager
+def naming_point(name: str, said: set[str]) -> Iterator[None]:
+    """Begin each warning with its point's name, unless it is in `said`: what was said of the grid as given.
+
+    For that grid itself the name is empty, and its warnings join `said`.
+    """
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UflsWarning)
+        yield
+    for each in caught:
+        text = str(each.message)
+        if each.category is not UflsWarning:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        elif text not in said:
+            warnings.warn(f"At {name}: {text}" if name else text, UflsWarning, stacklevel=3)
+            if not name:
+                said.add(text)
 
 
 def require_same_system(grid: Grid, point: OperatingPoint) -> None:

@@ -10,7 +10,7 @@ from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, add_outages, check, check_with_voltages
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
+from ufls_planner.checking.points import OperatingPoint, as_operating_points, naming_point, warn_of_unmatched_buses
 from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.interval import Commitment, Interval
@@ -154,10 +154,11 @@ def align_studies(ours: Study, theirs: Study, *, jobs: int | None = None) -> tup
 
 def study_with_voltages(study: Study, loads: LoadModel, *, jobs: int | None = None, progress: bool = False) -> Study:
     """Run the outages of a DC study again on each point's AC network."""
-    checks = {
-        point: check_with_voltages(each, loads=loads, jobs=jobs, progress=progress)
-        for point, each in study.checks.items()
-    }
+    checks = {}
+    said: set[str] = set()
+    for point, each in study.checks.items():
+        with naming_point("" if each.grid is study.grid else point, said):
+            checks[point] = check_with_voltages(each, loads=loads, jobs=jobs, progress=progress)
     return replace(study, checks=checks)
 
 

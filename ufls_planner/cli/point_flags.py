@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from argparse import ArgumentTypeError, Namespace, _ArgumentGroup
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ufls_core.errors import InputError, UflsWarning
+from ufls_core.errors import InputError
 from ufls_planner.cli.common_flags import InputPath, PointFiles, open_grid, outages_from
 from ufls_planner.cli.terminal import WarningLog
 
@@ -51,17 +50,14 @@ def cases_from(options: Namespace, grid: Grid, intervals: Sequence[Interval], lo
 
 
 def _open_point(options: Namespace, files: PointFiles, log: WarningLog) -> OperatingPoint:
-    from ufls_planner.checking.points import OperatingPoint
+    from ufls_planner.checking.points import OperatingPoint, naming_point
 
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UflsWarning)
+        with naming_point(files.name, set(log.messages)):
             _, grid = open_grid(options, files.case, files.dynamics or _shared_dynamics(options, files.case))
             outages = outages_from(options, grid)
     except InputError as error:
         raise InputError(f"--point {files.name}: {error}") from None
-    # What was said of GRID in the same words, such as of a shared .dyr file, is not said again.
-    log.add(*(f"At {files.name}: {each.message}" for each in caught if str(each.message) not in log.messages))
     return OperatingPoint(files.name, grid, outages)
 
 

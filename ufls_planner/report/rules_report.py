@@ -10,7 +10,9 @@ from ufls_planner.wording import counted
 
 # Past this many, the terminal lists only the rules that are broken, and no more than this.
 MOST_LISTED = 20
-MOST_ON_FIRST_PAGE = 4
+# The first page holds this many rules in two columns. Of more, it lists only the first that are broken.
+MOST_ON_FIRST_PAGE = 16
+BROKEN_ON_FIRST_PAGE = 6
 COLUMNS = ("rule", "entity", "value", "low", "high", "unit", "passed")
 
 
@@ -29,12 +31,13 @@ def rules_finding(rules: Rules, results: Sequence[RuleResult]) -> Finding:
     rows = [_summary(result) for result in results]
 
     def page_values() -> dict[str, object]:
+        fits_first_page = len(results) <= MOST_ON_FIRST_PAGE
         return {
             "name": rules.name,
             "scope": _scope_text(rules),
             "count": _count_text(results, broken),
-            "broken": _table(broken[:MOST_ON_FIRST_PAGE]),
-            "every": _table(results),
+            "first": _table(results if fits_first_page else broken[:BROKEN_ON_FIRST_PAGE]),
+            "every": None if fits_first_page else _table(results),
         }
 
     return Finding(
@@ -79,8 +82,8 @@ def _others_text(results: Sequence[RuleResult], listed: Sequence[RuleResult]) ->
 
 def _count_text(results: Sequence[RuleResult], broken: Sequence[RuleResult]) -> str:
     if not broken:
-        return f"The scheme meets {counted(len(results), 'rule')} and breaks none. A later table gives each value."
-    return f"The scheme breaks {len(broken):,} of {counted(len(results), 'rule')}. A later table lists them all."
+        return f"The scheme meets {counted(len(results), 'rule')} and breaks none."
+    return f"The scheme breaks {len(broken):,} of {counted(len(results), 'rule')}."
 
 
 def _table(results: Sequence[RuleResult]) -> TextTable:

@@ -122,6 +122,9 @@ def verdict(check: Check | Study) -> str:
 def headline(study: Study, findings: Sequence[Finding]) -> str:
     """Return the first line of the terminal and of the report: the verdict, and each result behind it."""
     clauses = [result_clause(study), *(finding.clause for finding in findings if finding.clause)]
+    if study.passed:  # FAIL is followed by its cause
+        causes = [finding.clause for finding in findings if not finding.passed]
+        clauses.sort(key=lambda clause: clause not in causes)
     return f"{_verdict_word(all_passed(study, findings))}: {'; '.join(clauses)}"
 
 

@@ -248,5 +248,5 @@ def _worst_figure(study: Study) -> dict[str, object]:
     width_in, height_in = FIGURE_SIZE_IN
     return {
         "figure": voltages_figure(found, (2 * width_in, height_in)),
-        "worst": f"{place(study, worst)} ({worst.imbalance_pct:.1f} %), whose result is: {result_text(worst)}",
+        "worst": f"{place(study, worst)} ({worst.imbalance_pct:.1f} %). Result: {result_text(worst)}",
     }

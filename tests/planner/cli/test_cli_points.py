@@ -147,6 +147,7 @@ def test_the_lists_for_hawaii40():
     assert (~table.passed).sum() == 1, table
 
 
+@pytest.mark.slow
 def test_a_design_passes_at_every_case():
     flags = ("--stage-cap", 15, "--stages", 3, "--point", "spring=light", "--jobs", 1, "--json")
     run = ufls("design", "peak", *flags, "--against", "relays.csv", "--out", "new")

@@ -33,7 +33,7 @@ def run_page(text):
 
 def test_the_walk_through_as_far_as_the_check(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert len(run_page(PAGE.read_text(encoding="utf-8").partition("## 5.")[0])) == 3
+    assert len(run_page(PAGE.read_text(encoding="utf-8").partition("## 6.")[0])) == 4
     assert "North 3" in Path("today/report.html").read_text(encoding="utf-8")
 
 
