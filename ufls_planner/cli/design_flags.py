@@ -93,7 +93,7 @@ def design_options_from(options: Namespace, grid: Grid) -> DesignOptions:
     if options.feeders_file:
         from ufls_planner.formats.feeders_file import read_feeders
 
-        from_flags["feeders"] = read_feeders(options.feeders_file.path, whole_grid, used_columns(options))
+        from_flags["feeders"] = read_feeders(options.feeders_file.path, whole_grid, used_columns=used_columns(options))
     protected_in_part = [text for text in options.protect if text not in whole_grid.bus_index and "=" in text]
     protected_whole = [text for text in options.protect if text not in protected_in_part]
     chosen = replace(
