@@ -184,6 +184,7 @@ def case_with_plant_and_pump():
     return case, lost
 
 
+@pytest.mark.filterwarnings("ignore:With voltages")
 def test_the_model_with_voltages_agrees_on_a_plant_controller_a_pump_and_an_isochronous_diesel(tmp_path):
     case, lost = case_with_plant_and_pump()
     case.governor(1, "DEGOV1", governor_values("DEGOV1", np.random.default_rng(1), top=0.65) | {"DROOP": 0}, 1250)
