@@ -162,7 +162,7 @@ class _ModelMaker:
             power_pu = self._state.output_pu[unit.name]
             limits_mvar = holding_limits_mvar(source)
             if limits_mvar is None:
-                self._assume("a DC link keeps its MW and takes no Mvar, at {units}", unit)
+                self._assume("a DC link keeps the MW and Mvar of the power flow, at {units}", unit)
                 yield AcInfeed(unit.name, unit.bus, power_pu)
                 continue
             self._assume("a typical control holds the voltage, within the Mvar limits, of {units}", unit)

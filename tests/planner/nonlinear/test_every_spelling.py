@@ -85,7 +85,7 @@ def test_every_machine_and_governor_gives_the_same_frequency(tmp_path):
     for name, fields, values, is_wrapped in records:
         bus = 10 * len(lost) + 1
         lost.append(add_island(case, bus - 1))
-        if "X''d" in fields:
+        if "X'd" in fields:
             case.dyr.append(f"{bus} {EXCITER}")
         case.dyr.append(record(bus, name, [values.get(field, 0) for field in fields], is_wrapped))
         tested[str(bus)] = name

@@ -3,6 +3,7 @@
 Impedances and admittances are per unit on the network's `base_mva`, and a complex power is MW + j Mvar.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -67,7 +68,11 @@ class AcBranch(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class AcNetwork:
-    """The centres of stars come last in `buses`. If the case `is_solved`, its stored voltages are a power flow."""
+    """The centres of stars come last in `buses`.
+
+    If the case `is_solved`, the buses' voltages are its power flow, with the effect of Mvar limits and of control at
+    other buses. If not, they are a start for one, with the set point at each unit's bus.
+    """
 
     base_mva: float
     nominal_hz: float
@@ -85,6 +90,13 @@ class AcNetwork:
     @cached_property
     def unit_by_name(self) -> Mapping[str, Unit]:
         return {unit.name: unit for unit in self.units}
+
+    def holds_voltage(self, unit: Unit) -> bool:
+        """Tell whether a unit's Mvar in a power flow are those that keep its bus's voltage, and not its `q_mvar`.
+
+        A file stores no Mvar for a DC link. Only the voltages of a solved case show what its converters take.
+        """
+        return self.is_solved or not unit.is_dc_link
 
     def load_mva(self) -> dict[str, complex]:
         """Return each bus's gross load at its stored voltage."""
@@ -120,6 +132,31 @@ class AcNetwork:
     def _with_centres(self, bus_names: Iterable[str]) -> set[str]:
         names = set(bus_names)
         return names | {bus.name for bus in self.buses if sum(winding in names for winding in bus.windings) > 1}
+
+
+def with_flat_start(network: AcNetwork) -> AcNetwork:
+    """Return an unsolved network with the first unit's set point at each bus, and with angles that follow the shifts.
+
+    Across a transformer that shifts by 150 degrees, Newton's method would otherwise find a voltage of 0.
+    """
+    neighbours: dict[str, list[tuple[str, float]]] = defaultdict(list)
+    for branch in network.branches:
+        neighbours[branch.from_bus].append((branch.to_bus, -branch.shift_rad))
+        neighbours[branch.to_bus].append((branch.from_bus, branch.shift_rad))
+    angle_rad: dict[str, float] = {}
+    for first in network.bus_by_name:
+        waiting = deque([(first, 0.0)])
+        while waiting:
+            name, reached_rad = waiting.popleft()
+            if name not in angle_rad:
+                angle_rad[name] = reached_rad
+                waiting.extend((other, reached_rad + shift_rad) for other, shift_rad in neighbours[name])
+    set_point_pu = {unit.bus: unit.voltage_pu for unit in reversed(network.units) if unit.voltage_pu}
+    buses = (
+        bus._replace(voltage_pu=set_point_pu.get(bus.name, bus.voltage_pu), angle_rad=angle_rad[bus.name])
+        for bus in network.buses
+    )
+    return replace(network, buses=tuple(buses))
 
 
 def solvable(impedance_pu: complex) -> complex:

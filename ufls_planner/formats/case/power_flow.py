@@ -36,12 +36,10 @@ class Unit:
     is_baseload: bool = False  # its governor may not raise its output
     source_pu: complex = 1j  # PSS/E's ZR + j ZX, and its default
     step_up_pu: complex = 0j  # RT + j XT of a step-up transformer that is not among the branches
-    step_up_tap: float = 1.0
     q_mvar: float = 0.0
     q_min_mvar: float = -math.inf
     q_max_mvar: float = math.inf
     voltage_pu: float | None = None  # its set point; a DC link has none
-    regulated_bus: str | None = None  # None: its own
     filler_mw: float = math.inf  # a maximum that is too large to be believed, but still no output may pass it
 
     @property

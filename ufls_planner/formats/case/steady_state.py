@@ -38,8 +38,6 @@ def steady_state(grid: Grid, whole: Grid, network: AcNetwork) -> SteadyState:
         NoPowerFlowError: There is no solution, or Newton's method does not find it.
     """
     voltage = {bus.name: complex(bus.voltage_pu * np.exp(1j * bus.angle_rad)) for bus in network.buses}
-    if not network.is_solved:  # a solved voltage already holds the effect of Mvar limits and of remote control
-        voltage |= {unit.bus: unit.voltage_pu + 0j for unit in reversed(network.units) if unit.voltage_pu}
     solved = _solve(whole, whole, network, voltage, {})
     if grid.buses == whole.buses and grid.generators == whole.generators:
         return solved
@@ -92,7 +90,7 @@ def _solve(
     holding: dict[int, list[Generator]] = defaultdict(list)
     for unit in units:
         injected_pu[index[unit.bus]] += output_pu[unit.name]
-        if not network.unit_by_name[unit.name].is_dc_link:
+        if network.holds_voltage(network.unit_by_name[unit.name]):
             holding[index[unit.bus]].append(unit)
     swing_units = _swing_units(grid, network)
     voltage = solve_power_flow(

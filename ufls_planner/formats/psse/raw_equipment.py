@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ufls_core.records.equipment import Load
 from ufls_core.records.grid import Branch, Bus
-from ufls_planner.formats.case.ac_network import AcBranch, AcBus, AcLoad, AcNetwork, Shunt, solvable
+from ufls_planner.formats.case.ac_network import AcBranch, AcBus, AcLoad, AcNetwork, Shunt, solvable, with_flat_start
 from ufls_planner.formats.case.power_flow import (
     ISOLATED_BUS,
     LOAD_BUS,
@@ -103,7 +103,8 @@ class _EquipmentReader:
             units=case.units,
             is_solved=len({self._buses[name].angle_rad for name in live}) > 1,
         )
-        return whole.within(live)
+        network = whole.within(live)
+        return network if network.is_solved else with_flat_start(network)
 
     def _nominal_hz(self) -> float:
         if nominal_hz := self._file.header.number("BASFRQ", 0.0):
@@ -202,7 +203,6 @@ class _EquipmentReader:
             raise record.error("MBASE", "the base is negative; give the unit's MVA, or 0")
         if mva == 0 == record.number("GTAP", 1.0) and record.number("ZR", 0.0) > 1:
             raise record.error("MBASE", f"the values seem to stand one place late, as in revision 35; {ORDER_HINT}")
-        regulated_bus = self._ac.bus(record, "IREG")
         return Unit(
             name,
             self._bus(record, "I"),
@@ -213,12 +213,10 @@ class _EquipmentReader:
             is_baseload=record.whole("BASLOD", 0, range(4)) in NO_UPWARD_RESPONSE,
             source_pu=complex(self._ac.number(record, "ZR"), record.number("ZX", 1.0)),
             step_up_pu=complex(self._ac.number(record, "RT"), record.number("XT", 0.0)),
-            step_up_tap=self._ac.number(record, "GTAP") or 1.0,
             q_mvar=self._ac.number(record, "QG"),
             q_min_mvar=-UNLIMITED_MVAR if _is_unlimited(record, "QB") else self._ac.number(record, "QB"),
             q_max_mvar=UNLIMITED_MVAR if _is_unlimited(record, "QT") else self._ac.number(record, "QT"),
             voltage_pu=self._ac.number(record, "VS") or 1.0,
-            regulated_bus=regulated_bus if regulated_bus in self._buses else None,
         )
 
     def _read_lines(self) -> None:

@@ -8,7 +8,7 @@ from ufls_planner.formats.psse.raw_equipment import ON_OR_OFF, RawCase, read_equ
 from ufls_planner.formats.psse.raw_layouts import REVISIONS
 from ufls_planner.formats.psse.raw_records import QUOTES, LineError, RawFile, is_number
 
-DISTINCT_REVISIONS = (33, 30, 34, 35, 36)  # 31 and 32 differ from 33 in nothing that the DC model reads
+DISTINCT_REVISIONS = (33, 30, 31, 34, 35, 36)  # 32 differs from 33 in nothing that is read
 REVISIONS_READ = (
     f"{REVISIONS[0]} to {REVISIONS[-1]} are read; save it as one of those, or give it as a MATPOWER case "
     "(MATPOWER's psse2mpc converts older revisions)"
@@ -28,8 +28,7 @@ def read_raw(path: Path) -> RawCase:
         return read_equipment(file, _supported(file, revision))
     in_comment = REVISION_IN_COMMENT.search(file.header.line.text)
     named = _supported(file, int(in_comment[1])) if in_comment else None
-    problem = f"{header}, REV: the AC data cannot be placed without the revision; write it as the header's third value"
-    return _read_as_it_fits(file, named)._replace(ac_problem=problem)
+    return _read_as_it_fits(file, named)
 
 
 def _supported(file: RawFile, revision: int) -> int:
@@ -63,11 +62,14 @@ def _read_as_it_fits(file: RawFile, named: int | None) -> RawCase:
             f"{REVISIONS[0]} to {REVISIONS[-1]}. If the file is of an older revision, save it as one of those"
         )
     first = next(iter(fitting.values()))
+    unclear = (
+        f"{file.path}, line {file.header.line.number}, REV: the header gives no revision, and the records could "
+        f"be of {' or '.join(map(str, sorted(fitting)))}; write it as the header's third value"
+    )
     if any(other.case != first.case for other in fitting.values()):
-        raise InputError(
-            f"{file.path}, line {file.header.line.number}, REV: the header gives no revision, and the records could "
-            f"be of {' or '.join(map(str, sorted(fitting)))}; write it as the header's third value"
-        )
+        raise InputError(unclear)
+    if any(other.network != first.network for other in fitting.values()):
+        return first._replace(ac_problem=unclear)
     return first
 
 

@@ -28,6 +28,7 @@ TRUE_ORDER = {
     "ESAC1A": "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN",
     "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
 }
+DAMPER_S = 0.05
 SEXS_FIELDS = ("TATB", "TB", "K", "TE", "EMIN", "EMAX")
 REMOTE_BUSES = {"BUSR": "busr", "BUSR2": "busr2"}
 
@@ -40,6 +41,7 @@ def add_dynamics(system: Any, grid: Grid, case: PsseCase, changes: Substitutions
         record = case.models.of(Role.MACHINE)[unit.name]
         _add_machine(system, record, unit, case.network.unit_by_name[unit.name], changes)
         added[Role.MACHINE].add(unit.name)
+    classical = set(system.GENCLS.idx.v)
     for role, target in ACTS_ON.items():
         for name, record in case.models.of(role).items():
             if name not in grid.generator_by_name:
@@ -48,6 +50,8 @@ def add_dynamics(system: Any, grid: Grid, case: PsseCase, changes: Substitutions
                 changes.add(record.name, "left out, as the model that it acts on is not run", name)
             elif role == Role.GOVERNOR:
                 add_governor(system, grid, record, changes)
+            elif name in classical:  # ANDES would let the exciter set the voltage behind its reactance
+                changes.add(record.name, "left out, as a classical machine has no field winding", name)
             elif _add_voltage_control(system, grid, record, changes):
                 added[role].add(name)
     if bare := sorted(set(system.GENROU.idx.v) - added[Role.EXCITER]):
@@ -79,7 +83,7 @@ def _list_the_rest(grid: Grid, case: PsseCase, changes: Substitutions) -> None:
 
 
 def _add_machine(system: Any, record: DyrRecord, unit: Generator, source: Unit, changes: Substitutions) -> None:
-    """Add a GENROU for a machine that has subtransient data, and a GENCLS for any other."""
+    """Add a GENROU for a machine that has a field winding, and a GENCLS for any other."""
     given = record.values()
     values = {
         "bus": unit.bus,
@@ -90,7 +94,7 @@ def _add_machine(system: Any, record: DyrRecord, unit: Generator, source: Unit, 
         "D": given["D"],
         "ra": source.source_pu.real + source.step_up_pu.real,
     }
-    kind = "GENROU" if "X''d" in given else "GENCLS"
+    kind = "GENROU" if "X'd" in given else "GENCLS"
     if kind == "GENROU":
         values |= _windings(given, source.step_up_pu.imag)
     else:
@@ -105,6 +109,8 @@ def _windings(given: dict[str, float], step_up_pu: float) -> dict[str, float]:
 
     A salient pole has no transient winding on its q axis. With X'q = Xq, GENROU's carries no current.
     """
+    # GENTRA has no dampers. With X''d = X'd, neither has GENROU on its d axis.
+    given = {"X''d": given["X'd"], "Xl": 0.0, "T''do": DAMPER_S, "T''qo": DAMPER_S} | given
     is_round = given.get("T'qo", 0.0) > 0
     reactances_pu = {
         "xd": given["Xd"],

@@ -42,13 +42,14 @@ def build_case(grid: Grid, case: PsseCase, step_s: float, changes: Substitutions
     machines = add_dynamics(system, grid, case, changes)
     solve_power_flow(system, network, changes)
 
-    others = {unit: solved_output_pu(system, unit.name) for unit in network.units if unit.name not in machines}
+    others = {unit: solved_output_pu(system, network, unit) for unit in network.units if unit.name not in machines}
     initialise(system, changes)
     slow_limited_lags(system, step_s / 2, changes)
     finish_governors(system, {unit.name for unit in network.units if unit.is_baseload})
     regulators = []
-    for unit, output_pu in others.items():  # left to ANDES, it would hold its voltage with any Mvar
-        system.set_status("StaticGen", unit.name, 0)
+    for unit, output_pu in others.items():
+        if network.holds_voltage(unit):  # left to ANDES, it would go on holding it with any Mvar
+            system.set_status("StaticGen", unit.name, 0)
         injections[unit.name] = _at_bus(grid, unit.bus, output_pu)
         if regulator := _regulator(grid, unit, output_pu.imag * grid.base_mva):
             regulators.append(regulator)

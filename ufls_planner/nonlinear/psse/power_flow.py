@@ -34,26 +34,26 @@ def static_system(network: AcNetwork, slack_units: Collection[str], inflow_pu: M
     system.config.mva = network.base_mva
     system.config.freq = network.nominal_hz
     load_mva = network.load_mva()
-    der_mva = network.der_mva()
+    fed_in_mva = network.der_mva()
+    for unit in network.units:
+        if not network.holds_voltage(unit):
+            fed_in_mva[unit.bus] += complex(unit.p_mw, unit.q_mvar)
     for bus in network.buses:
         system.add("Bus", idx=bus.name, v0=bus.voltage_pu, a0=bus.angle_rad)
         if not bus.windings:
-            net_pu = (load_mva[bus.name] - der_mva[bus.name]) / network.base_mva - inflow_pu.get(bus.name, 0)
+            net_pu = (load_mva[bus.name] - fed_in_mva[bus.name]) / network.base_mva - inflow_pu.get(bus.name, 0)
             system.add("PQ", bus=bus.name, p0=net_pu.real, q0=net_pu.imag, **ANY_VOLTAGE)
     for number, branch in enumerate(network.branches):
         system.add("Line", idx=number, Sn=network.base_mva, **_line(branch))
     for shunt in network.shunts:
         system.add("Shunt", bus=shunt.bus, Sn=network.base_mva, g=shunt.admittance_pu.real, b=shunt.admittance_pu.imag)
-    held_pu: dict[str, float] = {}  # the first unit at a bus sets its voltage
-    for unit in network.units:
+    for unit in filter(network.holds_voltage, network.units):
         bus = network.bus_by_name[unit.bus]
-        # A solved voltage already holds the effect of Mvar limits and of control at another bus.
-        voltage_pu = bus.voltage_pu if network.is_solved else unit.voltage_pu or bus.voltage_pu
         values = {
             "idx": unit.name,
             "bus": unit.bus,
             "Sn": unit.mva,
-            "v0": held_pu.setdefault(unit.bus, voltage_pu),
+            "v0": bus.voltage_pu,
             "p0": unit.p_mw / network.base_mva,
             "q0": unit.q_mvar / network.base_mva,
         }
@@ -88,7 +88,7 @@ def solve_power_flow(system: Any, network: AcNetwork, changes: Substitutions) ->
     if not system.PFlow.run():
         raise NoSteadyStateError("the power flow did not converge in ANDES, even before the outage")
     for name in sorted(system.Slack.idx.v):
-        moved_pu = solved_output_pu(system, name).real - system.StaticGen.get("p0", name)
+        moved_pu = system.StaticGen.get("p", name) - system.StaticGen.get("p0", name)
         if abs(moved_pu) > NOTED_SHARE_OF_LOAD * abs(sum(system.PQ.p0.v)):
             moved = f"{megawatts(abs(moved_pu) * network.base_mva)} {'more' if moved_pu > 0 else 'less'}"
             changes.add("Power flow", f"the swing unit {name} gives {moved} than in the DC model")
@@ -98,8 +98,10 @@ def solve_power_flow(system: Any, network: AcNetwork, changes: Substitutions) ->
         changes.add("Power flow", f"voltages differ from the file's by up to {gaps_pu.max():.3f} pu, at bus {bus}")
 
 
-def solved_output_pu(system: Any, unit: str) -> complex:
-    return complex(system.StaticGen.get("p", unit), system.StaticGen.get("q", unit))
+def solved_output_pu(system: Any, network: AcNetwork, unit: Unit) -> complex:
+    if not network.holds_voltage(unit):
+        return complex(unit.p_mw, unit.q_mvar) / network.base_mva
+    return complex(system.StaticGen.get("p", unit.name), system.StaticGen.get("q", unit.name))
 
 
 def cut_island(grid: Grid, network: AcNetwork, changes: Substitutions) -> tuple[AcNetwork, Powers]:
@@ -141,6 +143,6 @@ def _in_solved_state(network: AcNetwork, system: Any) -> AcNetwork:
     ]
     units = []
     for unit in network.units:
-        output_mva = solved_output_pu(system, unit.name) * network.base_mva
+        output_mva = solved_output_pu(system, network, unit) * network.base_mva
         units.append(replace(unit, p_mw=output_mva.real, q_mvar=output_mva.imag))
     return replace(network, buses=tuple(buses), loads=tuple(loads), units=tuple(units), is_solved=True)
