@@ -12,6 +12,7 @@ from ufls_study.summary import markdown_table
 
 BENCHMARKS = {
     "solves": solves.case_solves,
+    "grids": solves.other_grids,
     "untuned": solves.against_untuned,
     "printed": solves.against_printed,
     "replay": replay.against_andes,

@@ -25,6 +25,7 @@ DEFAULTS: dict[str, dict[str, object]] = {
         "draws": 100,
     },
     "01": {"outage": "3", "preset": "conventional", "bus": "2", "horizon_s": 20.0, "step_s": 0.02},
+    "02": {"outage": "33+39", "cap_mw": 1250.0, "share_price": 0.3, "der_scale": 1.0},
     "03": {
         "scenario": "s3",
         "weights": [[0, 1], [0.2, 1], [1, 1], [1, 0.6], [1, 0.5], [1, 0.4], [1, 0.35], [1, 0.3], [1, 0]],
@@ -57,6 +58,7 @@ DEFAULTS: dict[str, dict[str, object]] = {
         "machines": None,
         "beta_seed": None,
     },
+    "15": {"case_names": ["case1", "case2", "case3", "case4"], "margin_hz": 0.002},
 }
 
 

@@ -49,7 +49,7 @@ FILES = """
 |---|---|---|
 | Notebook 00 | `tables/reading`, `tables/calibration`, `tables/outage_choices`, `tables/beta_draws` | `calibration`, `beta_draws` |
 | 01 | `tables/validation` (Table I), `tables/validation_variants` | `fig1_validation` |
-| 02 | | `fig2_daily_profile`, `fig3_method` |
+| 02 | | `fig2_daily_profile`, `fig3_method`, `relay_timing` |
 | 03 | `tables/pareto`, `tables/gamma1`, `sweep/` (settings, named by their three weights) | `fig4_pareto` |
 | 04 | `case1/`, `tables/case1` (Table II) | `fig5_case1`, `envelope_case1` |
 | 05 | `case2/`, `tables/case2` (Table III) | `fig6_case2`, `fig7_set_points`, `envelope_case2` |
@@ -62,6 +62,7 @@ FILES = """
 | 12 | `*/settings/robust.csv`, `tables/robust_*` | `robust_*` |
 | 13 | `day_ahead/`, `tables/day_ahead*` | `day_ahead` |
 | 14 | `experiment/`, `tables/experiment*` | `experiment` |
+| 15 | `real_timers/` (settings), `tables/real_timers*` | |
 
 Each table is a `.csv`, and a `.tex` with a caption that needs only booktabs and fits IEEEtran. Each figure is a `.png` and a `.pdf`.
 A case's table is the worst over its six outages in time steps of 0.1 s, and `_replay` is the same in continuous time.

@@ -55,10 +55,12 @@ SOURCES = {
     "baseline": "Baseline",
     "case": "Case model",
     "refined": "Refined model",
+    "stepped": "Solved in steps",
+    "timed": "Solved for real timers",
     "error": "Mean error",
 }
 ABBREVIATIONS = {"aos": "AOS", "tls": "TLS", "der": "DER", "ufls": "UFLS", "andes": "ANDES"}
-UNITS = {"hz": "Hz", "pct": "%", "mw": "MW", "s": "s", "pu": "pu"}
+UNITS = {"hz": "Hz", "mhz": "mHz", "pct": "%", "mw": "MW", "s": "s", "pu": "pu"}
 # The columns whose cells are keys, and how those are printed.
 KEY_COLUMNS = ("method", "row", "scenario", "case", "design", "condition")
 KEYS = {
@@ -133,6 +135,9 @@ CAPTIONS = {
     "robust_textbook_stages": "The stages of the robust design for the 39-bus system with textbook governors.",
     "robust_margins": "How each robust design bears errors in its data.",
     "robust_andes": f"Robust designs in the linear model and in ANDES. {_TLS}",
+    "real_timers": "Settings solved in time steps and for real timers, both replayed in continuous time, beside any "
+    f"published values. {WORST_NOTE}",
+    "real_timers_solves": "Each Ideal setting for real timers, as solved and as replayed in continuous time.",
     "day_ahead_intervals": "The schedule for a synthetic day, interval by interval.",
     "day_ahead_schemes": "The schedule for a synthetic day, against one scheme all day.",
 }

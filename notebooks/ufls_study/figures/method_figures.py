@@ -1,9 +1,12 @@
-"""The paper's two explanatory figures: a day's beta (Fig. 2) and the method (Fig. 3)."""
+"""The explanatory figures: a day's beta (Fig. 2), the method (Fig. 3), and one relay's timing."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from ufls_core.physics.simulation import Simulation, Trip
 from ufls_core.records.grid import Floats
-from ufls_planner.plots.style import BLUE, COLUMN_IN, GREEN, GREY, ORANGE, VERMILION, letter_panels, styled
+from ufls_core.records.limits import Limits
+from ufls_planner.plots.style import BLUE, COLUMN_IN, GREEN, GREY, ORANGE, VERMILION, letter_panels, plain, styled
 
 
 @styled
@@ -53,4 +56,35 @@ def method_figure() -> Figure:
     box(0.5, 1, "Mean (AOS), minimum and maximum of\neach stage's threshold and load at each bus", BLUE)
     arrow(0.5, 0.5, 1)
     box(0.5, 0, "Simulate every outage, and compare\nwith the conventional scheme", VERMILION)
+    return figure
+
+
+@styled
+def relay_figure(run: Simulation, trip: Trip, limits: Limits) -> Figure:
+    """Draw one relay of a run on the paper's clock: its bus's frequency, its alphas (eq. 16), and its load (eq. 17)."""
+    triggered_s = trip.time_s - limits.breaker_s
+    start_s = triggered_s - limits.pickup_s
+    shown = (run.time_s > start_s - 0.55) & (run.time_s < trip.time_s + 0.55)
+    time_s = run.time_s[shown]
+    bus_hz = run.bus_hz[shown, run.grid.bus_index[trip.bus]]
+    half_step_s = limits.step_s / 2
+    alpha = (time_s > start_s - half_step_s) & (time_s < triggered_s - half_step_s)
+
+    figure = Figure(figsize=(COLUMN_IN, 3.9))
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(2.6, 0.8, 1.5))
+    for axes in (top, middle, bottom):
+        deadband = axes.axvspan(start_s, triggered_s, color=ORANGE, alpha=0.3, linewidth=0)
+        delay = axes.axvspan(triggered_s, trip.time_s, color=GREY, alpha=0.3, linewidth=0)
+    threshold = top.axhline(trip.threshold_hz, color=VERMILION, linestyle="--")
+    top.plot(time_s, bus_hz, color=BLUE, marker="o", markersize=3)
+    top.set(title=f"Stage {plain(trip.stage)} at bus {plain(trip.bus)}", ylabel="Frequency (Hz)")
+    figure.legend((threshold, deadband, delay), ("Threshold", "Deadband", "Delay"), loc="outside lower center", ncols=3)
+    middle.plot(time_s, alpha, color="black", marker="o", markersize=3, linestyle="none")
+    middle.set(title="The timer runs (eq. 16)", ylabel=r"$\alpha$", yticks=(0, 1), ylim=(-0.3, 1.3))
+    for since_s, style, label in ((triggered_s, ":", "Triggered, $P$"), (trip.time_s, "-", r"Off, $P_\mathrm{sh}$")):
+        load_mw = np.where(time_s > since_s - half_step_s, trip.shed_mw, 0)
+        bottom.step(time_s, load_mw, where="post", color=GREEN, linestyle=style, label=label)
+    bottom.set(title="The load goes (eq. 17)", xlabel="Time (s)", ylabel="Load (MW)")
+    bottom.legend(loc="upper left", borderaxespad=0.1, handlelength=1.5)
+    letter_panels((top, middle, bottom))
     return figure
