@@ -1,6 +1,10 @@
 """Phrases that warnings, errors and reports share. Every layer of the planner may import this."""
 
+import re
 from collections.abc import Iterable
+
+# Control characters but for tab and line feed, marks that reverse the text after them, and bytes that were not UTF-8.
+UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def first_few(names: Iterable[object], most: int = 3, joint: str = ", ") -> str:
@@ -17,6 +21,16 @@ def counted(count: int, thing: str, plural: str = "") -> str:
         return f"1 {thing}"
     ending = "es" if thing.endswith(("s", "ch")) else "s"
     return f"{count:,} {plural or thing + ending}"
+
+
+def shortened(text: str, most: int) -> str:
+    """Return text of at most this length, ending in three dots if it was cut."""
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
+def printable(text: str) -> str:
+    """Spell out the characters of a user's names that would act on a terminal or a page, as `\\x1b`."""
+    return UNPRINTABLE.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def megawatts(power_mw: float) -> str:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,8 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any, Self, TextIO
 
 from ufls_core.errors import InputError, UflsWarning
+from ufls_planner.wording import printable
 
-CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+WIDEST_LABEL = 30  # a longer one pushes only its own value aside
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def say(text: str, stream: TextIO | None) -> None:
     """Print users' names as text on any terminal. A reader that has left, such as `head`, is no error."""
     if stream is None:
         return
-    text = CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
+    text = printable(text)
     encoding = stream.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
@@ -95,5 +95,5 @@ def json_text(summary: Mapping[str, object]) -> str:
 
 def aligned(facts: Sequence[tuple[str, str]]) -> list[str]:
     """Return indented label and value lines."""
-    width = max((len(label) for label, _ in facts), default=0)
+    width = max((len(label) for label, _ in facts if len(label) <= WIDEST_LABEL), default=0)
     return [f"  {label:<{width}}  {value}" for label, value in facts]

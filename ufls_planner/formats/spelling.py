@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from ufls_planner.formats.vocabulary import TRUTH, UNIT_WORDS
+from ufls_planner.wording import shortened
 
 # A spreadsheet runs a cell that starts with one of these. "#" would start a comment.
 SPECIAL_STARTS = ("=", "+", "-", "@", "#")
@@ -55,8 +56,7 @@ def is_blank(cell: object) -> bool:
 
 def quoted(cell: object) -> str:
     """Return a cell as a message shows it."""
-    text = str(cell).strip()
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(shortened(str(cell).strip(), 40))
 
 
 def truth(cell: object) -> bool | None:

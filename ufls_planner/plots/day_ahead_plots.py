@@ -1,5 +1,7 @@
 """The figures of a day: its demand, and what each scheme sheds, keeps in hand and changes."""
 
+import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +17,7 @@ from ufls_planner.plots.style import BLUE, GREY, METHOD_STYLE, ORANGE, PAGE_IN, 
 from ufls_planner.records.interval import Interval
 from ufls_planner.schedule.changes import changes_over
 from ufls_planner.schedule.day_ahead import least_margin_hz
+from ufls_planner.wording import shortened
 
 # Each scheme's check in every interval, by its label: the schedule first, then up to two static schemes.
 Day = Mapping[str, Sequence[Check]]
@@ -25,6 +28,8 @@ SCHEME_STYLES = (
 )
 MOST_TICKS = 6
 LONGEST_LABEL = 30
+LONGEST_TICK = 12
+TIME_STAMP = re.compile(r"(?:(?P<date>\d{4}-\d\d-\d\d) )?(?P<clock>\d\d:\d\d)\S*")
 
 
 @styled
@@ -60,21 +65,23 @@ def _draw(axes: Axes, panel: str, intervals: Sequence[Interval], day: Day) -> No
 
 
 def _tick_labels(times: Sequence[str]) -> list[str]:
-    """Return the time of day, with the date under it wherever that is new."""
+    """Return the time of day, with the date under it wherever that is new. A name is wrapped and cut short."""
     labels = []
     last_date = ""
     for time in times:
-        date, _, clock = time.rpartition(" ")
-        clock = clock[:5] if clock[2:3] == ":" else clock
-        labels.append(plain(clock if date == last_date else f"{clock}\n{date}"))
+        stamp = TIME_STAMP.fullmatch(time)
+        if stamp is None:
+            labels.append(plain(textwrap.fill(shortened(time, 2 * LONGEST_TICK), LONGEST_TICK)))
+            continue
+        date = stamp["date"] or ""
+        labels.append(stamp["clock"] if date == last_date else f"{stamp['clock']}\n{date}")
         last_date = date
     return labels
 
 
 def _stairs(axes: Axes, edges_h: Floats, values: Sequence[float], label: str, style: Mapping[str, Any]) -> None:
-    label = label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 3]}..."
     line = {key: style[key] for key in ("color", "linestyle")}
-    axes.step(edges_h, [*values, values[-1]], where="post", label=plain(label), **line)
+    axes.step(edges_h, [*values, values[-1]], where="post", label=plain(shortened(label, LONGEST_LABEL)), **line)
 
 
 def _demand(axes: Axes, edges_h: Floats, day: Day) -> None:

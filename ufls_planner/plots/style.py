@@ -11,6 +11,8 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ufls_planner.wording import printable
+
 COLUMN_IN = 3.5
 PAGE_IN = 7.16
 # The Okabe-Ito palette.
@@ -90,4 +92,4 @@ def letter_panels(panels: Iterable[Axes]) -> None:
 
 def plain(text: str) -> str:
     """Make a user's name a label: its dollar signs must not start mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

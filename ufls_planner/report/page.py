@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ufls_core.records.grid import Grid
 from ufls_planner.plots.style import figure_bytes
+from ufls_planner.wording import printable
 
 # A figure of this size is legible on a phone, and two fit across a sheet of paper.
 FIGURE_SIZE_IN = (3.9, 3.2)
@@ -22,7 +23,7 @@ def render_page(template: str, *, grid: Grid, notes: Sequence[str], **context: o
     """
     unsaid = [text for text in grid.assumptions if not any(text in note for note in notes)]
     context |= {"grid": grid, "notes": [*unsaid, *notes], "version": version("ufls-core")}
-    return _environment().get_template(template).render(context)
+    return printable(_environment().get_template(template).render(context))
 
 
 def image_uri(figure: Figure) -> str:

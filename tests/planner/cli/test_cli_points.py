@@ -140,11 +140,11 @@ def test_the_lists_for_hawaii40():
     assert by_case == by_pv
 
     write_grid(grid.with_demand(load_mw={bus.name: 0.8 * bus.load_mw for bus in grid.buses}), "lighter")
-    how = ("--settings", HAWAII_LISTS / "peak-mw.csv", "--max-outages", 20, "--jobs", 1, "--json")
+    how = ("--settings", HAWAII_LISTS / "peak-mw.csv", "--max-outages", 20, "--network", "dc", "--jobs", 1, "--json")
     run = ufls("check", raw, "--dynamics", dyr, *how, "--point", "light=lighter", "--out", "out")
-    table = pd.read_csv("out/outages.csv").query("point == 'light'")
+    table = pd.read_csv("out/outages.csv").query("point == 'light' and not searched")
     assert run.status == 1
-    assert (~table.passed).sum() == 1, table
+    assert (len(table), (~table.passed).sum()) == (20, 1)
 
 
 @pytest.mark.slow

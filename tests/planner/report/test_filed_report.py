@@ -19,6 +19,7 @@ Oak,North 2,11,130,59.5,12,x
 Ash,West 3,35,200,59.1,12,x
 """
 TITLE = "<script>Study</script> {{ 7*7 }} & co"
+AUTHOR = "A. <Planner>\u202e\udcff"  # a mark that reverses what follows, and a byte that is not UTF-8
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +28,7 @@ def page(tmp_path_factory):
     (folder / "relays.csv").write_text(RELAYS)
     case = (NPCC / "npcc.raw", "--dynamics", NPCC / "npcc_full.dyr", "--area", 1, "--max-imbalance", 14)
     study = ("--settings", folder / "relays.csv", "--against", "npcc", "--rules", "npcc", "--jobs", 1)
-    run = ufls("check", *case, *study, "--out", folder, "--title", TITLE, "--author", "A. <Planner>", "--date", "1 May")
+    run = ufls("check", *case, *study, "--out", folder, "--title", TITLE, "--author", AUTHOR, "--date", "1 May")
     assert run.status == 1, run.err
     return (folder / "report.html").read_text(encoding="utf-8")
 
@@ -39,7 +40,15 @@ def text_of(markup):
 
 def test_the_first_page_holds_the_title_block_the_verdicts_the_comparison_and_the_rules(page):
     first = text_of(page.partition('<section class="notes">')[0])
-    for words in (TITLE, "Author A. <Planner>", "Date 1 May", "FAIL", "with voltages", "The other", "6.5 to 7.5 %"):
+    for words in (
+        TITLE,
+        r"Author A. <Planner>\u202e\udcff",
+        "Date 1 May",
+        "FAIL",
+        "with voltages",
+        "The other",
+        "6.5 to 7.5 %",
+    ):
         assert words in first
     assert "<script>" not in page
 
