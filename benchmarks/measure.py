@@ -1,5 +1,6 @@
-"""Wall time and peak memory."""
+"""Wall time, CPU time and peak memory."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,7 +17,7 @@ POLL_S = 0.1
 
 
 class ProcessRun(NamedTuple):
-    cost: dict[str, Any]  # seconds and megabytes
+    cost: dict[str, Any]  # seconds of wall time and of CPU time, and megabytes
     printed: str
 
 
@@ -32,6 +33,7 @@ def run_python(*arguments: object, python: str | None = None, folder: str | None
     Memory is the peak resident total of it and its workers.
     """
     peak_bytes = 0
+    start_cpu_s = _children_cpu_s()
     start_s = time.perf_counter()
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen([python or sys.executable, *map(str, arguments)], stdout=out, stderr=log, cwd=folder)
@@ -50,4 +52,10 @@ def run_python(*arguments: object, python: str | None = None, folder: str | None
     # Status 1 is also a verdict of `ufls`: the criteria are not met.
     if process.returncode not in (0, 1) or "Traceback" in errors:
         raise RuntimeError(f"{arguments} failed:\n{errors[-2000:]}")
-    return ProcessRun({"seconds": seconds, "megabytes": round(peak_bytes / 1e6)}, printed)
+    cost = {"seconds": seconds, "cpu_s": _children_cpu_s() - start_cpu_s, "megabytes": round(peak_bytes / 1e6)}
+    return ProcessRun(cost, printed)
+
+
+def _children_cpu_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

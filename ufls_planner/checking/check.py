@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
 
-from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import Outage, OutageLike, OutageModel, as_outages
 from ufls_core.records.require import require_choice
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.merging import merged_bank
 from ufls_planner.checking.outage_result import OutageResult as OutageResult
 from ufls_planner.checking.outage_result import simulate_results
 from ufls_planner.checking.outage_search import Simulate, search_worst_outages
@@ -230,7 +230,7 @@ def local_simulator(
     progress: bool = False,
 ) -> Simulate:
     """Return a function that simulates this scheme on this computer's cores."""
-    bank = RelayBank.from_settings(grid, [settings])
+    bank = merged_bank(grid, settings)
 
     def simulate(outages: Sequence[Outage], step_s: float) -> list[OutageResult]:
         bus_samples = len(grid.buses) * criteria.horizon_s / step_s

@@ -9,7 +9,7 @@ from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.checking.differences import RelayChange
 from ufls_planner.checking.rules import RuleResult, check_rules
 from ufls_planner.design.diagnosis import Obstacle
-from ufls_planner.design.judge import ErrorTrials, Verdict, check_scheme, try_random_errors
+from ufls_planner.design.judge import ErrorTrials, Verdict, check_scheme, try_errors_in_hard_events, try_random_errors
 from ufls_planner.design.lower_bound import least_shed_mw
 from ufls_planner.design.problem import Problem
 from ufls_planner.design.runner import Runner
@@ -36,6 +36,8 @@ class Design:
         largest_imbalance_pct: The largest loss that it survives, without errors.
         conventional_imbalance_pct: The same for the conventional scheme.
         rules: Its value for each rule, if it was designed under a programme's rules.
+        searched_with_errors: Its runs with the stated errors in the worst outages that it found beyond a sample.
+            It had to pass those only without errors. None if there are none.
         changes: If it started from today's scheme, the relays to add, remove or reset. Otherwise None.
     """
 
@@ -53,6 +55,7 @@ class Design:
     largest_imbalance_pct: float | None = None
     conventional_imbalance_pct: float | None = None
     rules: tuple[RuleResult, ...] = field(default=(), repr=False)
+    searched_with_errors: ErrorTrials | None = None
     changes: tuple[RelayChange, ...] | None = field(default=None, repr=False)
 
     @property
@@ -110,6 +113,7 @@ def gather_evidence(verdict: Verdict, obstacles: Sequence[Obstacle], runner: Run
         notes=tuple(_notes(problem, checks[0], conventional)),
         least_possible_shed_mw=least_mw,
         points=checks[1:],
+        searched_with_errors=try_errors_in_hard_events(verdict, runner),
         rules=check_rules(problem.grid, verdict.settings, problem.rules) if problem.rules else (),
     )
 

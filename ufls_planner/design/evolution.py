@@ -103,7 +103,7 @@ def _draw(problem: Problem, population: Population, size: GenerationSize) -> _Ge
     working = ranked[: size.working_trials]
 
     # Up to half of the probes are hard trials that missed the working set. The rest are random.
-    trial_count = len(problem.events) * len(problem.patterns)
+    trial_count = problem.listed_event_count * len(problem.patterns)
     numbers = rng.choice(trial_count, min(size.probing_trials, trial_count), replace=False)
     probes = ranked[size.working_trials :][: size.probing_trials // 2]
     probes += [divmod(number, len(problem.patterns)) for number in numbers.tolist()]

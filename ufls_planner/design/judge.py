@@ -12,6 +12,7 @@ from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.outage import Outage
 from ufls_core.records.settings import Relay, Settings
 from ufls_planner.checking.check import Check, run_check, with_results
+from ufls_planner.checking.merging import merged_bank
 from ufls_planner.checking.outage_result import OutageResult, simulate_results
 from ufls_planner.checking.outage_search import Simulate
 from ufls_planner.checking.outage_sets import enumerate_outages
@@ -88,7 +89,7 @@ class Verdict:
 
 
 def judge_scheme(problem: Problem, settings: Settings, runner: Runner) -> Verdict:
-    """Check a scheme at every point, and simulate it in every event with the stated errors.
+    """Check a scheme at every point, and simulate it in every listed event with the stated errors.
 
     Hopeless events are in the checks, but do not count in `passed`: that is whether the search has done what it can.
     """
@@ -142,6 +143,15 @@ def try_errors_in_hopeless_events(verdict: Verdict, runner: Runner) -> Verdict:
     )
 
 
+def try_errors_in_hard_events(verdict: Verdict, runner: Runner) -> ErrorTrials | None:
+    """Run the hard events with the stated errors too, which the search did not ask of them."""
+    problem = verdict.problem.with_only(verdict.problem.hard_events)
+    trials = problem.trials(problem.patterns.stated)
+    if not len(trials):
+        return None
+    return _summary(problem, trials, _simulate_margins_hz(problem, verdict.settings, trials, runner, "worst outages"))
+
+
 def check_scheme(problem: Problem, settings: Settings, runner: Runner) -> tuple[Check, ...]:
     """Run `check` at each point, through the runner."""
     checks = []
@@ -156,7 +166,7 @@ def check_scheme(problem: Problem, settings: Settings, runner: Runner) -> tuple[
 def simulator_at(problem: Problem, point: int, at_point: Settings, runner: Runner) -> Simulate:
     """Return a function that simulates a scheme at one point, without errors, through the runner."""
     grid = problem.points[point]
-    bank = RelayBank.from_settings(grid, [at_point])
+    bank = merged_bank(grid, at_point)
 
     def simulate(outages: Sequence[Outage], step_s: float) -> list[OutageResult]:
         chunks = in_chunks(outages, len(grid.buses) * problem.criteria.horizon_s / step_s)
@@ -187,7 +197,7 @@ def try_random_errors(verdict: Verdict, runner: Runner) -> tuple[ErrorTrials, tu
 
     Also return the verdict's checks, with each new outage that turns out to fail without errors too.
     """
-    problem = replace(verdict.problem, hard_events=(), hopeless_events=())
+    problem = verdict.problem.at_points(range(len(verdict.problem.points)), verdict.problem.weights)
     new_events = _unseen_events(verdict.problem)
     if new_events:
         renewed = {event.point for event in new_events}

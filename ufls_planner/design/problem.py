@@ -20,7 +20,7 @@ from ufls_planner.checking.entities import Entities
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.rules import RuleResult, bound_entities_mw, rule_results
 from ufls_planner.design.compliance import first_broken_option
-from ufls_planner.design.error_patterns import ErrorPatterns, ErrorSizes, error_patterns
+from ufls_planner.design.error_patterns import NO_ERROR, ErrorPatterns, ErrorSizes, error_patterns
 from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
@@ -50,7 +50,8 @@ class Problem:
     weights: tuple[float, ...]  # of each point, in the cost
     blocks_back_feed: bool = False  # a relay is blocked at the points where its load may feed back
     rules: Rules | None = None  # if there are any, `options` have been narrowed to them
-    hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass, but have no weight in the mean
+    hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass without errors, and weigh nothing
+    hard_spare_hz: tuple[float, ...] = ()  # the margin that each must keep at the search's time step
     hopeless_events: tuple[Event, ...] = ()  # no scheme can save them, so they do not steer the search
 
     def with_options(self, **changes: Any) -> Self:
@@ -62,7 +63,7 @@ class Problem:
         for event in events:
             outages[event.point].append(event.outage)
         outage_sets = tuple(OutageSet(tuple(each), exhaustive=False) for each in outages)
-        return replace(self, outage_sets=outage_sets, hard_events=(), hopeless_events=())
+        return replace(self, outage_sets=outage_sets, hard_events=(), hard_spare_hz=(), hopeless_events=())
 
     def at_points(self, points: Sequence[int], weights: Sequence[float] = (1.0,)) -> Self:
         """Return the problem of some of the points, with their own outages only."""
@@ -72,6 +73,7 @@ class Problem:
             outage_sets=tuple(self.outage_sets[point] for point in points),
             weights=tuple(weights),
             hard_events=(),
+            hard_spare_hz=(),
             hopeless_events=(),
         )
 
@@ -102,6 +104,10 @@ class Problem:
         return np.array([event.point for event in self.events], dtype=np.intp)
 
     @cached_property
+    def event_spare_hz(self) -> Floats:
+        return np.concatenate([np.zeros(self.listed_event_count), self.hard_spare_hz])
+
+    @cached_property
     def event_weights(self) -> Floats:
         """Each event's weight in the mean load shed."""
         point_weights = np.array(self.weights) / sum(self.weights)
@@ -127,8 +133,10 @@ class Problem:
         return max(losses_mw)
 
     def trials(self, patterns: Indices | list[int]) -> Indices:
-        """Return the trials of every event with each of these patterns."""
-        return np.array(list(product(range(len(self.events)), patterns)), dtype=np.intp).reshape(-1, 2)
+        """Return the trials of every event with each of these patterns. A hard event is tried without errors only."""
+        listed = product(range(self.listed_event_count), patterns)
+        hard = product(range(self.listed_event_count, len(self.events)), [NO_ERROR] if NO_ERROR in patterns else [])
+        return np.array([*listed, *hard], dtype=np.intp).reshape(-1, 2)
 
     @cached_property
     def error_sizes(self) -> ErrorSizes:

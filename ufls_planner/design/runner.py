@@ -18,7 +18,7 @@ from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.store import Store, code_digest, digest
 from ufls_planner.cluster import Cluster
-from ufls_planner.design.problem import EVENT, Problem
+from ufls_planner.design.problem import EVENT, PATTERN, Problem
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.trials import simulate_trials
 from ufls_planner.simulator.threads import in_chunks, on_threads
@@ -98,7 +98,7 @@ class Runner(ExitStack):
             results = TrialResults(np.empty(shape), np.empty(shape))
             all_results.append(results)
             # A task takes along only the schemes that it runs. Tasks that run the same ones share them, to save memory.
-            select = cache(job.batch.select)
+            select = cache(_simplest_batch(problem, job).select)
             for schemes, trials in _split(problem, job, bus_samples):
                 used, renumbered = np.unique_inverse(schemes)
                 tasks.append((select(tuple(used.tolist())), renumbered, job.trials[trials], step_s, job.shed_only))
@@ -148,6 +148,12 @@ class Runner(ExitStack):
         if id(value) not in self._digests:
             self._digests[id(value)] = value, digest(value)
         return self._digests[id(value)][1]
+
+
+def _simplest_batch(problem: Problem, job: TrialJob) -> SchemeBatch:
+    """Merge the relays that are alike, unless each has its own random error, or is blocked by its own DER."""
+    has_random_errors = (job.trials[:, PATTERN] >= len(problem.patterns)).any()
+    return job.batch if has_random_errors or problem.blocks_back_feed else job.batch.merged()
 
 
 def _split(problem: Problem, job: TrialJob, bus_samples: float) -> Iterator[tuple[Indices, Indices]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.merging import alike_relays
 from ufls_planner.design.problem import Problem
 
 
@@ -40,6 +41,21 @@ class SchemeBatch:
             pickup_s=self.pickup_s[schemes][:, used],
             shed_mw=self.shed_mw[schemes][:, used],
             der_share=self.der_share[schemes][:, used],
+        )
+
+    def merged(self) -> Self:
+        """Take the relays of one stage at one bus as one relay, where every scheme sets them alike."""
+        if len(np.unique(self.bus * (self.stage.max(initial=0) + 1) + self.stage)) == len(self.bus):
+            return self
+        alike = alike_relays(self.bus, self.stage, self.breaker_s, self.threshold_hz, self.pickup_s)
+        return type(self)(
+            bus=self.bus[alike.first],
+            stage=self.stage[alike.first],
+            breaker_s=self.breaker_s[alike.first],
+            threshold_hz=self.threshold_hz[:, alike.first],
+            pickup_s=self.pickup_s[:, alike.first],
+            shed_mw=alike.add_up(self.shed_mw),
+            der_share=alike.add_up(self.der_share),
         )
 
     @classmethod

@@ -70,7 +70,7 @@ def _scoring_trials(problem: Problem) -> Indices:
             is_sampled = (place + np.arange(len(problem.patterns))) % THINNING == 0
             is_largest = place >= len(outages) - LARGEST_OUTAGES
             is_kept.append(is_training & (is_sampled | is_largest) if problem.is_large else is_training | is_sampled)
-    is_kept += [np.ones_like(is_training)] * len(problem.hard_events)
+    is_kept += [np.zeros_like(is_training)] * len(problem.hard_events)
     table = np.array(is_kept)
     table[:, NO_ERROR] = True
     return np.argwhere(table)

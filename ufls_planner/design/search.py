@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ufls_core.records.grid import Floats
+from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.settings import Settings
+from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
 from ufls_planner.design.hard_events import find_hard_events, with_events
 from ufls_planner.design.judge import Verdict, judge_scheme
-from ufls_planner.design.problem import Event, Problem
+from ufls_planner.design.problem import EVENT, PATTERN, Event, Problem
 from ufls_planner.design.ruled.space import RuledSpace
-from ufls_planner.design.runner import Runner
+from ufls_planner.design.runner import Runner, TrialJob
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
 from ufls_planner.design.starts import first_guess
+from ufls_planner.design.trials import hardest_trials
+from ufls_planner.simulator.runs import STEP_S
 
 
 class Spread(NamedTuple):
@@ -101,6 +104,7 @@ class SchemeSearch:
         guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
+        self._seek_outages(self.space.settings(starts[-1][0]))  # so that every population knows some from the start
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
         for number, this_round in enumerate(rounds, start=1):
             if number > 1:
@@ -141,37 +145,52 @@ class SchemeSearch:
             verdicts.append(verdict)
             if verdict.passed or best.score.shortfall_hz:
                 break
-            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES])
-            self._learn_from(verdict)
+            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES], verdict.settings)
+            self._learn(verdict.settings, verdict.failing, verdict.margin_hz, verdict.plain_margin_hz)
         return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
 
     def _repair_until_no_outage_fails(self) -> None:
         """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
         self.repair()
-        for _ in range(MOST_OUTAGE_SEARCHES):
+        for _ in range(MOST_OUTAGE_SEARCHES if self._seeks_outages else 0):
             if self.best.score.plain_shortfall_hz:
                 return
             searched = self.best.settings
-            if not self._seek_outages(searched):
-                return
+            if self._passes_at_full_step(searched):
+                self._seek_outages(searched)
             self.repair()
             if self.best.settings == searched:
                 return
 
-    def _seek_outages(self, settings: Settings) -> bool:
-        """Add the hardest outages for a scheme that lie outside the sample. Return whether there were any."""
-        if not self._seeks_outages:
-            return False
-        self._outage_searches += 1
-        return self._add_events(find_hard_events(self.problem, settings, self._outage_searches, self.runner))
+    def _passes_at_full_step(self, settings: Settings) -> bool:
+        """Try a scheme without errors and on the weakest model, which is far quicker than a verdict that fails."""
+        problem = self.problem
+        trials = problem.trials([NO_ERROR, problem.patterns.weakest])
+        (results,) = self.runner.simulate(
+            problem, [TrialJob(SchemeBatch.from_settings(problem, settings), trials)], STEP_S
+        )
+        margin_hz = results.margin_hz[0] + problem.event_spare_hz[trials[:, EVENT]]
+        if margin_hz.min() >= 0:
+            return True
+        plain_hz = margin_hz[trials[:, PATTERN] == NO_ERROR].min()
+        self._learn(settings, hardest_trials(trials, margin_hz, below_hz=0, most=8), margin_hz.min(), plain_hz)
+        return False
 
-    def _add_events(self, events: Sequence[Event]) -> bool:
-        """Add events to the problem, and bring every score up to date. Return whether any of them can be saved."""
+    def _seek_outages(self, settings: Settings) -> None:
+        """Add the hardest outages for a scheme that lie outside the sample."""
+        if not self._seeks_outages:
+            return
+        self._outage_searches += 1
+        events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
+        self._add_events(events, settings)
+
+    def _add_events(self, events: Sequence[Event], found_with: Settings) -> None:
+        """Add events to the problem, and bring every score up to date."""
         first_new_event = len(self.problem.events)
         if events:
-            self.problem = with_events(self.problem, events, self.runner)
+            self.problem = with_events(self.problem, events, found_with, self.runner)
         if len(self.problem.events) == first_new_event:
-            return False
+            return
         batches = [SchemeBatch.from_settings(self.problem, candidate.settings) for candidate in self.candidates]
         old_scores = [candidate.score for candidate in self.candidates]
         scores = rescore_schemes(self.problem, batches, old_scores, first_new_event, self.runner)
@@ -179,19 +198,14 @@ class SchemeSearch:
         for candidate in self.candidates:
             if candidate.population:
                 candidate.population.remember(candidate.score.hardest)
-        return True
 
-    def _learn_from(self, verdict: Verdict) -> None:
-        """Hand a verdict's failures to every population, and correct the score of its scheme."""
+    def _learn(self, settings: Settings, failing: Indices, margin_hz: float, plain_margin_hz: float) -> None:
+        """Hand a scheme's failures at the full step to every population, and correct that scheme's score."""
         for index, candidate in enumerate(self.candidates):
             if candidate.population:
-                candidate.population.remember(verdict.failing)
-            if candidate.settings == verdict.settings:
-                score = replace(
-                    candidate.score,
-                    shortfall_hz=-verdict.margin_hz,
-                    plain_shortfall_hz=-min(verdict.plain_margin_hz, 0),
-                )
+                candidate.population.remember(failing)
+            if candidate.settings == settings:
+                score = replace(candidate.score, shortfall_hz=-margin_hz, plain_shortfall_hz=-min(plain_margin_hz, 0))
                 self.candidates[index] = replace(candidate, score=score)
 
     def _rounds(self, short: bool) -> list[Round]:
@@ -209,9 +223,9 @@ class SchemeSearch:
         self._population_count += 1
         rng = np.random.default_rng([problem.options.seed, self._population_count])
         population = Population(space, mean=genes, spread=_spread_of_genes(space, spread), rng=rng, best_genes=genes)
-        # On the weakest model, the largest outage at each point is hard for any scheme, like those searched for.
-        hard_for_any = [*problem.largest_events, *range(problem.listed_event_count, len(problem.events))]
-        population.remember(np.array([(event, problem.patterns.weakest) for event in hard_for_any]))
+        population.remember(problem.trials([NO_ERROR])[problem.listed_event_count :], priority=0.9)  # the hard events
+        # The largest outage at each point, on the weakest model, is hard for any scheme.
+        population.remember(np.array([(event, problem.patterns.weakest) for event in problem.largest_events]))
         return population
 
     def _advance(

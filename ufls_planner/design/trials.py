@@ -67,6 +67,7 @@ def simulate_trials(
     margin_hz = np.min([margin.hz for margin in margins.values()], axis=0)
     is_lost = np.isfinite(runs.collapsed_at_s) | [bool(trips) for trips in runs.unit_trips]
     margin_hz[is_lost] = np.minimum(margin_hz[is_lost], 0) + TRIP_MARGIN_HZ
+    margin_hz -= problem.event_spare_hz[trials[:, EVENT]]
 
     if problem.minimises_eq15:
         runs = simulate(horizon_s=problem.limits.horizon_s, deviations=True)

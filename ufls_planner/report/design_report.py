@@ -41,6 +41,7 @@ def design_summary(design: Design) -> dict[str, object]:
         "relays": len(design.settings.relays),
         "armed_mw": armed_mw(design.settings.relays),
         "with_errors": _trials_summary(design.with_errors),
+        "searched_with_errors": design.searched_with_errors and _trials_summary(design.searched_with_errors),
         "fresh_sample": {**_trials_summary(design.fresh), "new_outages": design.fresh.new_outages},
         "conventional": conventional,
         "obstacles": [{"limit": each.limit, "evidence": each.evidence} for each in design.obstacles],
@@ -66,6 +67,10 @@ def design_facts(design: Design) -> list[Fact]:
         facts.append(("Failing outages", outage_list(result.outage for result in design.check.failures)))
     if design.with_errors.trials:
         facts.append(("With errors", _stated_errors_text(design.with_errors, design.options)))
+    if searched := design.searched_with_errors:
+        passing = f"{searched.trials - searched.failed:,} of {searched.trials:,} runs pass"
+        text = f"with those errors, which the design was not held to there, {passing}"
+        facts.append(("Worst outages found", f"{text}; least margin {searched.margin_hz:.3f} Hz"))
     if design.conventional:
         facts.append(("Conventional scheme", _comparison(design, design.conventional)))
     return facts

@@ -10,7 +10,7 @@ from ufls_core.records.grid import Floats, Indices
 from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.hard_events import find_hard_events, with_events
 from ufls_planner.design.judge import NEAR_HZ, check_scheme, searched_failures
-from ufls_planner.design.problem import PATTERN, Event, Problem
+from ufls_planner.design.problem import EVENT, PATTERN, Event, Problem
 from ufls_planner.design.revision.moves import Moves, Plan
 from ufls_planner.design.revision.requirements import Requirements
 from ufls_planner.design.runner import Runner, TrialJob, TrialResults
@@ -124,7 +124,7 @@ class Assessor:
         }
         if not self.problem.hopeless_events:  # beside one, a check's search only finds more of its kind
             worst_first = sorted(searched_failures(checks), key=margin_hz.__getitem__)
-            self.problem = with_events(self.problem, worst_first[:MOST_NEW_TRIALS], self.runner)
+            self.problem = with_events(self.problem, worst_first[:MOST_NEW_TRIALS], settings, self.runner)
         failing = [number for number, event in enumerate(self.problem.events) if event in margin_hz]
         failing.sort(key=lambda number: margin_hz[self.problem.events[number]])
         if failing:
@@ -141,8 +141,9 @@ class Assessor:
     def confirm(self, plan: Plan) -> bool:
         """Return whether a plan that has passed its assessment survives all that is too costly to do for every plan."""
         self._outage_searches += 1
-        events = find_hard_events(self.problem, self.moves.settings(plan), self._outage_searches, self.runner)
-        self.problem = with_events(self.problem, events, self.runner)
+        settings = self.moves.settings(plan)
+        events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
+        self.problem = with_events(self.problem, events, settings, self.runner)
         if events and not self.assess([plan])[0].passes:
             return False
         if self.with_errors:
@@ -165,7 +166,8 @@ class Assessor:
         """Return the costs, and the margins beyond what must be spared. Doubtful runs are repeated at the full step."""
         problem = self.problem
         is_sample = any(each.is_sample for each in problem.outage_sets)
-        spare_hz = np.where(trials[:, PATTERN] == NO_ERROR, SAMPLE_SPARE_HZ * is_sample, 0)
+        is_plain_and_listed = (trials[:, PATTERN] == NO_ERROR) & (trials[:, EVENT] < problem.listed_event_count)
+        spare_hz = np.where(is_plain_and_listed & is_sample, SAMPLE_SPARE_HZ, 0)  # a hard event has its own
         needs_full_step = np.array([(event, pattern) in self._at_full_step for event, pattern in trials.tolist()])
         results = TrialResults(np.empty((len(plans), len(trials))), np.empty((len(plans), len(trials))))
 
