@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ufls_core.records.settings import Settings
     from ufls_planner.checking.study import Study
     from ufls_planner.design.robust import Design
+    from ufls_planner.records.rules import Rules
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -74,7 +75,7 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         if today and not options.require_errors:
             warning += " Add --require-errors to make the changes that those need."
         log.add(warning)
-    settings_files = _settings_files(design.settings, grid, log)
+    settings_files = _settings_files(design.settings, grid, inputs.rules, log)
     inputs, study = _as_study(design, inputs)
     result = study_result(
         inputs,
@@ -111,13 +112,18 @@ def _as_study(design: Design, inputs: StudyInputs) -> tuple[StudyInputs, Study]:
     return inputs, Study(inputs.grid, design.settings, checks)
 
 
-def _settings_files(settings: Settings, grid: Grid, log: WarningLog) -> dict[str, str]:
+def _settings_files(settings: Settings, grid: Grid, rules: Rules | None, log: WarningLog) -> dict[str, str]:
     """Return settings.csv, and settings.dyr if the grid has the loads of a PSS/E case."""
     from ufls_core.errors import InputError
+    from ufls_planner.checking.entities import Entities
     from ufls_planner.formats.psse.dyr_writer import settings_dyr
     from ufls_planner.formats.settings_file import settings_csv
 
-    files = {"settings.csv": settings_csv(settings)}
+    more = {}
+    if rules and rules.list_columns:  # so that the result can be checked again for each entity
+        entities = Entities(grid, rules)
+        more[rules.for_each] = [next(iter(entities.shares(relay.bus, relay.feeder))) for relay in settings.relays]
+    files = {"settings.csv": settings_csv(settings, more)}
     if any(bus.loads for bus in grid.buses):
         try:
             files["settings.dyr"] = settings_dyr(settings, grid)

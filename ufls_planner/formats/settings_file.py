@@ -1,6 +1,6 @@
 """Read and write relay settings, as a table or as a PSS/E dynamics file (docs/formats/settings.md)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from ufls_core.errors import InputError
@@ -25,11 +25,12 @@ def read_settings(path: str | Path, grid: Grid | None = None, used_columns: Coll
     return read_settings_table(path, grid, used_columns)
 
 
-def settings_csv(settings: Settings) -> str:
-    """Return the text of a settings file, which reads back to the same record."""
+def settings_csv(settings: Settings, more: Mapping[str, Sequence[str]] | None = None) -> str:
+    """Return the text of a settings file, which reads back to the same record. `more` are further columns."""
     used = (name for name in COLUMNS_IF_USED if any(getattr(relay, name) is not None for relay in settings.relays))
-    header = (*COLUMNS, *used)
-    return csv_text(header, ([getattr(relay, name) for name in header] for relay in settings.relays))
+    columns = {name: [getattr(relay, name) for relay in settings.relays] for name in (*COLUMNS, *used)}
+    columns.update({name: list(cells) for name, cells in (more or {}).items()})
+    return csv_text(list(columns), zip(*columns.values(), strict=True))
 
 
 def write_settings(settings: Settings, path: str | Path, *, grid: Grid | None = None) -> None:

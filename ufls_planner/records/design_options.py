@@ -1,5 +1,6 @@
 """What a planner may choose about a design. The fields are the keys of an options file."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -233,4 +234,4 @@ class DesignOptions:
 
 
 def _up_to_relay_step(hz: float) -> float:
-    return round(float(np.ceil(hz / RELAY_STEP_HZ - 1e-6)) * RELAY_STEP_HZ, 2)
+    return round(math.ceil(hz / RELAY_STEP_HZ - 1e-6) * RELAY_STEP_HZ, 2)

@@ -3,6 +3,7 @@
 import csv
 from dataclasses import replace
 from itertools import combinations, product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -144,6 +145,28 @@ def test_it_brings_a_scheme_within_a_programmes_rules():
     design = quick_design(GRID, None, today=today, rules=rules)
     assert design.passed and all(result.passed for result in check_rules(GRID, design.settings, rules))
     assert len(design.changes) == 3
+
+
+def test_a_revision_for_each_utility_can_be_checked_again_from_its_own_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_grid(GRID, "grid")
+    rows = ("A1,a,130,59.5,N", "B1,b,60,59.3,S", "C1,c,50,59.1,S", "B2,b,75,58.0,S")
+    (tmp_path / "today.csv").write_text(
+        "Feeder,Bus,MW,Hz,Utility,Delay (s)\n" + "".join(f"{row},0.3\n" for row in rows)
+    )
+    (tmp_path / "rules.toml").write_text("nominal_hz = 60\n[[armed]]\nthreshold_hz = 59\nload_pct = { min = 30 }\n")
+    rules = ("--rules", "rules.toml", "--rules-for", "Utility", "--max-imbalance", 10, "--json", "--jobs", 1)
+    assert ufls("check", "grid", "--settings", "today.csv", *rules).status == 1
+    run = ufls("design", "grid", "--from", "today.csv", "--out", "new", *rules)
+    assert (run.status, run.json["changes"]) == (0, 1)
+    assert ufls("check", "grid", "--settings", "new/settings.csv", *rules).json["rules"] == run.json["rules"]
+
+
+def test_the_example_of_the_manual_runs():
+    page = (Path(__file__).parents[3] / "docs/planner/revise.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.partition("```python")[2].partition("```")[0], names)
+    assert names["design"].passed and 0 < len(names["design"].changes) <= 4
 
 
 def test_differences_match_relays_by_bus_and_feeder_whatever_their_labels():
