@@ -17,11 +17,11 @@ PAGE = Path(__file__).parents[3] / "docs" / "planner" / "README.md"
 def run_page(text):
     """Run each block. The lines of a `text` block must be in what the command before it printed."""
     printed = []
-    for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, flags=re.S):
+    for file, kind, block in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", text, flags=re.S):
         if kind == "python":
             exec(block, {})
         elif kind == "csv":
-            Path("relays.csv").write_text(block)
+            Path(file).write_text(block)
         elif kind == "sh":
             run = ufls(*shlex.split(block)[1:])
             assert run.status == 0, run.err + run.out
@@ -31,9 +31,9 @@ def run_page(text):
     return printed
 
 
-def test_the_walk_through_as_far_as_the_check(tmp_path, monkeypatch):
+def test_the_walk_through_as_far_as_the_work_order(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert len(run_page(PAGE.read_text(encoding="utf-8").partition("## 6.")[0])) == 4
+    assert len(run_page(PAGE.read_text(encoding="utf-8").partition("## 7.")[0])) == 5
     assert "North 3" in Path("today/report.html").read_text(encoding="utf-8")
 
 
