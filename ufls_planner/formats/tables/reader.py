@@ -15,9 +15,6 @@ from ufls_planner.formats.tables.raw_rows import RawTable, read_raw_table
 from ufls_planner.formats.tables.rows import drop_rows_without_data, warn_of_rows
 from ufls_planner.formats.tables.text_rows import is_text_row
 from ufls_planner.formats.tables.workbook import RawRow
-from ufls_planner.formats.tables.writer import csv_text
-
-__all__ = ["Row", "Table", "csv_text", "located", "read_table"]
 
 
 def read_table(
