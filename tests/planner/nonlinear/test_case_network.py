@@ -59,9 +59,9 @@ def test_a_transformer_in_each_of_its_codes(tmp_path, lines):
     assert far / 0.98 * current.conjugate() == pytest.approx(0.8 + 0.2j - 0.15j * abs(far) ** 2, abs=1e-5)
 
 
-def test_every_exciter_that_is_mended_starts_at_rest_with_its_values_in_place(tmp_path):
+def test_every_exciter_that_is_corrected_starts_at_rest_with_its_values_in_place(tmp_path):
     case = Case()
-    case.star(np.random.default_rng(0), ["TGOV1"] * 6, 0.7, 0.1)
+    case.star(np.random.default_rng(0), ["TGOV1"] * 8, 0.7, 0.1)
     exciters = {
         "ESAC1A": "0 0 0 400 0.02 15 -15 0.8 0.03 1 0.2 0.38 1 4.18 0.1 3.14 0.03 6 -5.4",
         "ESST1A": "1 1 0 99 -99 1 10 1 1 190 0.02 99 -99 7.8 -6.7 0.08 0.01 1 4.5 9",
@@ -69,8 +69,10 @@ def test_every_exciter_that_is_mended_starts_at_rest_with_its_values_in_place(tm
         "EXAC2": "0 1 1 400 0.05 100 -100 1 25 -25 1.3 4 0 0.05 1 0.1 1 1 14 3.6 0.01 4.8 0.1",
         "ESST4B": "0 3 3 1 -1 0.01 1 0 1 -1 0 7 0 5.5 0.05 0 0",
         "ESDC2A": "0.02 50 0.05 1 1 1.1 -1.1 1 1 0.1 1 0 3.1 0.33 2.3 0.1",  # it starts above VRMAX
+        "IEEET3": "0.02 50 0.05 7 -7 0.5 0.05 1 1.2 1.1 18 1",
+        "AC8B": "0.02 40 20 10 0.1 99 -99 1 0.02 15 -15 0.2 0.4 1 0.8 20 0 4 0.1 3 0.03",
     }
-    case.dyr = [f"{bus} 'GENROU' 1 6 .05 1 .05 4 0 1.8 1.7 .3 .5 .25 .15 .1 .4 /" for bus in range(3, 10)]
+    case.dyr = [f"{bus} 'GENROU' 1 6 .05 1 .05 4 0 1.8 1.7 .3 .5 .25 .15 .1 .4 /" for bus in range(3, 12)]
     case.dyr += [f"{bus} '{model}' 1 {values} /" for bus, (model, values) in enumerate(exciters.items(), start=4)]
     system = solved(case.write(tmp_path))
     assert (system.ESAC1A.KA.v[0], system.ESAC1A.TE.v[0], system.ESST1A.KA.v[0]) == (400, 0.8, 190)

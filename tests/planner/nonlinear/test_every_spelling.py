@@ -8,9 +8,13 @@ import pytest
 from seeded_cases import Case, governor_values
 
 from ufls_core.records.settings import Settings
+from ufls_planner.formats.case_grid import case_of
 from ufls_planner.formats.psse.dyr_models import MODELS, Role, model_named
 from ufls_planner.formats.sources import load_settings
 from ufls_planner.nonlinear import verify
+from ufls_planner.nonlinear.backend import empty_system, quiet
+from ufls_planner.nonlinear.psse.dynamics import add_dynamics
+from ufls_planner.nonlinear.psse.substitutions import Substitutions
 from ufls_planner.records.criteria import Criteria, Piece
 
 pytest.importorskip("andes")
@@ -117,6 +121,36 @@ def test_every_inverter_responds_in_both(tmp_path):
     assert len(responding) == len(tested)
     verification = assert_same_fall(grid, lost, tested)
     assert responding in [set(change.units) for change in verification.changes if "beside ANDES" in change.what]
+
+
+def test_every_exciter_and_stabiliser_reaches_andes_field_by_field_or_is_listed(tmp_path):
+    case = Case()
+    tested = {}
+    for name in names(Role.EXCITER, Role.COMPENSATOR, Role.STABILISER):
+        bus = 10 * len(tested) + 1
+        add_island(case, bus - 1)
+        case.dyr.append(record(bus, "GENROU", [MACHINE[field] for field in MODELS["GENROU"].fields.split()], False))
+        if MODELS[name].role != Role.EXCITER:
+            case.dyr.append(f"{bus} {EXCITER}")
+        # Each value tells its field, and none is 0.
+        values = {field: place + 1 for place, field in enumerate(MODELS[name].fields.split())}
+        case.dyr.append(record(bus, name, values.values(), False))
+        tested[f"{bus}_1"] = (name, values)
+    grid = case.write(tmp_path)
+    system = empty_system()
+    changes = Substitutions(grid)
+    with quiet():
+        add_dynamics(system, grid, case_of(grid), changes)
+    listed = {change.model: change.what for change in changes.listed()}
+    for unit, (name, values) in tested.items():
+        if name not in system.models:
+            assert listed[name] == "left out" or listed[name].startswith("replaced by"), name
+            continue
+        model = system.models[name]
+        taken = {field: param.v[model.idx.v.index(unit)] for field, param in model.num_params.items() if param.v}
+        taken = {field.upper(): value for field, value in taken.items()} | taken
+        shared = taken.keys() & values.keys()
+        assert shared and {field: taken[field] for field in shared} == {field: values[field] for field in shared}, name
 
 
 def test_every_relay_of_a_unit_trips_it_and_is_listed_as_run(tmp_path):

@@ -2,7 +2,6 @@
 
 import warnings
 import zlib
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from ufls_core.records.equipment import Governor
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.folder.detail_tables import GOVERNORS, rows_of_each
 from ufls_planner.formats.governor_doubts import governor_doubts
+from ufls_planner.formats.remarks import Remarks
 from ufls_planner.formats.spelling import KnownNames
 from ufls_planner.formats.tables.cells import Row, Table
 from ufls_planner.simulator import turbines
@@ -38,7 +38,7 @@ def with_governors(units: Sequence[Generator], main: Table, folder: Path) -> tup
     """Give the units their block diagrams, and fit the simple governor again to those that were edited."""
     governed = []
     edited = []
-    doubted: dict[str, list[str]] = defaultdict(list)
+    remarks = Remarks()
     own_rows = rows_of_each(GOVERNORS, [unit.name for unit in units], main, folder)
     for unit, main_row, rows in zip(units, main.rows, own_rows, strict=True):
         if not rows:
@@ -55,7 +55,7 @@ def with_governors(units: Sequence[Generator], main: Table, folder: Path) -> tup
         except InputError as error:
             raise InputError(f"{rows[0].table.source}, {governor.model} of unit {unit.name}, {error}") from None
         for sentence in governor_doubts(governed[-1], governor.model, dict(governor.values)):
-            doubted[sentence].append(unit.name)
+            remarks.assume_of(folder.absolute(), sentence, [unit])
         if unit.droop_pu:
             edited.append(unit.name)
     if edited:
@@ -64,8 +64,7 @@ def with_governors(units: Sequence[Generator], main: Table, folder: Path) -> tup
             "fraction are fitted again; its output limit in the generators table still holds, unless that cell is empty"
         )
         warnings.warn(message, UflsWarning, stacklevel=2)
-    for sentence, names in doubted.items():
-        warnings.warn(f"{folder}: {sentence.replace('{units}', first_few(names))}", UflsWarning, stacklevel=2)
+    remarks.warn(folder)
     return tuple(governed)
 
 

@@ -11,7 +11,7 @@ from ufls_planner.records.ties import tie_unit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PsseCase:
-    """The whole case, from the same reading as `grid`, so that no two models can take a record in different senses."""
+    """The whole case, read together with `grid`, so that no two models can take a record in different senses."""
 
     grid: Grid
     models: DyrContents

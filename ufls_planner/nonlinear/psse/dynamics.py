@@ -5,10 +5,11 @@ Which record holds, and what it is, comes from the reader that the check uses. E
 
 from typing import Any
 
+from ufls_core.errors import InputError
 from ufls_core.records.grid import Generator, Grid
 from ufls_planner.formats.case.power_flow import Unit
 from ufls_planner.formats.psse.dyr_models import Role
-from ufls_planner.formats.psse.dyr_records import DyrRecord, dyr_number
+from ufls_planner.formats.psse.dyr_records import DyrRecord
 from ufls_planner.formats.psse.psse_case import PsseCase
 from ufls_planner.nonlinear.backend import dyr_layouts
 from ufls_planner.nonlinear.psse.governors import add_governor
@@ -23,10 +24,23 @@ ACTS_ON = {
     Role.GOVERNOR: Role.MACHINE,
 }
 LINKS = {Role.MACHINE: "syn", Role.EXCITER: "avr"}  # ANDES's name for the link to the device of each role
-# PSS/E's order of fields, in ANDES's names, where ANDES 2.0's table has another.
-TRUE_ORDER = {
-    "ESAC1A": "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN",
-    "ESST1A": "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR",
+# The PSS/E names that a field of ANDES's table may have, besides its own in any letter case. Its order is not used,
+# since for ESAC1A, ESST1A, IEEET3 and AC8B it is not PSS/E's.
+PSSE_NAMES = {
+    "TATB": "TA/TB",
+    "rcrfd": "RC/RFD",
+    "KF1": "KF",
+    "TF1": "TF",
+    "kP": "KPR",
+    "kI": "KIR",
+    "kD": "KDR",
+    "Td": "TDR",
+    "VPMAX": "VPIDMAX",
+    "VPMIN": "VPIDMIN",
+    "MODE": "ICS ICS1",
+    "BUSR": "IB IB1",
+    "MODE2": "ICS2",
+    "BUSR2": "IB2",
 }
 DAMPER_S = 0.05
 SEXS_FIELDS = ("TATB", "TB", "K", "TE", "EMIN", "EMAX")
@@ -134,17 +148,16 @@ def _windings(given: dict[str, float], step_up_pu: float) -> dict[str, float]:
 
 
 def _add_voltage_control(system: Any, grid: Grid, record: DyrRecord, changes: Substitutions) -> bool:
-    """Add an exciter, a compensator or a stabiliser by ANDES's own table of fields, and return whether it has one."""
+    """Add an exciter, a compensator or a stabiliser if ANDES has its model, and return whether it does."""
     layout = dyr_layouts().get(record.name)
-    if layout is None:
+    if layout is None or not record.has_layout:
         changes.add(record.name, "left out", record.unit)
         return False
-    fields = TRUE_ORDER[record.name].split() if record.name in TRUE_ORDER else layout["inputs"][2:]
-    numbers = [number for text in record.texts if isinstance(number := dyr_number(text), float)]
-    if not len(numbers) == len(record.texts) == len(fields):
-        changes.add(record.name, "left out, as its values do not fit ANDES's layout", record.unit)
+    try:
+        given = _by_andes_names(record, layout["inputs"][2:])
+    except InputError:
+        changes.add(record.name, "left out, as its values do not fit its model", record.unit)
         return False
-    given = dict(zip(fields, numbers, strict=True))
     values: dict[str, Any] = {name: given[field] for name, field in layout["outputs"].items() if field in given}
     for field, name in REMOTE_BUSES.items():
         if field in given:
@@ -159,3 +172,13 @@ def _add_voltage_control(system: Any, grid: Grid, record: DyrRecord, changes: Su
         changes.add(record.name, f"replaced by {kind} with ANDES's typical values", record.unit)
     changes.add_device(system, kind, record.unit, values)
     return True
+
+
+def _by_andes_names(record: DyrRecord, fields: list[str]) -> dict[str, float]:
+    """Return the record's value for each of these fields of ANDES's table."""
+    values = {name.upper(): value for name, value in record.values().items()}
+    given = {}
+    for field in fields:
+        names = [*PSSE_NAMES.get(field, "").split(), field.upper()]
+        given[field] = next(values[name] for name in names if name in values)
+    return given
