@@ -29,11 +29,11 @@ from ufls_planner.simulator.runs import STEP_S
 Simulate = Callable[[Sequence[Outage], float], list[OutageResult]]  # outages and a time step, for one scheme
 Measure = Callable[[OutageResult], float]  # less is worse
 
-COARSE_STEP_S = 0.1
+COARSE_STEP_S = 0.05  # at twice this, a fast local swing can look half a hertz shallower than it is
 PARENTS = 8  # for each limit, in each round
 # A check's search: its rounds; its runs for each outage of the sample; and the least and the most runs in all.
 ROUNDS = 10
-RUNS_AN_OUTAGE = 6
+RUNS_AN_OUTAGE = 5
 LEAST_RUNS = 480
 MOST_RUNS = 4000
 ENOUGH_FAILURES = 40  # it stops after the round in which it has found this many

@@ -5,19 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ufls_core.records.grid import Indices
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.outage_search import COARSE_STEP_S, SearchSize, climb, limit_measures, worst_results
 from ufls_planner.design.diagnosis import find_hopeless_events
 from ufls_planner.design.judge import settings_at, simulator_at
-from ufls_planner.design.problem import Event, Problem
-from ufls_planner.design.runner import Runner
-from ufls_planner.simulator.runs import STEP_S
+from ufls_planner.design.problem import EVENT, Event, Problem
+from ufls_planner.design.runner import Runner, TrialJob
+from ufls_planner.design.scheme_batch import SchemeBatch
 
 # Longer than a check's search, so that a check with another seed finds nothing that this one missed.
-SEARCH = SearchSize(runs=3000, rounds=20)
+SEARCH = SearchSize(runs=2400, rounds=16)
 ADDED_A_LIMIT = 3
-SPARE_FOR_UNSEEN_HZ = 0.03  # in a hard event, for the sake of the outages like it that no search has found
-MOST_FLATTERY_HZ = 0.06  # a larger gap between the two time steps is a relay that trips in only one
+FLATTERY_HZ = 0.05
+NEAR_LIMIT_HZ = 0.3
 WORSE_BY_HZ = 0.01  # than every event so far; a smaller step is not worth another event
 
 
@@ -43,30 +44,29 @@ def find_hard_events(problem: Problem, settings: Settings, attempt: int, runner:
     return list(events)
 
 
-def with_events(problem: Problem, events: Sequence[Event], found_with: Settings, runner: Runner) -> Problem:
-    """Add events that were found with a scheme: as hopeless if no scheme can save them, and otherwise as hard."""
+def with_events(problem: Problem, events: Sequence[Event], runner: Runner) -> Problem:
+    """Add events to a problem: as hopeless if no scheme can save them, and otherwise as hard."""
     known = {*problem.events, *problem.hopeless_events}
     new = [event for event in events if event not in known]
     hopeless = find_hopeless_events(problem, new, runner)
-    hard = [event for event in new if event not in hopeless]
-    flattery_hz = _coarse_flattery_hz(problem, hard, found_with, runner)
     return replace(
         problem,
-        hard_events=(*problem.hard_events, *hard),
-        hard_spare_hz=(*problem.hard_spare_hz, *(SPARE_FOR_UNSEEN_HZ + flattery_hz[event] for event in hard)),
+        hard_events=(*problem.hard_events, *(event for event in new if event not in hopeless)),
         hopeless_events=(*problem.hopeless_events, *hopeless),
     )
 
 
-def _coarse_flattery_hz(
-    problem: Problem, events: Sequence[Event], settings: Settings, runner: Runner
-) -> dict[Event, float]:
-    """Return how much better the search's time step makes each event's lower margin look. It smooths a first swing."""
-    flattery_hz = {}
-    for point in sorted({event.point for event in events}):
-        simulate = simulator_at(problem, point, settings_at(problem, settings, point), runner)
-        outages = [event.outage for event in events if event.point == point]
-        for coarse, full in zip(simulate(outages, problem.search_step_s), simulate(outages, STEP_S), strict=True):
-            gap_hz = coarse.lower_margin_hz - full.lower_margin_hz
-            flattery_hz[Event(point, full.outage)] = min(max(gap_hz, 0.0), MOST_FLATTERY_HZ)
-    return flattery_hz
+def with_fine_events(problem: Problem, trials: Indices) -> Problem:
+    """Give the events of these trials a finer time step from now on."""
+    events = (problem.events[number] for number in trials[:, EVENT])
+    return replace(problem, fine_events=tuple(dict.fromkeys([*problem.fine_events, *events])))
+
+
+def find_flattered_trials(problem: Problem, settings: Settings, runner: Runner) -> Indices:
+    """Return the trials in which a scheme is near a limit, and the search's time step makes it look further away."""
+    trials = problem.trials([problem.patterns.weakest])
+    job = TrialJob(SchemeBatch.from_settings(problem, settings), trials)
+    seen_hz, finer_hz = (
+        runner.simulate(problem, [job], step_s)[0].margin_hz[0] for step_s in (problem.search_step_s, COARSE_STEP_S)
+    )
+    return np.asarray(trials[(seen_hz - finer_hz > FLATTERY_HZ) & (finer_hz < NEAR_LIMIT_HZ)])

@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ufls_core.records.grid import Floats, Grid, Indices
 from ufls_core.records.limits import Limits
@@ -51,7 +52,7 @@ class Problem:
     blocks_back_feed: bool = False  # a relay is blocked at the points where its load may feed back
     rules: Rules | None = None  # if there are any, `options` have been narrowed to them
     hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass without errors, and weigh nothing
-    hard_spare_hz: tuple[float, ...] = ()  # the margin that each must keep at the search's time step
+    fine_events: tuple[Event, ...] = ()  # the search's time step flatters them, so they take a finer one
     hopeless_events: tuple[Event, ...] = ()  # no scheme can save them, so they do not steer the search
 
     def with_options(self, **changes: Any) -> Self:
@@ -63,7 +64,7 @@ class Problem:
         for event in events:
             outages[event.point].append(event.outage)
         outage_sets = tuple(OutageSet(tuple(each), exhaustive=False) for each in outages)
-        return replace(self, outage_sets=outage_sets, hard_events=(), hard_spare_hz=(), hopeless_events=())
+        return replace(self, outage_sets=outage_sets, hard_events=(), fine_events=(), hopeless_events=())
 
     def at_points(self, points: Sequence[int], weights: Sequence[float] = (1.0,)) -> Self:
         """Return the problem of some of the points, with their own outages only."""
@@ -73,7 +74,7 @@ class Problem:
             outage_sets=tuple(self.outage_sets[point] for point in points),
             weights=tuple(weights),
             hard_events=(),
-            hard_spare_hz=(),
+            fine_events=(),
             hopeless_events=(),
         )
 
@@ -104,8 +105,10 @@ class Problem:
         return np.array([event.point for event in self.events], dtype=np.intp)
 
     @cached_property
-    def event_spare_hz(self) -> Floats:
-        return np.concatenate([np.zeros(self.listed_event_count), self.hard_spare_hz])
+    def needs_fine_step(self) -> NDArray[np.bool_]:
+        """For each event, whether the search's own time step is too coarse. It is taken to be for every hard one."""
+        fine = {*self.fine_events, *self.hard_events}
+        return np.array([event in fine for event in self.events], dtype=bool)
 
     @cached_property
     def event_weights(self) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import fields
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -17,6 +17,7 @@ from ufls_core.parallel import with_progress
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.store import Store, code_digest, digest
+from ufls_planner.checking.outage_search import COARSE_STEP_S
 from ufls_planner.cluster import Cluster
 from ufls_planner.design.problem import EVENT, PATTERN, Problem
 from ufls_planner.design.scheme_batch import SchemeBatch
@@ -89,7 +90,6 @@ class Runner(ExitStack):
         self, problem: Problem, jobs: Sequence[TrialJob], step_s: float, label: str | None = None
     ) -> list[TrialResults]:
         """Run the jobs side by side, and return the results of each."""
-        bus_samples = len(problem.grid.buses) * problem.criteria.horizon_s / step_s
         all_results = []
         tasks = []
         destinations = []
@@ -99,9 +99,9 @@ class Runner(ExitStack):
             all_results.append(results)
             # A task takes along only the schemes that it runs. Tasks that run the same ones share them, to save memory.
             select = cache(_simplest_batch(problem, job).select)
-            for schemes, trials in _split(problem, job, bus_samples):
+            for schemes, trials, task_step_s in _split(problem, job, step_s):
                 used, renumbered = np.unique_inverse(schemes)
-                tasks.append((select(tuple(used.tolist())), renumbered, job.trials[trials], step_s, job.shed_only))
+                tasks.append((select(tuple(used.tolist())), renumbered, job.trials[trials], task_step_s, job.shed_only))
                 destinations.append((results, schemes, trials))
 
         values = self.map(simulate_trials, problem, tasks, label)
@@ -156,12 +156,17 @@ def _simplest_batch(problem: Problem, job: TrialJob) -> SchemeBatch:
     return job.batch if has_random_errors or problem.blocks_back_feed else job.batch.merged()
 
 
-def _split(problem: Problem, job: TrialJob, bus_samples: float) -> Iterator[tuple[Indices, Indices]]:
-    """Cut a job into tasks at one operating point each. Yield the scheme and the trial of each of a task's runs."""
-    point_of_run = np.tile(problem.event_points[job.trials[:, EVENT]], len(job.batch))
-    for point in np.unique(point_of_run):
-        for runs in in_chunks(np.flatnonzero(point_of_run == point).tolist(), bus_samples):
-            yield np.divmod(runs, len(job.trials))
+def _split(problem: Problem, job: TrialJob, step_s: float) -> Iterator[tuple[Indices, Indices, float]]:
+    """Cut a job into tasks of one point and one time step. Yield the scheme and trial of each run, and the step."""
+    events = np.tile(job.trials[:, EVENT], len(job.batch))
+    point_of_run = problem.event_points[events]
+    takes_fine_step = problem.needs_fine_step[events] & (not job.shed_only)
+    step_of_run_s = np.where(takes_fine_step, min(step_s, COARSE_STEP_S), step_s)
+    for point, task_step_s in product(np.unique(point_of_run), np.unique(step_of_run_s).tolist()):
+        alike = np.flatnonzero((point_of_run == point) & (step_of_run_s == task_step_s))
+        for runs in in_chunks(alike.tolist(), len(problem.grid.buses) * problem.criteria.horizon_s / task_step_s):
+            schemes, trials = np.divmod(runs, len(job.trials))
+            yield schemes, trials, task_step_s
 
 
 def _as_bytes(argument: object) -> bytes:

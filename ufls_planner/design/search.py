@@ -11,16 +11,16 @@ from ufls_core.records.settings import Settings
 from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
-from ufls_planner.design.hard_events import find_hard_events, with_events
+from ufls_planner.design.hard_events import find_flattered_trials, find_hard_events, with_events, with_fine_events
 from ufls_planner.design.judge import Verdict, judge_scheme
-from ufls_planner.design.problem import EVENT, PATTERN, Event, Problem
+from ufls_planner.design.problem import PATTERN, Event, Problem
 from ufls_planner.design.ruled.space import RuledSpace
 from ufls_planner.design.runner import Runner, TrialJob
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
 from ufls_planner.design.starts import first_guess
-from ufls_planner.design.trials import hardest_trials
+from ufls_planner.design.trials import hardest_trials, spare_hz
 from ufls_planner.simulator.runs import STEP_S
 
 
@@ -145,7 +145,7 @@ class SchemeSearch:
             verdicts.append(verdict)
             if verdict.passed or best.score.shortfall_hz:
                 break
-            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES], verdict.settings)
+            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES])
             self._learn(verdict.settings, verdict.failing, verdict.margin_hz, verdict.plain_margin_hz)
         return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
 
@@ -169,7 +169,7 @@ class SchemeSearch:
         (results,) = self.runner.simulate(
             problem, [TrialJob(SchemeBatch.from_settings(problem, settings), trials)], STEP_S
         )
-        margin_hz = results.margin_hz[0] + problem.event_spare_hz[trials[:, EVENT]]
+        margin_hz = results.margin_hz[0] + spare_hz(problem, trials)
         if margin_hz.min() >= 0:
             return True
         plain_hz = margin_hz[trials[:, PATTERN] == NO_ERROR].min()
@@ -180,15 +180,16 @@ class SchemeSearch:
         """Add the hardest outages for a scheme that lie outside the sample."""
         if not self._seeks_outages:
             return
+        self.problem = with_fine_events(self.problem, find_flattered_trials(self.problem, settings, self.runner))
         self._outage_searches += 1
         events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
-        self._add_events(events, settings)
+        self._add_events(events)
 
-    def _add_events(self, events: Sequence[Event], found_with: Settings) -> None:
+    def _add_events(self, events: Sequence[Event]) -> None:
         """Add events to the problem, and bring every score up to date."""
         first_new_event = len(self.problem.events)
         if events:
-            self.problem = with_events(self.problem, events, found_with, self.runner)
+            self.problem = with_events(self.problem, events, self.runner)
         if len(self.problem.events) == first_new_event:
             return
         batches = [SchemeBatch.from_settings(self.problem, candidate.settings) for candidate in self.candidates]
@@ -201,6 +202,7 @@ class SchemeSearch:
 
     def _learn(self, settings: Settings, failing: Indices, margin_hz: float, plain_margin_hz: float) -> None:
         """Hand a scheme's failures at the full step to every population, and correct that scheme's score."""
+        self.problem = with_fine_events(self.problem, failing)
         for index, candidate in enumerate(self.candidates):
             if candidate.population:
                 candidate.population.remember(failing)

@@ -16,6 +16,7 @@ from ufls_planner.simulator.sparse_grid import sparse_grid
 
 TRIP_MARGIN_HZ = -0.1  # what a unit's trip or a collapse counts as, since it has no margin of its own
 LEAST_MODEL_FACTORS = (0.05, 1e-3, 0)  # on inertia, response and damping, so that the model can still be run
+HARD_SPARE_HZ = 0.04  # a hard event must pass by this, for the sake of those like it that no search has found
 DECIMALS = 7
 
 
@@ -67,7 +68,7 @@ def simulate_trials(
     margin_hz = np.min([margin.hz for margin in margins.values()], axis=0)
     is_lost = np.isfinite(runs.collapsed_at_s) | [bool(trips) for trips in runs.unit_trips]
     margin_hz[is_lost] = np.minimum(margin_hz[is_lost], 0) + TRIP_MARGIN_HZ
-    margin_hz -= problem.event_spare_hz[trials[:, EVENT]]
+    margin_hz -= spare_hz(problem, trials)
 
     if problem.minimises_eq15:
         runs = simulate(horizon_s=problem.limits.horizon_s, deviations=True)
@@ -78,6 +79,11 @@ def simulate_trials(
     else:
         cost = (np.isfinite(runs.opens_at_s) * shed_mw * problem.price[batch.bus]).sum(axis=1)
     return [margin_hz.round(DECIMALS).tolist(), cost.round(DECIMALS).tolist()]
+
+
+def spare_hz(problem: Problem, trials: Indices) -> Floats:
+    """Return the margin that each trial must keep. The search sees only what is left beyond it."""
+    return np.where(trials[:, EVENT] >= problem.listed_event_count, HARD_SPARE_HZ, 0.0)
 
 
 def _errors_in(problem: Problem, batch: SchemeBatch, trials: Indices) -> _Errors:

@@ -37,9 +37,10 @@ def work_order_finding(listed: ChangeList, today: str) -> Finding:
     facts += [(change.action.capitalize(), _change_text(listed.grid, change)) for change in changes[:IN_TERMINAL]]
     if len(changes) > IN_TERMINAL:
         facts.append(("Other changes", f"{len(changes) - IN_TERMINAL:,} more, in {CHANGES_FILE}"))
+    about = f"Changes to {today}: {_count_text(changes)}. Every other relay stays as it is."
     values = {
         "title": "Work order",
-        "about": f"Changes to {today}: {_count_text(changes)}. Every other relay stays as it is.",
+        "about": about if changes else f"No relay of {today} is changed.",
         "place": "first_page" if len(changes) <= ON_FIRST_PAGE else "body",
     }
     return Finding(

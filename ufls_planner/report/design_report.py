@@ -11,7 +11,7 @@ from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.report.check_report import check_summary
 from ufls_planner.report.elements import Fact
 from ufls_planner.report.scheme_tables import armed_mw
-from ufls_planner.wording import first_few
+from ufls_planner.wording import first_few, shortened
 
 LISTED_OUTAGES = 5
 LONGEST_LABEL = 40
@@ -153,7 +153,8 @@ def _limits_text(options: DesignOptions, grid: Grid) -> str:
         parts.append(f"thresholds fixed at {', '.join(f'{hz:g}' for hz in limits.fixed_thresholds_hz)} Hz")
     else:
         highest_hz = grid.nominal_hz - limits.first_drop_hz
-        parts.append(f"thresholds from {highest_hz:g} Hz down, {limits.gap_hz:g} Hz or more apart")
+        apart = f", {limits.gap_hz:g} Hz or more apart" if limits.gap_hz else ""
+        parts.append(f"thresholds from {highest_hz:g} Hz down{apart}")
     if options.slowest_pickup_s > limits.pickup_s and options.method == "robust":
         parts.append(f"pickup {limits.pickup_s:g} to {options.slowest_pickup_s:g} s")
     else:
@@ -173,6 +174,8 @@ def _limits_text(options: DesignOptions, grid: Grid) -> str:
 def _comparison(design: Design, other: Check) -> str:
     verdict = "passes" if other.passed else f"fails {len(other.failures):,} of {len(other.results):,} outages"
     text = f"4 fast stages of 7.5 %: {verdict}, and sheds {mean_shed_mw(other):,.1f} MW on average"
+    if design.points:
+        text += " at the grid's own operating point"
     if design.conventional_imbalance_pct is not None:
         text += f"; it withstands a loss of {design.conventional_imbalance_pct:.1f} %"
     if other.passed and design.passed and mean_shed_mw(other):
@@ -188,6 +191,4 @@ def saving_text(shed_mw: float, other_mw: float) -> str:
 
 def outage_list(outages: Iterable[Outage]) -> str:
     """Name the first few outages. A long name is cut short."""
-    labels = [outage_label(outage) for outage in outages]
-    short = [label if len(label) <= LONGEST_LABEL else f"{label[: LONGEST_LABEL - 3]}..." for label in labels]
-    return first_few(short, LISTED_OUTAGES)
+    return first_few((shortened(outage_label(outage), LONGEST_LABEL) for outage in outages), LISTED_OUTAGES)

@@ -2,11 +2,14 @@
 
 import csv
 from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
 
 import pytest
 from cli_support import ufls
 from design_support import QUICK, SHORT, many_unit_grid, quick_design
 
+from ufls_core import cut_area, load_grid, load_settings
 from ufls_core.records.outage import imbalance_pct
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import check, mean_shed_mw
@@ -92,3 +95,14 @@ def test_a_design_for_a_small_sample_passes_every_outage():
     assert design.passed and check(GRID, design.settings, EVERY, criteria=SHORT, jobs=1).passed
     assert design.check.results == check(GRID, design.settings, SAMPLE, criteria=SHORT).results
     assert design.largest_imbalance_pct >= max(imbalance_pct(GRID, outage) for outage in SAMPLE.outages)
+
+
+@pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")
+def test_on_npcc_it_finds_worse_outages_than_the_sample_holds():
+    """The scheme was designed for its sample alone."""
+    folder = files("andes") / "cases" / "npcc"
+    grid = cut_area(load_grid(str(folder / "npcc.raw"), str(folder / "npcc_full.dyr")), "1,2")
+    done = check(grid, load_settings(Path(__file__).parent / "cases" / "npcc-design.csv", grid), jobs=1)
+    found = [result for result in done.failures if result.searched]
+    assert len(found) > 1 and min(result.nadir_hz for result in found) < 57.96
+    assert max(result.imbalance_pct for result in found) <= 25

@@ -124,7 +124,7 @@ class Assessor:
         }
         if not self.problem.hopeless_events:  # beside one, a check's search only finds more of its kind
             worst_first = sorted(searched_failures(checks), key=margin_hz.__getitem__)
-            self.problem = with_events(self.problem, worst_first[:MOST_NEW_TRIALS], settings, self.runner)
+            self.problem = with_events(self.problem, worst_first[:MOST_NEW_TRIALS], self.runner)
         failing = [number for number, event in enumerate(self.problem.events) if event in margin_hz]
         failing.sort(key=lambda number: margin_hz[self.problem.events[number]])
         if failing:
@@ -143,7 +143,7 @@ class Assessor:
         self._outage_searches += 1
         settings = self.moves.settings(plan)
         events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
-        self.problem = with_events(self.problem, events, settings, self.runner)
+        self.problem = with_events(self.problem, events, self.runner)
         if events and not self.assess([plan])[0].passes:
             return False
         if self.with_errors:
@@ -174,7 +174,9 @@ class Assessor:
         size = max(1, BATCH_VALUES // max(len(self.moves.places), 1))
         for start in range(0, len(plans), size):
             batch = self.moves.batch(plans[start : start + size])
-            (coarse,) = self.runner.simulate(problem, [TrialJob(batch, trials, shed_only)], problem.search_step_s)
+            (coarse,) = self.runner.simulate(
+                problem, [TrialJob(batch, trials, shed_only)], problem.search_step_s, "trying changes"
+            )
             if not is_estimate:
                 is_doubtful = needs_full_step | ((abs(coarse.margin_hz) < NEAR_HZ) & (spare_hz == 0))
                 columns = np.flatnonzero(is_doubtful.any(axis=0))

@@ -39,6 +39,9 @@ class Requirements:
         bus_mw = _totals(self._bus, self._moves.layouts(plans).shed_mw, len(self._bus_room_mw))
         return list(compress(plans, (bus_mw <= self._bus_room_mw + ROUNDING_MW).all(axis=1)))
 
+    def are_met(self, plan: Plan) -> bool:
+        return bool(self.possible([plan])) and not (self.option_excess([plan])[0] or self.rule_excess([plan])[0])
+
     def missed_options(self, plans: Sequence[Plan]) -> dict[str, Floats]:
         """Return how far each plan is from each option, by the option's name. It is 0 where the option is met."""
         problem = self._moves.problem

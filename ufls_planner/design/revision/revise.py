@@ -72,7 +72,11 @@ def _revise(
         assessor.with_errors = require_errors
         plan, obstacles = _best_plan(assessor, search, max_changes)
         verdict = judge_scheme(assessor.problem, moves.settings(plan), runner)
-        if obstacles or verdict.passed or (verdict.plain_margin_hz >= 0 and not require_errors):
+        passes = verdict.passed if require_errors else verdict.plain_margin_hz >= 0
+        if passes and assessor.requirements.are_met(plan):
+            obstacles = []  # even a plan that the search had given up on
+            break
+        if obstacles:
             break
         assessor.refute(plan, verdict.failing)
     else:
@@ -109,12 +113,9 @@ def _best_plan(assessor: Assessor, search: PlanSearch, max_changes: int | None) 
 
 def _passes_today(assessor: Assessor, search: PlanSearch) -> bool:
     """Return whether today's scheme passes by the standard of `check`, which asks for no margin to spare."""
-    requirements = assessor.requirements
-    if assessor.moves.must_change or requirements.option_excess([()])[0] or requirements.rule_excess([()])[0]:
+    if not (assessor.requirements.are_met(()) and assessor.passes_check(())):
         return False
-    return assessor.passes_check(()) and (
-        not assessor.with_errors or (search.assess(()).passes and assessor.confirm(()))
-    )
+    return not assessor.with_errors or (search.assess(()).passes and assessor.confirm(()))
 
 
 def _nearest_plan(
