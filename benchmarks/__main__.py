@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import commands, replay, solves
+from benchmarks import commands, designs, replay, solves
 from ufls_study.summary import markdown_table
 
 BENCHMARKS = {
@@ -20,8 +20,10 @@ BENCHMARKS = {
     "check": commands.checks,
     "baseline": commands.against_baseline,
     "25k": commands.largest_grid,
-    "design": commands.designs,
-    "feeders": commands.whole_feeders,
+    "design": designs.savings,
+    "feeders": designs.whole_feeders,
+    "unseen": designs.unseen_outages,
+    "spoilt": designs.spoilt_relays,
     "day-ahead": commands.day_ahead,
     "reproduce": commands.reproduce,
 }

@@ -1,0 +1,93 @@
+"""Designs as a user runs them, on the DC network: their savings, their worst outages, and starting from a scheme."""
+
+import json
+import tempfile
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.commands import DC_ONLY, GRIDS, ufls
+from benchmarks.measure import Rows, run_python
+from ufls_core import Settings, load_grid, write_settings
+from ufls_planner.formats.settings_file import read_settings
+from ufls_planner.formats.tables.writer import csv_text
+
+NPCC_ISLANDS = {"NPCC": GRIDS["NPCC"], "NPCC, areas 1 and 2": (*GRIDS["NPCC"], "--area", "1,2")}
+OTHER_SEED = 100  # is added to a design's seed, for outages that it never saw
+OTHER_OUTAGES = 5000
+SPOILT_RELAYS = (4, 12)
+SPOILT_HZ = 56.0
+
+
+def savings(names: Iterable[str] = GRIDS) -> Rows:
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            yield {"grid": name, **_figures(*_design(folder, *GRIDS[name]))}
+
+
+def whole_feeders(counts: Iterable[int] = (168, 50_000)) -> Rows:
+    """Design with about this many feeders in all, of seeded sizes, and equally many at every load bus."""
+    loads = [bus for bus in load_grid("ieee39_textbook").buses if bus.load_mw > 0]
+    for count in counts:
+        rng = np.random.default_rng(0)
+        rows = [
+            (f"{bus.name}-{number}", bus.name, int(1e4 * bus.load_mw * share) / 1e4)
+            for bus in loads
+            for number, share in enumerate(rng.dirichlet([4] * -(-count // len(loads))), start=1)
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "feeders.csv")
+            path.write_text(csv_text(("feeder", "bus", "load_mw"), rows), encoding="utf-8")
+            yield {"feeders": len(rows), **_figures(*_design(folder, "ieee39_textbook", "--feeders", path))}
+
+
+def unseen_outages(names: Iterable[str] = NPCC_ISLANDS, seeds: Iterable[int] = (0, 1, 2)) -> Rows:
+    """Check each design on a large sample with another seed, and so with another search for the worst outage."""
+    for name in names:
+        for seed in seeds:
+            with tempfile.TemporaryDirectory() as folder:
+                figures = _figures(*_design(folder, *NPCC_ISLANDS[name], "--seed", seed))
+                scheme = (*NPCC_ISLANDS[name], *DC_ONLY, "--settings", Path(folder, "settings.csv"))
+                found = ufls("check", *scheme, "--seed", seed + OTHER_SEED, "--max-outages", OTHER_OUTAGES)[1]
+            others = {
+                f"other_{key}": found[key] for key in ("failed", "margin_hz", "searched_outages", "searched_margin_hz")
+            }
+            yield {"grid": name, "seed": seed, **figures, **others}
+
+
+def spoilt_relays(names: Iterable[str] = ("Hawaii40", "NPCC")) -> Rows:
+    """Set a design's largest relays so low that they never trip, and start from that."""
+    for name in (name for name in names if name in GRIDS):
+        with tempfile.TemporaryDirectory() as folder:
+            yield {"grid": name, "spoilt": 0, **_figures(*_design(folder, *GRIDS[name]))}
+            relays = read_settings(Path(folder, "settings.csv")).relays
+            for count in SPOILT_RELAYS:
+                largest = sorted(relays, key=lambda relay: -relay.shed_mw)[:count]
+                spoilt = (
+                    replace(r, stage=f"x{r.stage}", threshold_hz=SPOILT_HZ) if r in largest else r for r in relays
+                )
+                write_settings(Settings(tuple(spoilt)), Path(folder, "today.csv"))
+                cost, found = _design(Path(folder, str(count)), *GRIDS[name], "--from", Path(folder, "today.csv"))
+                yield {"grid": name, "spoilt": count, "changes": found["changes"], **_figures(cost, found)}
+
+
+def _design(folder: str | Path, *arguments: object) -> tuple[dict[str, Any], Any]:
+    cost, printed = run_python("-m", "ufls_core", "design", *arguments, *DC_ONLY, "--out", folder, "--json")
+    return cost, json.loads(printed)
+
+
+def _figures(cost: dict[str, Any], found: dict[str, Any]) -> dict[str, object]:
+    own = ("passed", "passed_with_errors", "mean_shed_mw", "least_possible_shed_mw", "model_error_cost_mw", "relays")
+    worst = found["searched_with_errors"]
+    return {
+        **{key: found[key] for key in own},
+        **{f"conventional_{key}": found["conventional"][key] for key in ("failed", "mean_shed_mw")},
+        "saving_pct": 100 * (1 - found["mean_shed_mw"] / found["conventional"]["mean_shed_mw"]),
+        "random_pass_pct": found["fresh_sample"]["pass_pct"],
+        "worst_outages_pass_pct": worst and worst["pass_pct"],
+        "in_the_way": "; ".join(obstacle["limit"] for obstacle in found["obstacles"]),
+        **cost,
+    }
