@@ -9,7 +9,8 @@ import numpy as np
 from ufls_core.errors import FirstDipWarning, UflsWarning
 from ufls_core.milp import compact
 from ufls_core.milp.confirmed_solve import solve_task as solve_task
-from ufls_core.milp.optimise import first_dip_note, optimise
+from ufls_core.milp.failures import first_dip_note
+from ufls_core.milp.optimise import optimise
 from ufls_core.milp.printed import build_printed
 from ufls_core.milp.solvers import gurobi_model
 from ufls_core.milp.task import IdealTask

@@ -174,6 +174,24 @@ def test_a_tie_at_a_relay_that_sheds_nothing_leaves_the_printed_model_feasible()
     assert solve_ideal(one_machine(), "lost", limits=limits, formulation="printed").settings.stages == ("1",)
 
 
+def test_the_printed_models_bound_covers_a_setting_that_the_tie_break_passes_over():
+    """A lower threshold saves 0.0005 a Hz here, which is less than the tie-break charges for it."""
+
+    def solve(highest_hz):
+        def constraints(model, setting):
+            model.setObjective(5e-4 * (setting.threshold_hz[0] - 59))
+            model.addConstr(setting.threshold_hz[0] <= highest_hz)
+
+        limits = Limits(stages=1, stage_cap_pct=25, horizon_s=3, settling_band_hz=1.2)
+        objective = Objective(nadir_weight=0, shed_weight=1e-3, settling_weight=0)
+        options = {"limits": limits, "objective": objective, "constraints": constraints, "effort": 0.1}
+        return solve_ideal(one_machine(damping_pu=2, droop_pu=0.2, t_gov_s=1), "lost", formulation="printed", **options)
+
+    free = solve(59.5)
+    assert free.lower_bound <= solve(59.1).objective < free.objective
+    assert free.status == "feasible"
+
+
 def test_the_printed_model_never_falls_back_to_a_solver_that_would_not_finish():
     limits = Limits(horizon_s=2, settling_band_hz=1.5)
     try:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ufls_core.errors import InputError, SolveError, UflsWarning
 from ufls_core.milp import compact
-from ufls_core.milp.optimise import forbidden_relays, optimise, optimise_printed
+from ufls_core.milp.failures import forbidden_relays
+from ufls_core.milp.optimise import optimise, optimise_printed
 from ufls_core.milp.printed_check import agree, objective_of_run
 from ufls_core.milp.task import IdealTask
 from ufls_core.physics.batch import CLOCK_STEP_S
@@ -23,6 +24,7 @@ from ufls_core.records.solution import Solution
 
 # On the paper's clock, the simulator must give the MILP's frequency to this at every sample.
 SAME_HZ = 1e-4
+SAME_MW = 1e-3  # on either clock, it must shed the setting's whole load
 # On the replay clock, it must give each bus's final frequency to this. The margins are tried in turn.
 REPLAY_WITHIN_HZ = 0.05
 REPLAY_MARGINS_HZ = (0.002, 0.005, 0.01, 0.02, 0.04)
@@ -37,12 +39,14 @@ class _Confirmed(NamedTuple):
 def solve_task(task: IdealTask, formulation: str = "compact") -> Solution:
     """Solve, and return the setting only if the simulator confirms it."""
     try:
-        return _solve_for_replay(task, formulation) if task.clock == "replay" else _solve_in_steps(task, formulation)
+        if task.clock == "replay":
+            return _solve_for_replay(task, formulation)
+        return _solve_for_paper_clock(task, formulation)
     except SolveError as error:
         raise type(error)(f"outage {outage_label(task.outage)}: {error}") from None
 
 
-def _solve_in_steps(task: IdealTask, formulation: str) -> Solution:
+def _solve_for_paper_clock(task: IdealTask, formulation: str) -> Solution:
     confirmed = _solve_and_simulate(task, formulation)
     if confirmed is None:
         raise SolveError(
@@ -88,7 +92,7 @@ def _solve_and_simulate(task: IdealTask, formulation: str) -> _Confirmed | None:
     run = _simulate(task, settings)
     solved_hz = built.omega_at(found.x)
     simulated_hz = run.bus_hz - grid.nominal_hz
-    if abs(run.shed_mw - shed_mw.sum()) > 1e-3 or not _frequencies_match(task.clock, solved_hz, simulated_hz):
+    if abs(run.shed_mw - shed_mw.sum()) > SAME_MW or not _frequencies_match(task.clock, solved_hz, simulated_hz):
         return None
     simulated = objective_of_run(task, found.x[: built.setting_columns], simulated_hz)
     if simulated is None:

@@ -37,6 +37,11 @@ class Milp:
         high = np.where(self.integer, x.round(), self.high)
         return replace(self, low=low, high=high, integer=np.zeros_like(self.integer))
 
+    def with_objective(self, objective: "Linear") -> "Milp":
+        """Return the same rows and columns, with this to minimise."""
+        cost = objective.padded((), len(self.low)).toarray()[0]
+        return replace(self, cost=cost, offset=float(objective.constant))
+
 
 class Linear:
     """An array of expressions `terms @ x + constant`, with NumPy's indexing and arithmetic. Comparing gives rows."""
@@ -59,6 +64,7 @@ class Linear:
         return np.asarray(self.terms.indices, dtype=np.intp).reshape(self.shape)
 
     def at(self, x: Floats) -> Floats:
+        """Return the value of each expression at a point."""
         return np.asarray((self.terms @ x[: self.terms.shape[1]]).reshape(self.shape) + self.constant)
 
     def padded(self, shape: tuple[int, ...], width: int) -> sparse.csr_array:
@@ -178,7 +184,7 @@ class Builder:
         self.objective = Linear.of_numbers(0)  # to be minimised
         self.column_count = 0
         self.row_count = 0
-        self._columns = [np.zeros((3, 0))]
+        self._columns = [np.zeros((3, 0))]  # each array's lower bounds, upper bounds, and marks on its integers
         self._rows = [Rows(Linear.of_numbers([]), 0, 0)]
         self._column_names: list[tuple[str, Sequence[Any]]] = []
         self._row_names: list[tuple[str, Sequence[Any]]] = []
@@ -203,6 +209,7 @@ class Builder:
         self._row_names.append((name, axes or [range(size) for size in rows.expression.shape]))
 
     def build(self) -> Milp:
+        """Return all that has been added, as matrices."""
         low, high, integer = np.hstack(self._columns)
         blocks = [rows.expression.padded(rows.expression.shape, self.column_count) for rows in self._rows]
         matrix = sparse.vstack(blocks, format="csr")

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ufls_core.errors import InfeasibleError, SolveError
+from ufls_core.errors import SolveError
 from ufls_core.milp import compact
 from ufls_core.milp.equations import Formulation
+from ufls_core.milp.failures import no_setting_error
 from ufls_core.milp.heuristic.bound import Bound
 from ufls_core.milp.heuristic.mean_bound import mean_frequency_bound
 from ufls_core.milp.heuristic.problem import GroupedProblem, TrialSetting, group_buses
 from ufls_core.milp.heuristic.search import LocalSearch
-from ufls_core.milp.heuristic.windows import NEVER, first_dip_too_short, first_dips, open_windows
+from ufls_core.milp.heuristic.windows import NEVER, first_dips, open_windows
 from ufls_core.milp.instance import NO_TRIPS, Instance, Trips, build_instance
 from ufls_core.milp.matrices import Mask
 from ufls_core.milp.printed import build_printed
 from ufls_core.milp.printed_check import check_against_printed
 from ufls_core.milp.shared_model import Costs, SettingRows, SharedModel
-from ufls_core.milp.solvers import Effort, SolverResult, solve_milp
+from ufls_core.milp.solvers import Effort, solve_milp
 from ufls_core.milp.task import IdealTask
 from ufls_core.records.grid import Floats
-from ufls_core.records.limits import LEAST_MARGIN_HZ
 
 # Work limits at an effort of 1. Unlike time limits, they give the same setting on every run.
 BOUND_LP_SOLVES = 700
@@ -33,6 +33,8 @@ CLOSE_ENOUGH = 1e-3
 WIDE_GAP = 0.09
 MILP_GAP = 1e-4
 BUS_GROUPS = 12
+# The MILP starts with rows for this many of each bus's largest deviations, and gains others as it breaks them.
+FIRST_WATCHED_SAMPLES = 3
 # Around the heuristic's best settings: how many are kept, how many trips are on offer, and how far thresholds may fall.
 KEPT_SETTINGS = 10
 NEIGHBOUR_TRIPS = 36
@@ -51,6 +53,7 @@ class Optimised:
     solver: str
     lower_bound: float
     instance: Instance
+    # The compact form's trips on offer, and its rows of the largest deviation. The printed form has them all.
     trips: Trips
     watched: Mask
 
@@ -85,9 +88,9 @@ def optimise(task: IdealTask) -> Optimised:
 
     watched = np.zeros((2, *instance.free_hz.shape), dtype=bool)
     for frequency_hz in [each.frequency_hz for each in found] or [instance.free_hz]:
-        watched |= compact.near_largest(frequency_hz, 3)
+        watched |= compact.near_largest(frequency_hz, FIRST_WATCHED_SAMPLES)
     offers = [_offer_near(instance, found, rows.has_integers)] if found else []
-    offers.append(_offer_earliest(instance, windows, found, is_hopeless=bound == np.inf))
+    offers.append(_offer_earliest(instance, windows, found, is_infeasible=bound == np.inf))
     for offer in offers:
         trips = Trips.where(offer.trips)
         happening = _trips_in_use(instance, found[:1])[trips.in_mask] if found else None
@@ -96,10 +99,10 @@ def optimise(task: IdealTask) -> Optimised:
         built, result = compact.solve_compact(narrowed, trips, watched, effort, happening)
         if result.x is not None:
             check_against_printed(narrowed, built, trips, result.x)
-            if not costs.is_whole or not _counts_whole_deviations(built, result.x):
+            if not costs.can_be_bounded or not _counts_whole_deviations(built, result.x):
                 bound = -np.inf
             return Optimised(built, result.x, result.solver, bound, narrowed, trips, watched)
-    raise _failure(instance, result, proved=bound == np.inf and costs.is_whole)
+    raise no_setting_error(instance, result, proved=bound == np.inf and costs.can_be_bounded)
 
 
 def run_heuristic(problem: GroupedProblem, windows: Mask) -> tuple[list[TrialSetting], float]:
@@ -107,6 +110,7 @@ def run_heuristic(problem: GroupedProblem, windows: Mask) -> tuple[list[TrialSet
     effort = problem.instance.task.effort
     bound = Bound(problem, windows)
     search = LocalSearch(problem)
+    # The first search runs at any gap, and the second only if the refined bound leaves a wide one.
     for turn, gap_worth_a_search in enumerate((0.0, WIDE_GAP), start=1):
         promising = bound.refine(turn * BOUND_LP_SOLVES * effort, _lowered(search.objective, CLOSE_ENOUGH))
         if windows.any() and bound.value < _lowered(search.objective, gap_worth_a_search):
@@ -128,32 +132,18 @@ def optimise_printed(task: IdealTask) -> Optimised:
         alpha[:, trips.stage, trips.site] = (since_start >= 0) & (since_start < task.pickup_steps)
         start = built.start(alpha)
     # HiGHS would not finish at full size, so it is never the fallback.
-    result = solve_milp(built.milp, "gurobi" if task.solver == "auto" else task.solver, Effort(MILP_GAP / 2), start)
+    solver = "gurobi" if task.solver == "auto" else task.solver
+    effort = Effort(MILP_GAP / 2)
+    result = solve_milp(built.milp, solver, effort, start)
     instance, _, _ = read_problem(task)
     if result.x is None:
-        raise _failure(instance, result, proved=result.status == "infeasible" and task.offers_every_bus)
-    tie_break = result.objective - float(built.objective.at(result.x))
-    bound = result.bound - tie_break if task.offers_every_bus else mean_frequency_bound(instance)
+        raise no_setting_error(instance, result, proved=result.status == "infeasible" and task.offers_every_bus)
+    if task.offers_every_bus:
+        # The tie-break may have hidden a slightly better setting with lower thresholds, so the bound leaves it out.
+        bound = solve_milp(built.milp.with_objective(built.objective), solver, effort, result.x).bound
+    else:
+        bound = mean_frequency_bound(instance)
     return Optimised(built, result.x, result.solver, bound, instance, NO_TRIPS, np.array(True))
-
-
-def forbidden_relays(instance: Instance, frequency_hz: Floats, *thresholds_hz: Floats) -> tuple[str, ...]:
-    """Name the relays that the first-dip rule forbids under this frequency, at the highest or the given thresholds."""
-    task = instance.task
-    masks = [first_dip_too_short(instance, frequency_hz, each) for each in (instance.highest_hz, *thresholds_hz)]
-    relays = np.argwhere(np.any(masks, axis=0))
-    return tuple(f"stage {stage + 1} at bus {task.grid.buses[task.sites[site]].name}" for stage, site in relays)
-
-
-def first_dip_note(relays: tuple[str, ...]) -> str:
-    """Say which relays the first-dip rule forbids, and what follows."""
-    named = ", ".join(relays[:3])
-    if len(relays) > 3:
-        named += f" and {len(relays) - 3} more"
-    return (
-        f"Eq. 16-17 forbid {named}, whose first dip is shorter than the pickup time. A real relay would trip in a "
-        "later dip, so a setting outside eq. 22 may do better"
-    )
 
 
 def _lowered(objective: float, share: float) -> float:
@@ -176,13 +166,13 @@ def _offer_near(instance: Instance, found: list[TrialSetting], has_integers: boo
     return Offer(offered, found[0].thresholds_hz - THRESHOLD_ROOM_HZ, nodes)
 
 
-def _offer_earliest(instance: Instance, windows: Mask, found: list[TrialSetting], *, is_hopeless: bool) -> Offer:
+def _offer_earliest(instance: Instance, windows: Mask, found: list[TrialSetting], *, is_infeasible: bool) -> Offer:
     """Offer the settings' own trips, and each relay's earliest."""
     starts_a_relay = max(1, UNGUIDED_TRIPS // max(1, windows.any(axis=1).sum()))
     offered = windows & (windows.cumsum(axis=1) <= starts_a_relay) | _trips_in_use(instance, found)
     # A relay that is set below the floor never trips, so no threshold need go lower.
     depth_hz = max(0.0, instance.task.limits.floor_drop_hz + float(instance.highest_hz[0]))
-    return Offer(offered, instance.highest_hz - depth_hz, 1 if is_hopeless else UNGUIDED_NODES)
+    return Offer(offered, instance.highest_hz - depth_hz, 1 if is_infeasible else UNGUIDED_NODES)
 
 
 def _trips_in_use(instance: Instance, settings: list[TrialSetting]) -> Mask:
@@ -197,22 +187,3 @@ def _counts_whole_deviations(built: Formulation, x: Floats) -> bool:
     size_hz = np.abs(built.omega_at(x)) - 2 * compact.BROKEN_HZ
     frequency = built.frequency
     return bool((frequency.largest_hz.at(x) >= size_hz).all() and (frequency.final_hz.at(x) >= size_hz[-1]).all())
-
-
-def _failure(instance: Instance, result: SolverResult, *, proved: bool) -> SolveError:
-    task = instance.task
-    limits = task.limits
-    demand = (
-        f"keep frequency within {limits.floor_drop_hz:g} Hz of nominal and end within {limits.settling_band_hz:g} Hz, "
-        f"with {limits.stages} x {limits.stage_cap_pct:g} % of load to shed"
-    )
-    if task.margin_hz > LEAST_MARGIN_HZ:
-        demand += f" and a margin of {task.margin_hz:g} Hz"
-    demand += " and the given constraints; loosen those, or" if task.user_rows else ";"
-    demand += " allow more or larger stages, higher thresholds or wider limits"
-    if forbidden := forbidden_relays(instance, instance.free_hz):
-        demand += f". {first_dip_note(forbidden)}"
-    if proved:
-        return InfeasibleError(f"no setting of eq. 22 can {demand}")
-    stopped = f"{result.solver} stopped with no setting, and no proof that there is none"
-    return SolveError(f"{stopped}; raise the effort, or else it may be impossible to {demand}")

@@ -21,14 +21,16 @@ def build_printed(task: IdealTask) -> Formulation:
     setting_columns = model.column_count
 
     samples = range(task.samples)
+    relay_samples = (samples, setting.stages, setting.sites)
     states = range(len(state_space(assemble(task.grid, task.outage, task.outage_model)).a))
     # The states, the timers (eq. 16b) and the load shed (eq. 17b) all start at zero.
-    most = np.where(np.arange(task.samples) > 0, np.inf, 0)[:, None]
+    has_begun = np.arange(task.samples) > 0
+    most = np.where(has_begun, np.inf, 0)
     run = Trajectory(
-        alpha=model.variables("alpha", samples, setting.stages, setting.sites, high=most[:, None] > 0, integer=True),
-        staged_mw=model.variables("P", samples, setting.stages, setting.sites, high=most[:, None]),
+        alpha=model.variables("alpha", *relay_samples, high=has_begun[:, None, None], integer=True),
+        staged_mw=model.variables("P", *relay_samples, high=most[:, None, None]),
         total_mw=model.variables("P_sh", samples, setting.sites),
-        x=model.variables("x", samples, states, low=-most, high=most),
+        x=model.variables("x", samples, states, low=-most[:, None], high=most[:, None]),
         omega=model.variables("omega", samples, bus_labels(task.grid), low=-np.inf),
     )
     every_relay_sample = RelaySamples(*np.indices(run.alpha.shape).reshape(3, -1))

@@ -2,6 +2,7 @@
 
 The compact form has its own eq. 14 and 17. Here the printed functions are called with the answer's numbers in place
 of their variables. Whatever variables remain, such as one that an edit added, are left to a small MILP.
+`objective_of_run` prices a simulated frequency in the same way.
 """
 
 from dataclasses import replace
@@ -91,6 +92,7 @@ def on_the_milps_samples(task: IdealTask, omega_hz: Floats) -> Floats:
 
 
 def agree(objective: float, other: float) -> bool:
+    """Tell whether two values of the objective are the same, to the solvers' tolerance."""
     return abs(objective - other) <= AGREEMENT * max(1.0, abs(other))
 
 

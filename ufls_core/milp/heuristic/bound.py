@@ -33,17 +33,21 @@ class Bound:
     def __init__(self, problem: GroupedProblem, windows: Mask) -> None:
         self._bounds = np.full(windows.swapaxes(1, 2).shape, np.inf)
         self._solved: dict[tuple[int, int], dict[int, Relaxed]] = defaultdict(dict)
-        self._unshed = _cost_of_shedding_nothing(problem)
+        self._without_shedding = _cost_of_shedding_nothing(problem)
         self._ceiling = _most_that_a_setting_costs(problem)
-        self._relaxation = relaxation = Relaxation(problem, windows) if windows.any() else None
+        relaxation = Relaxation(problem, windows) if windows.any() else None
+        self._relaxation = relaxation
         if relaxation and (relaxation.low <= relaxation.high).all():
-            untimed = [relaxation.relax(stage, None, 0, None, np.inf).bound for stage in range(len(windows))]
+            untimed = [
+                relaxation.relax(stage, site=None, start=0, near=None, enough=np.inf).bound
+                for stage in range(len(windows))
+            ]
             self._bounds = np.where(windows.swapaxes(1, 2), np.array(untimed)[:, None, None], np.inf)
 
     @property
     def value(self) -> float:
         """The bound so far; infinite if eq. 22 has no solution."""
-        least = float(min(self._unshed, self._bounds.min(initial=np.inf)))
+        least = float(min(self._without_shedding, self._bounds.min(initial=np.inf)))
         return least if least <= self._ceiling else np.inf
 
     def refine(self, lp_solves: float, enough: float = np.inf) -> list[PromisingTrip]:
@@ -78,7 +82,7 @@ def _cost_of_shedding_nothing(problem: GroupedProblem) -> float:
     size_hz = np.abs(problem.instance.free_hz[:, problem.groups])
     if (size_hz > costs.most_largest_hz).any() or (size_hz[-1] > costs.most_final_hz).any():
         return np.inf
-    return problem.frequency_cost(problem.instance.free_hz) + costs.least_own
+    return problem.frequency_cost(problem.instance.free_hz) + costs.least_of_y
 
 
 def _most_that_a_setting_costs(problem: GroupedProblem) -> float:
@@ -88,4 +92,4 @@ def _most_that_a_setting_costs(problem: GroupedProblem) -> float:
         return np.inf
     frequency = (costs.largest * costs.most_largest_hz + costs.final * costs.most_final_hz) @ problem.group_sizes
     shed = problem.instance.stage_most * costs.shed.max(axis=1, initial=0).sum()
-    return float(frequency + shed + costs.most_own + 1e-9)
+    return float(frequency + shed + costs.most_of_y + 1e-9)

@@ -40,7 +40,7 @@ def mean_frequency_bound(instance: Instance) -> float:
     model.add("final_below", final_hz + amounts @ most_hz[:, -1:] + free_hz[-1] >= 0)
     model.add("final_above", final_hz - amounts @ least_hz[:, -1:] - free_hz[-1] >= 0)
     model.objective += (buses * (costs.largest.min() * largest_hz + costs.final.min() * final_hz)).sum()
-    model.objective += amounts @ costs.shed.min(axis=0) + costs.least_own
+    model.objective += amounts @ costs.shed.min(axis=0) + costs.least_of_y
     return solve_milp(model.build(), "highs", Effort()).bound
 
 

@@ -49,9 +49,9 @@ class PatternLp(TripLp):
                 self.drop(last_timed)
                 last_timed = None
                 continue
-            amounts = x[self.amount :] * (x[self.amount :] > LEAST_AMOUNT)
+            amounts = x[self.first_amount :] * (x[self.first_amount :] > LEAST_AMOUNT)
             frequency_hz = self.instance.frequency_hz(self.trips, amounts)
-            added_rows = self._watch_missed_deviations(frequency_hz, x[self.largest : self.final])
+            added_rows = self._watch_missed_deviations(frequency_hz, x[self.largest_columns])
             # The least margin is left to the MILP, which meets it by a tiny move.
             dips = first_dips(self.instance, frequency_hz, x[: self.stages], self.margin_hz - LEAST_MARGIN_HZ)
             mistimed_amounts = amounts * (dips[stage, site] != self.trips.start)
@@ -59,7 +59,7 @@ class PatternLp(TripLp):
                 last_timed = int(mistimed_amounts.argmax())
                 self._time_relay(stage[last_timed], site[last_timed], self.trips.start[last_timed], frequency_hz)
             elif not added_rows:
-                return self.problem.evaluate(x[: self.largest], self.trips, amounts)
+                return self.problem.evaluate(x[: self.first_largest], self.trips, amounts)
         return None
 
     def _watch_nadirs(self, near_hz: Floats) -> None:
@@ -67,7 +67,7 @@ class PatternLp(TripLp):
         groups = self.problem.groups
         lowest = near_hz[:, groups].argmin(axis=0)
         for samples in (np.maximum(lowest - 1, 0), lowest, np.minimum(lowest + 1, len(near_hz) - 1)):
-            self.add_rows(samples, groups, 1, np.arange(self.largest, self.final))
+            self.add_rows(samples, groups, 1, np.arange(self.first_largest, self.first_final))
 
     def _watch_missed_deviations(self, frequency_hz: Floats, largest_hz: Floats) -> bool:
         """Add a row for each group that deviates by more than the LP thinks. Return whether any does."""
@@ -76,7 +76,9 @@ class PatternLp(TripLp):
         if len(missed):
             samples = size_hz[missed].argmax(axis=1)
             signals = self.problem.groups[missed]
-            self.add_rows(samples, signals, np.where(frequency_hz[samples, signals] < 0, 1, -1), self.largest + missed)
+            self.add_rows(
+                samples, signals, np.where(frequency_hz[samples, signals] < 0, 1, -1), self.first_largest + missed
+            )
         return bool(len(missed))
 
     def _time_relay(self, stage: int, site: int, start: int, near_hz: Floats) -> None:

@@ -13,6 +13,7 @@ from ufls_core.records.grid import Floats, Indices
 # Buses are grouped by their first seconds, when they differ most, under the outage and under trips at a few sites.
 SWING_S = 4.0
 GROUPING_SITES = 40
+GROUPING_AMOUNT = 0.25  # of the stage cap
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +50,14 @@ class GroupedProblem:
         size_hz = np.abs(frequency_hz[:, self.groups])
         return float((self.costs.largest * size_hz.max(axis=0) + self.costs.final * size_hz[-1]) @ self.group_sizes)
 
-    def evaluate(self, own: Floats, trips: Trips, amounts: Floats) -> TrialSetting:
-        """Return a setting with its objective. `own` is the thresholds, and then any added variables."""
+    def evaluate(self, y: Floats, trips: Trips, amounts: Floats) -> TrialSetting:
+        """Return a setting with its objective. `y` is the thresholds, and then any added variables."""
         trips = trips[amounts > 0]
         amounts = amounts[amounts > 0]
         frequency_hz = self.instance.frequency_hz(trips, amounts)
         objective = self.frequency_cost(frequency_hz) + self.costs.shed[trips.stage, trips.site] @ amounts
-        objective += self.costs.own @ own + self.costs.constant
-        return TrialSetting(own[: len(self.costs.shed)], trips, amounts, frequency_hz, float(objective))
+        objective += self.costs.on_y @ y + self.costs.constant
+        return TrialSetting(y[: len(self.costs.shed)], trips, amounts, frequency_hz, float(objective))
 
 
 def group_buses(instance: Instance, rows: SettingRows, costs: Costs, most_groups: int) -> GroupedProblem:
@@ -68,7 +69,8 @@ def group_buses(instance: Instance, rows: SettingRows, costs: Costs, most_groups
     label = buses
     if len(buses) > most_groups:
         swing = round(SWING_S / instance.task.limits.step_s)
-        traces_hz = np.vstack([instance.free_hz[:swing], *instance.step_hz[:GROUPING_SITES, :swing] / 4]).T
+        under_trips_hz = GROUPING_AMOUNT * instance.step_hz[:GROUPING_SITES, :swing]
+        traces_hz = np.vstack([instance.free_hz[:swing], *under_trips_hz]).T
         label = fcluster(linkage(traces_hz.round(6), "ward"), most_groups, "maxclust")
     is_member = label[:, None] == np.unique(label)  # (buses, groups)
     averaging = np.c_[buses[:, None] == instance.site_signal, is_member, np.ones(len(buses))]

@@ -46,7 +46,7 @@ class Relaxed:
 
 
 class Relaxation(TripLp):
-    """The mean of the absolute final deviations is at least the size of their mean, which takes its place."""
+    """The relaxed LP. It prices the mean of the final deviations, which is no larger than the mean of their sizes."""
 
     def __init__(self, problem: GroupedProblem, windows: Mask) -> None:
         instance = problem.instance
@@ -65,11 +65,11 @@ class Relaxation(TripLp):
         self._reversed_hz = np.ascontiguousarray(instance.step_hz.T[:, ::-1])
         self._earliest = np.where(windows.any(axis=1), windows.argmax(axis=1), instance.starts)  # (stages, sites)
         self._penalty_scale = max(1.0, np.abs(self.cost).sum() / ORDINARY_WEIGHTS)
-        self._least_possible = costs.least_own + instance.stage_most * costs.shed.min(axis=1, initial=0).sum()
+        self._least_possible = costs.least_of_y + instance.stage_most * costs.shed.min(axis=1, initial=0).sum()
 
         before_any_relief = slice(self._earliest.min() + instance.task.delay_steps)
-        self.low[self.largest : self.final] = np.abs(instance.free_hz[before_any_relief, problem.groups]).max(axis=0)
-        self.high[self.slack] = np.inf
+        self.low[self.largest_columns] = np.abs(instance.free_hz[before_any_relief, problem.groups]).max(axis=0)
+        self.high[self.slack_column] = np.inf
 
     def relax(self, stage: int, site: int | None, start: int, near: Relaxed | None, enough: float) -> Relaxed:
         """Bound the settings that use no stage deeper than `stage`. With a `site`, that stage first trips there.
@@ -79,7 +79,7 @@ class Relaxation(TripLp):
         allowed = self._windows.copy()
         allowed[stage + 1 :] = False
         allowed[stage, :start] = False
-        self.cost[self.slack] = self._penalty_scale * (UNTIMED_PENALTY if site is None else PENALTY)
+        self.cost[self.slack_column] = self._penalty_scale * (UNTIMED_PENALTY if site is None else PENALTY)
         self._begin_near(near, allowed, stage, site, start)
 
         best = Relaxed(
@@ -151,12 +151,12 @@ class Relaxation(TripLp):
         if near is not None:
             group, row = np.nonzero(self.problem.groups[:, None] == near.signals)
             samples = (near.samples[row] + start - near.start).clip(0, self._last)
-            self.add_rows(samples, near.signals[row], 1, self.largest + group)
+            self.add_rows(samples, near.signals[row], 1, self.first_largest + group)
 
     def _lagrangian(self, x: Floats, allowed: Mask, start: int) -> tuple[Relaxed, Trips]:
         """Dualise every row but the stage caps. Return the bound, and the trips that would lower the LP."""
         instance = self.instance
-        setting = self.setting
+        setting = self.setting_rows
         rows = self.rows
         setting_duals, row_duals = np.split(np.array(self.solution.row_dual).clip(0), [len(setting.least)])
         cap_duals = setting_duals * setting.is_stage_cap
@@ -164,7 +164,7 @@ class Relaxation(TripLp):
 
         # The rows on the final deviation stay at the horizon when the others are moved in time.
         all_weights = -rows.sign * row_duals
-        is_final = rows.column == self.final
+        is_final = rows.column == self.first_final
         moves = (all_weights != 0) & ~is_final
         samples = rows.sample[moves]
         signals = rows.signal[moves]
@@ -179,7 +179,7 @@ class Relaxation(TripLp):
         dual_value = self.objective - cap_duals @ setting.least
         bound = float(dual_value + instance.stage_most * cheapest.min(axis=1, initial=0).sum())
 
-        amounts = x[self.amount :]
+        amounts = x[self.first_amount :]
         relaxed = Relaxed(
             bound=bound,
             start=start,
@@ -212,13 +212,13 @@ class Relaxation(TripLp):
     def _add_broken_rows(self, frequency_hz: Floats, x: Floats, stage: int, site: int | None, start: int) -> bool:
         """Add rows where a nadir is deeper than the LP thinks, or the timed bus dips early. Return whether any was."""
         groups = self.problem.groups
-        room_hz = frequency_hz[:, groups] + x[self.largest : self.final] + x[self.slack]
+        room_hz = frequency_hz[:, groups] + x[self.largest_columns] + x[self.slack_column]
         broken = np.flatnonzero(room_hz.min(axis=0) < -ROW_TOLERANCE_HZ)
-        self.add_rows(room_hz.argmin(axis=0)[broken], groups[broken], 1, self.largest + broken)
+        self.add_rows(room_hz.argmin(axis=0)[broken], groups[broken], 1, self.first_largest + broken)
         if site is not None and start > 0:
             signal = self.instance.site_signal[site]
             before_hz = frequency_hz[:start, signal]
-            if before_hz.min() < x[stage] - x[self.slack] - ROW_TOLERANCE_HZ:
+            if before_hz.min() < x[stage] - x[self.slack_column] - ROW_TOLERANCE_HZ:
                 self.add_rows(np.array([before_hz.argmin()]), signal, 1, stage)
                 return True
         return bool(len(broken))

@@ -34,7 +34,8 @@ class LocalSearch:
     """Remembers each distinct setting that it reaches. All obey the rows of the setting."""
 
     def __init__(self, problem: GroupedProblem) -> None:
-        self._instance = instance = problem.instance
+        instance = problem.instance
+        self._instance = instance
         self._lp = PatternLp(problem)
         self._rng = np.random.default_rng(0)
         self._found: dict[float, TrialSetting] = {}
@@ -45,6 +46,7 @@ class LocalSearch:
             starts[stage] = NEVER
 
     def best(self, count: int) -> list[TrialSetting]:
+        """Return the best settings so far, the best first."""
         return [self._found[objective] for objective in sorted(self._found)[:count]]
 
     @property
@@ -63,7 +65,7 @@ class LocalSearch:
                 self._improve(self._trip_as_many_as_can(guesses))
         for trip in promising:
             if goes_on(PROMISING_UNTIL if self._found else 1):
-                self._improve(self._force(trip, 1, np.inf))
+                self._improve(self._force(trip, guesses=1, cutoff=np.inf))
         for count, share in ((FEW_BEST, FEW_BEST_UNTIL), (1, 1.0)):
             queue = self.best(count)
             for _ in range(round(lp_solves)):
@@ -90,10 +92,12 @@ class LocalSearch:
         """Make one trip happen. Each guess leaves the others untimed, and takes their starts from its frequency."""
         near_hz = trip.frequency_hz
         relay = (trip.stage, trip.site)
-        for left in reversed(range(guesses + 1)):
+        for guesses_left in reversed(range(guesses + 1)):
             starts = first_dips(self._instance, near_hz, self._instance.highest_hz)
             starts[relay] = trip.start
-            setting = self._lp.optimise(near_hz, starts, [relay], np.inf if left else cutoff, timed=not left)
+            setting = self._lp.optimise(
+                near_hz, starts, [relay], np.inf if guesses_left else cutoff, timed=not guesses_left
+            )
             if not setting:
                 break
             near_hz = setting.frequency_hz
@@ -102,9 +106,9 @@ class LocalSearch:
     def _trip_as_many_as_can(self, guesses: int) -> TrialSetting | None:
         """Offer the most relays, as a constraint on every bus needs. The guesses are as in `_force`."""
         near_hz = self._instance.free_hz
-        for left in reversed(range(guesses + 1)):
+        for guesses_left in reversed(range(guesses + 1)):
             starts = first_dips(self._instance, near_hz, self._thresholds_that_most_relays_reach(near_hz))
-            setting = self._lp.optimise(near_hz, starts, (), np.inf, timed=not left)
+            setting = self._lp.optimise(near_hz, starts, (), np.inf, timed=not guesses_left)
             if not setting:
                 break
             near_hz = setting.frequency_hz
@@ -135,7 +139,8 @@ class LocalSearch:
         if not odds.any():
             return None
         start, site = divmod(self._pick(odds.ravel()), odds.shape[1])
-        return self._force(PromisingTrip(stage, site, start, setting.frequency_hz), 1 if is_far else 0, cutoff)
+        trip = PromisingTrip(stage, site, start, setting.frequency_hz)
+        return self._force(trip, guesses=1 if is_far else 0, cutoff=cutoff)
 
     def _odds_of_near_misses(self, frequency_hz: Floats, stage: int, typical_miss_hz: float) -> Floats:
         """Return (starts, sites), for one stage. Small misses, early starts and large loads are likeliest to help."""

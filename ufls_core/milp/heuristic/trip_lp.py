@@ -48,26 +48,28 @@ class TripLp:
     def __init__(self, problem: GroupedProblem, finals: FinalColumns, margin_hz: float) -> None:
         self.problem = problem
         self.instance = problem.instance
-        self.setting = problem.rows
+        self.setting_rows = problem.rows
         self.stages = problem.instance.task.limits.stages
         self.margin_hz = margin_hz
         self.solves = 0
 
-        # The first column of each kind.
-        self.largest = len(self.setting.low)
-        self.final = self.largest + len(problem.groups)
-        self.slack = self.final + len(finals.signals)
-        self.amount = self.slack + 1
-        deviations = self.slack - self.largest
-        self.cost = np.r_[problem.costs.own, problem.costs.largest * problem.group_sizes, finals.price, 0]
-        self.low = np.r_[self.setting.low, np.zeros(deviations), 0]
-        self.high = np.r_[self.setting.high, problem.costs.most_largest_hz, finals.most_hz, 0]
+        self.first_largest = len(self.setting_rows.low)
+        self.first_final = self.first_largest + len(problem.groups)
+        self.slack_column = self.first_final + len(finals.signals)
+        self.first_amount = self.slack_column + 1
+        self.largest_columns = slice(self.first_largest, self.first_final)
+        deviations = self.slack_column - self.first_largest
+        self.cost = np.r_[problem.costs.on_y, problem.costs.largest * problem.group_sizes, finals.price, 0]
+        self.low = np.r_[self.setting_rows.low, np.zeros(deviations), 0]
+        self.high = np.r_[self.setting_rows.high, problem.costs.most_largest_hz, finals.most_hz, 0]
 
         # The slack eases every row but the stage caps.
-        no_deviations = np.zeros((len(self.setting.own), deviations))
-        self._setting_matrix = _compressed(np.c_[self.setting.own, no_deviations, ~self.setting.is_stage_cap])
+        no_deviations = np.zeros((len(self.setting_rows.on_y), deviations))
+        self._setting_matrix = _compressed(
+            np.c_[self.setting_rows.on_y, no_deviations, ~self.setting_rows.is_stage_cap]
+        )
         last = np.full(len(finals.signals), self.instance.task.samples - 1)
-        columns = np.arange(self.final, self.slack)
+        columns = np.arange(self.first_final, self.slack_column)
         self._final_rows = [_row_block(last, finals.signals, sign, columns) for sign in (1, -1)]
         self._highs = highspy.Highs()
         for name, value in OPTIONS.items():
@@ -77,7 +79,7 @@ class TripLp:
         """Start again, with these trips, the rows of the setting, and those of the final deviations."""
         self._highs.clearModel()
         self._highs.addCols(len(self.cost), self.cost, self.low, self.high, 0, [], [], [])
-        self._add_to_highs(self.setting.least, self._setting_matrix)
+        self._add_to_highs(self.setting_rows.least, self._setting_matrix)
         self._row_table = np.empty((len(FrequencyRows._fields), 0), dtype=np.intp)
         self._new_rows = list(self._final_rows)
         self.trips = NO_TRIPS
@@ -93,9 +95,10 @@ class TripLp:
         self._new_rows.append(_row_block(samples, signals, signs, columns))
 
     def add_trips(self, trips: Trips) -> None:
+        """Add a column for the amount of each trip."""
         if not len(trips):
             return
-        matrix = self.setting.shed[:, trips.stage, trips.site]
+        matrix = self.setting_rows.shed[:, trips.stage, trips.site]
         if self._row_table.size:
             matrix = np.vstack([matrix, self._signed_response_hz(self.rows, trips)])
         count = len(trips)
@@ -107,8 +110,8 @@ class TripLp:
         """Fix a trip at zero, and switch off the rows that time its relay."""
         signal = self.instance.site_signal[self.trips.site[trip]]
         is_own = (self.rows.column == self.trips.stage[trip]) & (self.rows.signal == signal)
-        rows = len(self.setting.least) + np.flatnonzero(is_own)
-        self._highs.changeColBounds(self.amount + trip, 0, 0)
+        rows = len(self.setting_rows.least) + np.flatnonzero(is_own)
+        self._highs.changeColBounds(self.first_amount + trip, 0, 0)
         self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), np.full(len(rows), np.inf))
 
     def solve(self) -> Floats | None:
@@ -127,10 +130,10 @@ class TripLp:
         table = np.concatenate(self._new_rows, axis=1)
         rows = FrequencyRows(*table)
         on_threshold = rows.column < self.stages
-        matrix = np.zeros((len(rows.sample), self.amount + len(self.trips)))
-        matrix[:, self.amount :] = self._signed_response_hz(rows, self.trips)
+        matrix = np.zeros((len(rows.sample), self.first_amount + len(self.trips)))
+        matrix[:, self.first_amount :] = self._signed_response_hz(rows, self.trips)
         matrix[np.arange(len(matrix)), rows.column] = np.where(on_threshold, -rows.sign, 1)
-        matrix[:, self.slack] = 1
+        matrix[:, self.slack_column] = 1
         least = on_threshold * self.margin_hz - rows.sign * self.instance.free_hz[rows.sample, rows.signal]
         self._add_to_highs(least, _compressed(matrix))
         self._row_table = np.concatenate([self._row_table, table], axis=1)
