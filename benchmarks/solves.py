@@ -11,6 +11,7 @@ from importlib.resources import files
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Rows, timed
@@ -18,7 +19,9 @@ from ufls_core import Objective, SolveError, UflsWarning, load_grid, solve_ideal
 from ufls_core.ideal import solve_task
 from ufls_core.milp import compact, optimise
 from ufls_core.milp.heuristic.bound import Bound
+from ufls_core.milp.heuristic.problem import TrialSetting
 from ufls_core.milp.heuristic.search import LocalSearch
+from ufls_core.milp.instance import Instance
 from ufls_core.milp.printed import build_printed
 from ufls_core.milp.solvers import Effort, solve_milp
 from ufls_core.milp.task import IdealTask
@@ -50,6 +53,15 @@ def _task(task: Task, solver: str) -> IdealTask:
     return IdealTask(case.grid, case.scenarios[task[1]], case.limits, Objective(), solver=solver)
 
 
+def _best_start(instance: Instance, found: list[TrialSetting]) -> float:
+    """Return eq. 15 of the search's best setting over every bus. The search itself weighs groups of buses."""
+    task = instance.task
+    best = found[0]
+    shed_mw = np.bincount(task.sites[best.trips.site], best.amounts * task.cap_mw, len(task.grid.buses))
+    largest_hz = np.abs(best.frequency_hz).max(axis=0)
+    return float(task.objective.value(task.grid, largest_hz, shed_mw.astype(float), best.frequency_hz[-1]))
+
+
 def _solve(solver: str, task: Task) -> dict[str, float]:
     spent = Counter[str]()
 
@@ -72,7 +84,7 @@ def _solve(solver: str, task: Task) -> dict[str, float]:
         "objective": solution.objective,
         "CPU seconds": spent["CPU seconds"],
         **{f"{step}, % of the time": 100 * spent[step] / spent["CPU seconds"] for step in STEPS},
-        "gain on the search's start, %": 100 * (1 - solution.objective / offer.call_args.args[1][0].objective),
+        "gain on the search's start, %": 100 * (1 - solution.objective / _best_start(*offer.call_args.args[:2])),
         "gap, %": 100 * solution.gap,
         "rows": solution.constraints,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000,
