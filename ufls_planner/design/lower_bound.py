@@ -28,7 +28,10 @@ def least_shed_mw(grid: Grid, outages: Sequence[Outage], criteria: Criteria, out
 
     def most_support_mw(unit: Generator) -> Floats:
         """Return the most that a unit can have given, as a mean from t = 0 to each time."""
-        governor_mw = np.clip(power_along(unit, fall_pu.tolist(), step_s), 0, None).cumsum() / steps_so_far
+        on_curve_mw = power_along(unit, fall_pu.tolist(), step_s)
+        # A diesel or a gas turbine gives less as it slows, so it can give more in a shallower dip.
+        at_rated_speed_mw = power_along(unit, fall_pu.tolist(), step_s, at_rated_speed=True)
+        governor_mw = np.maximum(on_curve_mw, at_rated_speed_mw).clip(min=0).cumsum() / steps_so_far
         damping_pu = _damping_pu(unit) * mean_fall_pu
         kinetic_pu = 2 * unit.h_s * end_fall_pu / time_s[1:]
         return np.asarray(governor_mw + unit.mva * (damping_pu + kinetic_pu))

@@ -153,26 +153,35 @@ def turbine_of(unit: Generator) -> Turbine:
 
 
 class RunningGovernor:
-    """A unit's governor on plain floats, for use outside the compiled loop. It starts at rest."""
+    """A unit's governor on plain floats, for use outside the compiled loop. It starts at rest.
 
-    def __init__(self, unit: Generator) -> None:
+    With `at_rated_speed`, the governor answers the change in speed, but the turbine behind it does not feel that.
+    """
+
+    def __init__(self, unit: Generator, *, at_rated_speed: bool = False) -> None:
+        self._at_rated_speed = at_rated_speed
         self._turbine = turbine_of(unit)
         self._step = MODELS[self._turbine.model].step
         self._state = MODELS[self._turbine.model].at_rest()
 
     def advance(self, slip_pu: float, electric_mw: float, step_s: float) -> float:
         """Take a step with these changes in speed and in electrical power, and return the MW that it adds."""
-        _, base_mw, c = self._turbine
+        base_mw = self._turbine.base_mw
+        c = self._turbine.constants
         speed_pu = deadband(slip_pu, c.dbL, c.dbH)
-        return float(base_mw * self._step(self._state, c, speed_pu, slip_pu, electric_mw / base_mw, step_s))
+        shaft_pu = 0.0 if self._at_rated_speed else slip_pu
+        return float(base_mw * self._step(self._state, c, speed_pu, shaft_pu, electric_mw / base_mw, step_s))
 
 
-def power_along(unit: Generator, fall_pu: Sequence[float], step_s: float) -> list[float]:
+def power_along(
+    unit: Generator, fall_pu: Sequence[float], step_s: float, *, at_rated_speed: bool = False
+) -> list[float]:
     """Return the MW that a unit's governor adds in each step, if frequency is made to fall by these amounts.
 
     The governor measures no rise in electrical power, so one that has a droop on that gives more than it really would.
+    `RunningGovernor` explains `at_rated_speed`.
     """
-    governor = RunningGovernor(unit)
+    governor = RunningGovernor(unit, at_rated_speed=at_rated_speed)
     return [governor.advance(-fall, 0.0, step_s) for fall in fall_pu]
 
 
@@ -193,7 +202,7 @@ def _constants(model: str, values: Values, output_pu: float, most_pu: float) -> 
     start = float(np.interp(output_pu, curve.outputs, curve.positions))
     lowest = values[row.lowest]
     highest = values[row.highest]
-    if values.get("IBLOCK") in (1, 3) and lowest == 0:
+    if values.get("IBLOCK") in (1, 3) and lowest == 0:  # WSIEG1's switch that keeps the valve from closing
         lowest = start
     # A load limiter lets the valve overshoot, so only a p_max_mw below it is a stop.
     if most_pu < row.load_limit(values) * (1 - 1e-6) or most_pu <= output_pu:

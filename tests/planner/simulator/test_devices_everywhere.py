@@ -15,7 +15,7 @@ from ufls_core import Branch, Bus, Generator, Grid, InputError, Settings, UflsWa
 from ufls_core.physics import simulation as linear
 from ufls_core.physics.dynamics import beyond_linear, linear_part
 from ufls_planner.design.lower_bound import least_shed_mw, steady_need_mw
-from ufls_planner.records.criteria import Criteria, Piece
+from ufls_planner.records.criteria import PRC_006, Criteria, Piece
 from ufls_planner.simulator.turbines import with_governor
 
 CRITERIA = Criteria("flat", 60.0, (Piece(59.0),), (Piece(62.0),), 59.4, 60.6, 60.0)
@@ -78,6 +78,24 @@ def test_no_scheme_that_passes_sheds_less_than_the_lower_bound(kind):
     results = (ufls.check(grid, scheme, ["lost"], criteria=CRITERIA, jobs=1).results[0] for scheme in schemes)
     least_mw = next(result.shed_mw for result in results if result.passed)
     assert least_mw - 2.5 < bound_mw <= least_mw
+
+
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        ("DEGOV1", {}),
+        ("GGOV1", {"Flag": 1, "Dm": 0, "Ldref": 2}),
+        ("GGOV1", {"Flag": 0, "Dm": -2, "Ldref": 0.83, "Vmax": 1}),
+    ],
+)
+def test_the_lower_bound_holds_for_a_turbine_that_gives_less_as_it_slows(model, changes):
+    """With 3 MW of headroom and 20 MW lost, a scheme that sheds 17.8 MW at once keeps the turbine near its speed."""
+    grid = one_machine()
+    values = governor_values(model, np.random.default_rng(0), top=0.83) | changes
+    grid = replace(grid, generators=(with_governor(grid.generators[0], model, values), grid.generators[1]))
+    assert ufls.check(grid, Settings((ufls.Relay("1", 59.9, "a", 17.8, 0.1, 0.05),)), ["lost"], jobs=1).passed
+    (bound_mw,) = least_shed_mw(grid, [("lost",)], PRC_006, "removed")
+    assert 15 < bound_mw <= 17
 
 
 def test_an_isochronous_governors_linear_form_follows_it_through_a_dip():
