@@ -50,7 +50,8 @@ def main_axis(grid: Grid) -> Floats:
     That is the network's Fiedler vector, weighted by load, with a mean of 0 in each island and a spread of 1.
     """
     count = len(grid.buses)
-    coupling = abs(laplacian(grid)[0][:count][:, :count])
+    with_machines, _ = laplacian(grid)
+    coupling = abs(with_machines[:count][:, :count])
     factors = splu(sparse.csc_array(sparse.diags_array(coupling.sum(axis=0) + 1e-6) - coupling))
     weight = grid.sheddable_mw / max(grid.sheddable_mw.sum(), 1e-12)
 

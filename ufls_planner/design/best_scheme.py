@@ -7,7 +7,13 @@ from typing import Any
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.design.averaged import solve_averaged_settings
-from ufls_planner.design.diagnosis import Obstacle, find_hopeless_events, steady_state_obstacles, unit_trip_obstacles
+from ufls_planner.design.diagnosis import (
+    FAILS_ONLY_WITH_ERRORS,
+    Obstacle,
+    find_hopeless_events,
+    steady_state_obstacles,
+    unit_trip_obstacles,
+)
 from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme, try_errors_in_hopeless_events
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.relaxation import find_obstacles_by_relaxing
@@ -119,5 +125,4 @@ def _explain_failure(verdict: Verdict, runner: Runner, solver: str) -> tuple[Ver
         return verdict, []
     if verdict.plain_margin_hz < 0:
         return verdict, find_obstacles_by_relaxing(exact, runner, verdict.settings)
-    errors = Obstacle("the stated errors", "the scheme passes every outage without them")
-    return verdict, [errors, *find_obstacles_by_relaxing(problem, runner, verdict.settings)]
+    return verdict, [FAILS_ONLY_WITH_ERRORS, *find_obstacles_by_relaxing(problem, runner, verdict.settings)]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,17 @@ class Obstacle:
 
     limit: str
     evidence: str
+
+
+FAILS_ONLY_WITH_ERRORS = Obstacle("the stated errors", "the scheme passes every outage without them")
+
+
+class _MostRelief(NamedTuple):
+    """What the load can give once a limit is applied."""
+
+    limit: str
+    load_in_words: str
+    relief_mw: float
 
 
 def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
@@ -108,20 +120,20 @@ def steady_state_obstacles(problem: Problem) -> list[Obstacle]:
     for point, grid in enumerate(problem.points):
         pumps_mw = sum(sheddable_pump_mw(unit, grid.nominal_hz) for unit in grid.generators)
         need_mw = problem.steady_need_mw[point] - pumps_mw
-        for limit, source, relief_mw in _most_relief(problem, point):
+        for limit, load_in_words, relief_mw in _most_relief(problem, point):
             if relief_mw < need_mw.max(initial=0):
                 hardest = _short_label(problem.outages[point][need_mw.argmax()])
                 where = f" of {grid.name}" if len(problem.points) > 1 else ""
                 evidence = (
                     f"to settle at {problem.criteria.settle_low_hz:g} Hz, outage {hardest}{where} needs "
-                    f"{need_mw.max():,.1f} MW of net relief, and {source} {relief_mw:,.1f} MW"
+                    f"{need_mw.max():,.1f} MW of net relief, and {load_in_words} {relief_mw:,.1f} MW"
                 )
                 return [Obstacle(limit, evidence)]
     return []
 
 
-def _most_relief(problem: Problem, point: int) -> list[tuple[str, str, float]]:
-    """Apply one limit after another. List each one's name, the load that is left in words, and its relief in MW."""
+def _most_relief(problem: Problem, point: int) -> list[_MostRelief]:
+    """Apply one limit after another."""
     grid = problem.grid
     options = problem.options
     unprotected_mw = options.available_mw(grid)
@@ -140,12 +152,15 @@ def _most_relief(problem: Problem, point: int) -> list[tuple[str, str, float]]:
     best_first = np.argsort(-relief_per_mw, kind="stable")
     taken_so_far_mw = np.minimum(usable_mw[best_first].cumsum(), limits.stages * problem.stage_cap_mw)
     capped_relief_mw = np.diff(taken_so_far_mw, prepend=0) @ relief_per_mw[best_first]
+    whole_relief_mw = grid.sheddable_mw @ relief_per_mw
     caps = f"{limits.stages} x {limits.stage_cap_pct:g} % of load (stages x cap)"
     return [
-        ("sheddable load", "all the sheddable load that does not feed back gives", grid.sheddable_mw @ relief_per_mw),
-        ("protected load", "all the load that is not protected gives", unprotected_mw @ relief_per_mw),
-        ("the feeder list", "all its feeders that are not protected give at most", usable_mw @ relief_per_mw),
-        ("stage cap", f"{caps} gives at most", capped_relief_mw),
+        _MostRelief("sheddable load", "all the sheddable load that does not feed back gives", whole_relief_mw),
+        _MostRelief("protected load", "all the load that is not protected gives", unprotected_mw @ relief_per_mw),
+        _MostRelief(
+            "the feeder list", "all its feeders that are not protected give at most", usable_mw @ relief_per_mw
+        ),
+        _MostRelief("stage cap", f"{caps} gives at most", capped_relief_mw),
     ]
 
 

@@ -21,10 +21,10 @@ from ufls_planner.records.feeder import Feeder
 RELIEF_FACTORS = (1.0, 1.03, 1.0, 1.06, 1.03, 1.12)
 MOST_IN_MILP = 250  # of a longer list, the cheapest are placed greedily beforehand
 LEAST_IN_MILP_PER_GROUP = 60
-ZONE_BORDERS = (-0.43, 0.43)  # on the main axis: they cut an island's load into about equal thirds
-# The price of a MW by which a stage, or its part in one zone, misses its target. A MW shed costs about 1.
+REGION_BORDERS = (-0.43, 0.43)  # on the main axis: they cut an island's load into about equal thirds
+# The price of a MW by which a stage, or its part in one region, misses its target. A MW shed costs about 1.
 STAGE_PRICE = 6.0
-ZONE_PRICE = 0.1
+REGION_PRICE = 0.1
 EFFORT = Effort(relative_gap=0.03, nodes=30)
 
 
@@ -33,7 +33,7 @@ class _Shortlist(NamedTuple):
 
     number: Indices  # among the helpful feeders
     bus: Indices
-    zone: Indices
+    region: Indices
     load_mw: Floats
     relief_mw: Floats
     cost: Floats
@@ -48,7 +48,7 @@ class _Quotas(NamedTuple):
 
 
 def choose_feeders(space: SearchSpace, genes: Floats, attempt: int, solver: str) -> list[StagedFeeder]:
-    """Return feeders that give each stage of `genes` its relief, in each zone, for the least load.
+    """Return feeders that give each stage of `genes` its relief, in each region, for the least load.
 
     Each `attempt` has another target and slightly other costs, and so makes another choice.
     """
@@ -56,10 +56,10 @@ def choose_feeders(space: SearchSpace, genes: Floats, attempt: int, solver: str)
     feeders, bus, relief_mw = helpful_feeders(problem)
     if not feeders:
         return []
-    zone = _zones(problem.grid)
+    region = _regions(problem.grid)
     factor = 1.0 if problem.rules else RELIEF_FACTORS[attempt]
     by_bus_mw = space.amounts_mw(genes[None])[0] * space.relief_per_mw * factor
-    target_mw = np.array([np.bincount(zone[space.buses], stage_mw, zone.max() + 1) for stage_mw in by_bus_mw])
+    target_mw = np.array([np.bincount(region[space.buses], stage_mw, region.max() + 1) for stage_mw in by_bus_mw])
 
     load_mw = np.array([feeder.load_mw for feeder in feeders])
     jitter = np.random.default_rng([problem.options.seed, attempt]).uniform(1, 1.03, len(feeders))
@@ -69,7 +69,7 @@ def choose_feeders(space: SearchSpace, genes: Floats, attempt: int, solver: str)
     else:
         quotas = _Quotas(np.ones((len(feeders), 1)), relief_mw, target_mw.sum(axis=1)[None])
     kept, is_left_to_milp = _cheapest(problem, quotas, np.argsort(cost / relief_mw, kind="stable"), load_mw)
-    shortlist = _Shortlist(kept, bus[kept], zone[bus[kept]], load_mw[kept], relief_mw[kept], cost[kept])
+    shortlist = _Shortlist(kept, bus[kept], region[bus[kept]], load_mw[kept], relief_mw[kept], cost[kept])
 
     placed = _place_greedily(problem, shortlist, quotas, np.flatnonzero(~is_left_to_milp))
     milp, takes = _state_milp(problem, shortlist, placed, target_mw)
@@ -111,9 +111,9 @@ def _cheapest(problem: Problem, quotas: _Quotas, order: Indices, load_mw: Floats
     return np.concatenate(kept), np.concatenate(is_left_to_milp)
 
 
-def _zones(grid: Grid) -> Indices:
-    """Number each bus's zone: its island's first, middle or last third along the main axis."""
-    third = np.digitize(main_axis(grid), ZONE_BORDERS)
+def _regions(grid: Grid) -> Indices:
+    """Number each bus's region: its island's first, middle or last third along the main axis."""
+    third = np.digitize(main_axis(grid), REGION_BORDERS)
     return np.unique_inverse(grid.island * 3 + third).inverse_indices
 
 
@@ -140,9 +140,9 @@ def _place_greedily(problem: Problem, shortlist: _Shortlist, quotas: _Quotas, pl
 def _state_milp(problem: Problem, shortlist: _Shortlist, placed: Floats, target_mw: Floats) -> tuple[Builder, Linear]:
     """Return the MILP, and its variables for whether each stage takes each feeder.
 
-    The feeders that are `placed` stay. `target_mw` is (stages, zones).
+    The feeders that are `placed` stay. `target_mw` is (stages, regions).
     """
-    stage_count, zone_count = target_mw.shape
+    stage_count, region_count = target_mw.shape
     stages = range(stage_count)
     load_mw = shortlist.load_mw
     buses, row_of_feeder = np.unique_inverse(shortlist.bus)
@@ -157,16 +157,16 @@ def _state_milp(problem: Problem, shortlist: _Shortlist, placed: Floats, target_
     milp.add("bus_cap", Linear(load_by_bus_mw @ takes.sum(0).terms, np.zeros(len(buses))) <= bus_room_mw)
     milp.add("least_armed", (takes @ load_mw).sum() >= problem.min_armed_mw)
 
-    # A stage has a target for each of its parts: the first is the whole stage, and the others are its zones.
-    parts = range(1 + zone_count)
-    is_in_part = np.column_stack([np.ones(len(load_mw)), shortlist.zone[:, None] == np.arange(zone_count)])
+    # A stage has a target for each of its parts: the first is the whole stage, and the others are its regions.
+    parts = range(1 + region_count)
+    is_in_part = np.column_stack([np.ones(len(load_mw)), shortlist.region[:, None] == np.arange(region_count)])
     part_target_mw = np.column_stack([target_mw.sum(axis=1), target_mw])
     short_mw = milp.variables("short_mw", stages, parts)
     over_mw = milp.variables("over_mw", stages, parts)
     relief_mw = takes @ (shortlist.relief_mw[:, None] * is_in_part)
     milp.add("relief", relief_mw + short_mw - over_mw == part_target_mw)
 
-    part_price = np.full(len(parts), ZONE_PRICE)
+    part_price = np.full(len(parts), REGION_PRICE)
     part_price[0] = STAGE_PRICE * (shortlist.cost / shortlist.relief_mw).max()
     # Too much relief costs least in the last stages, so load that is armed as a reserve goes there.
     missed_mw = short_mw + over_mw * np.linspace(1, 0.5, stage_count)[:, None]

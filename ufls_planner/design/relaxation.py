@@ -65,9 +65,8 @@ def _relaxed_limits(problem: Problem) -> Iterator[_RelaxedLimit]:
     if problem.rules:
         # The rules have set the limits on stages, thresholds and times, which go back to their defaults.
         defaults = {key: getattr(DesignOptions, key) for key in NARROWED_BY_RULES}
-        yield _RelaxedLimit(
-            "the rules", f"the default limits in place of the {problem.rules.name} rules", defaults, True
-        )
+        in_words = f"the default limits in place of the {problem.rules.name} rules"
+        yield _RelaxedLimit("the rules", in_words, defaults, drops_rules=True)
     else:
         yield from _relaxed_stages(problem)
     if options.protected_buses or options.protected_mw:

@@ -262,14 +262,14 @@ class SchemeSearch:
             for candidate in self.candidates
         ]
 
-    def _switch_to_feeders(self, model: Population, short: bool) -> None:
+    def _switch_to_feeders(self, leader: Population, short: bool) -> None:
         """Replace the schemes of free amounts with several choices of whole feeders, and tune their relays."""
         populations = []
         for attempt in range(2 if short else len(RELIEF_FACTORS)):
-            feeders = choose_feeders(self.space, model.best_genes, attempt, self.solver)
-            space = self.space.with_feeders(feeders, model.best_genes)
-            population = self._new_population(space, model.best_genes, NARROW)
-            population.priority |= model.priority
+            feeders = choose_feeders(self.space, leader.best_genes, attempt, self.solver)
+            space = self.space.with_feeders(feeders, leader.best_genes)
+            population = self._new_population(space, leader.best_genes, NARROW)
+            population.priority |= leader.priority
             populations.append(population)
         self.candidates = [
             replace(candidate, population=None)

@@ -75,8 +75,8 @@ class SearchSpace:
         self.mw_decimals = min(6, max(2, 5 - math.floor(math.log10(grid.load_mw))))
         self.low, self.high = self._bounds()
 
-    def with_feeders(self, feeders: Sequence[StagedFeeder], model: Floats) -> "SearchSpace":
-        """Return the space in which these feeders, which were chosen for the genes `model`, are the relays."""
+    def with_feeders(self, feeders: Sequence[StagedFeeder], chosen_for: Floats) -> "SearchSpace":
+        """Return the space in which these feeders, which were `chosen_for` some genes, are the relays."""
         return SearchSpace(self.problem, feeders)
 
     def _bounds(self) -> tuple[Floats, Floats]:

@@ -3,10 +3,9 @@
 from ufls_planner.simulator.governors.dispatch import govern_inverter
 from ufls_planner.simulator.governors.models import STATE_COUNT
 from ufls_planner.simulator.lane_memory import LANES
-from ufls_planner.simulator.lanes import rows, rows_from
+from ufls_planner.simulator.lanes import fill, rows, rows_from
 from ufls_planner.simulator.loop_state import Events, InverterState
 from ufls_planner.simulator.relay_arrays import RelayState
-from ufls_planner.simulator.relay_logic import fill
 from ufls_planner.simulator.sparse_grid import Inverters
 
 
@@ -28,6 +27,7 @@ def advance_inverters(inverters: Inverters, state: InverterState, buses: RelaySt
     response_factor = rows(state.response_factor).value
     for inverter in range(len(inverters.unit)):
         node = inverters.node[inverter]
+        # The frequency in the middle of the coming step, extrapolated.
         midway = 1.5 * rows(buses.frequency)[node] - 0.5 * rows(buses.frequency_before)[node]
         base_pu = controls.base_pu[inverter] * response_factor
         measured = power[inverter] / base_pu

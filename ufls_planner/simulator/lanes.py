@@ -24,6 +24,7 @@ from numba.extending import (
     lower_getattr,
     lower_setattr,
     models,
+    register_jitable,
     register_model,
     type_callable,
 )
@@ -61,7 +62,9 @@ def teach(function: Any, operands: Sequence[Any], result: Any, emit: Callable[..
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = [
-            _in_every_lane(context, builder, value, kind) if operand is types.Number else value
+            in_every_lane(builder, context.cast(builder, value, kind, types.float64))
+            if operand is types.Number
+            else value
             for value, kind, operand in zip(values, signature.args, operands, strict=True)
         ]
         return emit(builder, *arguments)
@@ -72,8 +75,8 @@ def teach(function: Any, operands: Sequence[Any], result: Any, emit: Callable[..
     lower_builtin(function, *operands)(generate)
 
 
-def _in_every_lane(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    number = context.cast(builder, value, kind, types.float64)
+def in_every_lane(builder: Any, number: Any) -> Any:
+    """Write the instructions that copy one float into every lane."""
     in_first_lane = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
     all_from_first = ir.VectorType(ir.IntType(32), LANES)(None)
     return builder.shuffle_vector(in_first_lane, VECTOR(ir.Undefined), all_from_first)
@@ -179,7 +182,15 @@ def rows_from(_: Any, view: Any, index: Any) -> Any:
     return ROWS_TYPE(view, types.int64), generate
 
 
-# KnownNames for positions. Neither reader costs anything once it is compiled.
+@register_jitable(**COMPILE_OPTIONS)
+def fill(values: Any, number: float) -> None:
+    """Set every row and lane of an array to one number."""
+    view = rows(values)
+    for row in range(len(values)):
+        view[row] = number
+
+
+# Names for positions. Neither reader costs anything once it is compiled.
 
 
 def record_reader(record: Any) -> Any:

@@ -38,7 +38,7 @@ def frequency_response(model: GovernorModel, constants: Constants) -> FrequencyR
         power = model.step(state, constants, speed, speed, electric, PROBE_STEP_S)
         return [*(block.value for block in state), power]
 
-    # Downwards in power, since a unit may sit at the top of its curve.
+    # One probe for each state, then speed, then electrical power. Each lowers the output, as a unit may be at its top.
     probes = np.diag([-PROBE_PU] * count + [PROBE_PU, -PROBE_PU])
     matrix = np.array([step_from(probe) for probe in probes.tolist()]).T / -PROBE_PU
     # x[k + 1] = a x[k] + b u[k] and power = c x[k] + d u[k], where u is the fall in speed and the electrical power.

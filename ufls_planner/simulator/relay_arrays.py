@@ -23,7 +23,7 @@ class RelayArrays(NamedTuple):
     """The scheme's relays, followed by the grid's own."""
 
     step_s: float
-    steps_per_reading: int  # 0: the relays watch continuously. Otherwise they count samples, as in eq. 17
+    steps_per_sample: int  # 0: the relays watch continuously. Otherwise they count samples, as in eq. 17
     legacy_share: float  # of each bus's DER
     watched: Indices  # the nodes that have relays
     start: Indices  # where the relays of each watched node begin in `order`
@@ -107,7 +107,7 @@ def relay_arrays(
     watched, counts = np.unique(node, return_counts=True)
     return RelayArrays(
         step_s=step_s,
-        steps_per_reading=round(sample_s / step_s) if sample_s else 0,
+        steps_per_sample=round(sample_s / step_s) if sample_s else 0,
         legacy_share=grid.legacy_share,
         watched=watched,
         start=np.r_[0, counts.cumsum()],

@@ -2,6 +2,7 @@
 
 A loop calls `reset_relays` for each group of runs, and `watch` at the start of each step. Most steps change no relay,
 so `watch` only tests each node's frequency against a band, and visits the relays of the few runs that left it.
+A `place` is a node's number among those that have relays.
 """
 
 import math
@@ -9,7 +10,7 @@ import math
 from ufls_core.physics.relays import TIME_TOLERANCE_S
 from ufls_core.records.grid import Floats
 from ufls_planner.simulator.lane_memory import LANES
-from ufls_planner.simulator.lanes import rows
+from ufls_planner.simulator.lanes import fill, rows
 from ufls_planner.simulator.own_relays import SHEDS_LOAD, TRIPS_DER
 from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 
@@ -17,13 +18,6 @@ from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 POWER_ARRIVES = 1
 UNIT_TRIPS = 2
 TRIPPING = 0.5  # in `RelayState.online`: the unit's breaker opens in this step
-
-
-def fill(values: Floats, number: float) -> None:
-    """Set every row and lane of an array to one number."""
-    view = rows(values)
-    for row in range(len(values)):
-        view[row] = number
 
 
 def reset_relays(state: RelayState, load_pu: Floats) -> None:
@@ -64,21 +58,21 @@ def watch(relays: RelayArrays, state: RelayState, first_run: int, step: int) -> 
     band_high = rows(state.band_high)
     due_s = rows(state.due_s)
     time_s = step * relays.step_s
-    is_reading = relays.steps_per_reading == 0 or step % relays.steps_per_reading == 0
+    is_sampled = relays.steps_per_sample == 0 or step % relays.steps_per_sample == 0
     happened = 0
     for place in range(len(relays.watched)):
         lanes_to_visit = due_s[place] <= time_s + TIME_TOLERANCE_S
-        if is_reading:
+        if is_sampled:
             now = frequency[relays.watched[place]]
             lanes_to_visit |= (now < band_low[place]) | (band_high[place] <= now)
         if lanes_to_visit:
             for lane in range(LANES):
                 if lanes_to_visit >> lane & 1:
-                    happened |= _visit(relays, state, place, first_run + lane, time_s, is_reading)
+                    happened |= _visit(relays, state, place, first_run + lane, time_s, is_sampled)
     return happened
 
 
-def _visit(relays: RelayArrays, state: RelayState, place: int, run: int, time_s: float, is_reading: bool) -> int:
+def _visit(relays: RelayArrays, state: RelayState, place: int, run: int, time_s: float, is_sampled: bool) -> int:
     """Update the relays of one node in one run, and work out when they next need a visit.
 
     A relay fires once its bus has been past the threshold, without a break, for the pickup time.
@@ -99,9 +93,10 @@ def _visit(relays: RelayArrays, state: RelayState, place: int, run: int, time_s:
             past_since_s = state.past_since_s[entry, lane]
             past_until_s = time_s
             was_past = past_since_s < math.inf
-            is_past = (now < threshold) == (threshold < 0) if is_reading else was_past
+            is_under_frequency_relay = threshold < 0
+            is_past = (now < threshold) == is_under_frequency_relay if is_sampled else was_past
             if is_past != was_past:
-                if relays.steps_per_reading == 0:  # place the crossing inside the last step
+                if relays.steps_per_sample == 0:  # place the crossing inside the last step
                     crossed_s = time_s - relays.step_s * ((now - threshold) / (now - before))
                 else:  # a sample that is not past the threshold does not count at all
                     crossed_s = time_s if is_past else -math.inf
@@ -128,7 +123,7 @@ def _visit(relays: RelayArrays, state: RelayState, place: int, run: int, time_s:
             else:
                 due_s = min(due_s, relays.opens_at_s[run, relay] - relays.step_s)
 
-    if is_reading:
+    if is_sampled:
         state.band_low[place, lane] = band_low
         state.band_high[place, lane] = band_high
     state.due_s[place, lane] = due_s

@@ -221,11 +221,11 @@ def _events(grid: SparseGrid, lost: Floats, factors: Floats) -> Events:
         inertia_factor=inertia[lane_runs],
         response_factor=response[lane_runs],
         damping_factor=damping[lane_runs],
-        island=_hardest_hit(grid, lost)[lane_runs],
+        island=_hardest_hit_islands(grid, lost)[lane_runs],
     )
 
 
-def _hardest_hit(grid: SparseGrid, lost: Floats) -> Indices:
+def _hardest_hit_islands(grid: SparseGrid, lost: Floats) -> Indices:
     """Return the island that loses the most power for its inertia, in each run."""
     island_of_unit = grid.nodes.island[grid.units.node]
     islands = np.unique(island_of_unit)

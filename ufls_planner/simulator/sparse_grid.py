@@ -15,12 +15,13 @@ from ufls_planner.records.units import responds
 from ufls_planner.simulator.governors.models import CONSTANT_COUNT, MODELS
 from ufls_planner.simulator.own_relays import OwnRelays, own_relays
 from ufls_planner.simulator.sparse_network import Nodes, OrderedNetwork, nodes_of, order_network, share_among_machines
-from ufls_planner.simulator.time_step import INVERTER_MARGIN, Pull, longest_steps_s, pull_of
+from ufls_planner.simulator.time_step import INVERTER_MARGIN, PowerResponse, longest_steps_s, power_response
 from ufls_planner.simulator.turbines import Turbine, turbine_of, warn_of_unused_governors
 
 SWING_RAD_PER_STEP = 0.1
 SHORTEST_SWING_STEP_S = 0.002
 COARSE_FROM_S = 0.03  # a step this long is asked for where speed matters more than accuracy
+COARSE_FACTOR = 3  # it may be this many times the longest accurate step
 
 
 class Units(NamedTuple):
@@ -69,14 +70,17 @@ class SparseGrid:
     legacy_share: float
     longest_step_s: float  # for damping and governors
     swing_step_s: float  # for the swings of machines without x'd, which are fast
-    inverter_pull: Pull
+    inverter_response: PowerResponse
 
     def step_s(self, asked_s: float, lost: Floats | None = None) -> float:
         """Return the longest whole fraction of a step that suits the grid. A coarse one is cut only to stay stable.
 
         `lost` is (runs, units), and 1 for each unit that a run loses.
         """
-        longest_s = 3 * self.longest_step_s if asked_s >= COARSE_FROM_S else min(self.longest_step_s, self.swing_step_s)
+        if asked_s >= COARSE_FROM_S:
+            longest_s = COARSE_FACTOR * self.longest_step_s
+        else:
+            longest_s = min(self.longest_step_s, self.swing_step_s)
         if lost is not None and len(self.inverters.unit):
             longest_s = min(longest_s, self._step_on_remaining_inertia_s(lost))
         return asked_s / max(1, math.ceil(asked_s / longest_s))
@@ -88,8 +92,11 @@ class SparseGrid:
         has_machine = self.nodes.island[self.units.node[:machines], None] == islands
         has_inverter = self.nodes.island[self.inverters.node, None] == islands
         inertia_mws = ((1 - lost[:, :machines]) * self.units.inertia_s * self.base_mva / 2) @ has_machine
-        pull = Pull(self.inverter_pull.at_once @ has_inverter, self.inverter_pull.each_second @ has_inverter)
-        return max(SHORTEST_STEP_S, float(longest_steps_s(inertia_mws.min(axis=0), pull).min()))
+        response = PowerResponse(
+            at_once=self.inverter_response.at_once @ has_inverter,
+            each_second=self.inverter_response.each_second @ has_inverter,
+        )
+        return max(SHORTEST_STEP_S, float(longest_steps_s(inertia_mws.min(axis=0), response).min()))
 
 
 def sparse_grid(grid: Grid) -> SparseGrid:
@@ -135,7 +142,7 @@ def _build(grid: Grid) -> SparseGrid:
     inverter_unit = len(machines) + np.arange(len(responding))
     controls = _governors([turbine_of(unit) for unit in responding], grid.base_mva)
     inverters = Inverters(unit=inverter_unit, node=node[inverter_unit], controls=controls)
-    inverter_pull = pull_of(responding)
+    inverter_response = power_response(responding)
     swing_rad_s = np.sqrt(2 * np.pi * grid.nominal_hz * stiffest_pu / units.inertia_s)
     fastest_rad_s = swing_rad_s[units.reactance_pu == 0].max(initial=1e-9)
     return SparseGrid(
@@ -150,9 +157,9 @@ def _build(grid: Grid) -> SparseGrid:
         base_mva=float(grid.base_mva),
         load_damping=float(grid.load_damping),
         legacy_share=grid.legacy_der_pct / 100,
-        longest_step_s=_longest_step_s(grid, network, machines, units, inverters, inverter_pull),
+        longest_step_s=_longest_step_s(grid, network, machines, units, inverters, inverter_response),
         swing_step_s=max(SHORTEST_SWING_STEP_S, SWING_RAD_PER_STEP / fastest_rad_s),
-        inverter_pull=inverter_pull,
+        inverter_response=inverter_response,
     )
 
 
@@ -176,11 +183,16 @@ def _governors(turbines: Sequence[Turbine], base_mva: float) -> Governors:
 
 
 def _longest_step_s(
-    grid: Grid, network: OrderedNetwork, machines: list[Generator], units: Units, inverters: Inverters, pull: Pull
+    grid: Grid,
+    network: OrderedNetwork,
+    machines: list[Generator],
+    units: Units,
+    inverters: Inverters,
+    response: PowerResponse,
 ) -> float:
-    """Return the step that the machine with the least inertia for its pull needs. `pull` is the inverters'."""
+    """Return the step that the most demanding machine needs. `response` is that of the inverters."""
     inertia_mws = np.array([unit.h_s * unit.mva for unit in machines])
-    own = pull_of(machines)
+    own = power_response(machines)
     steps_s = longest_steps_s(inertia_mws, own)
     if steps_s.min() < SHORTEST_STEP_S:
         unit = machines[steps_s.argmin()]
@@ -190,9 +202,9 @@ def _longest_step_s(
         )
     if len(inverters.unit):
         share = partial(share_among_machines, network, units.node[: len(machines)], units.reactance_pu, inverters.node)
-        both = Pull(
-            at_once=own.at_once + INVERTER_MARGIN * abs(share(pull.at_once)),
-            each_second=own.each_second + INVERTER_MARGIN * abs(share(pull.each_second)),
+        both = PowerResponse(
+            at_once=own.at_once + INVERTER_MARGIN * abs(share(response.at_once)),
+            each_second=own.each_second + INVERTER_MARGIN * abs(share(response.each_second)),
         )
         steps_s = longest_steps_s(inertia_mws, both)
         if steps_s.min() < SHORTEST_STEP_S:

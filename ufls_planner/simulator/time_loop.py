@@ -14,14 +14,13 @@ from ufls_planner.simulator.governors.dispatch import govern
 from ufls_planner.simulator.governors.models import STATE_COUNT
 from ufls_planner.simulator.inverters import advance_inverters, reset_inverters
 from ufls_planner.simulator.lane_memory import LANES
-from ufls_planner.simulator.lanes import rows, rows_from
+from ufls_planner.simulator.lanes import fill, rows, rows_from
 from ufls_planner.simulator.loop_state import Common, Events, Factors, InverterState, MachineState, Traces
 from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
 from ufls_planner.simulator.relay_logic import (
     TRIPPING,
     UNIT_TRIPS,
     any_timer_runs,
-    fill,
     reset_relays,
     stop_relays,
     watch,

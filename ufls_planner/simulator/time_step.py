@@ -13,24 +13,24 @@ from ufls_planner.records.units import gain_mw
 INVERTER_MARGIN = 3.0
 
 
-class Pull(NamedTuple):
+class PowerResponse(NamedTuple):
     """The power with which units answer a change of frequency, in MW for each per unit of it."""
 
     at_once: Floats
     each_second: Floats  # how fast it rises from there
 
 
-def pull_of(units: list[Generator]) -> Pull:
-    """Return the pull of each unit, from its damping and its linear governor."""
+def power_response(units: list[Generator]) -> PowerResponse:
+    """Return the response of each unit, from its damping and its linear governor."""
     damping = np.array([unit.damping_pu * unit.mva if unit.h_s else 0.0 for unit in units], dtype=float)
     gain = np.array([gain_mw(unit) for unit in units], dtype=float)
     fast_fraction = np.array([unit.fast_fraction if unit.t_gov_s else 1.0 for unit in units], dtype=float)
     lag_s = np.array([unit.t_gov_s or math.inf for unit in units], dtype=float)
-    return Pull(at_once=damping + fast_fraction * gain, each_second=(1 - fast_fraction) * gain / lag_s)
+    return PowerResponse(at_once=damping + fast_fraction * gain, each_second=(1 - fast_fraction) * gain / lag_s)
 
 
-def longest_steps_s(inertia_mws: Floats, pull: Pull) -> Floats:
-    """Return steps that are short beside the time in which each pull would stop a rotor of this H x MVA."""
+def longest_steps_s(inertia_mws: Floats, response: PowerResponse) -> Floats:
+    """Return steps that are short beside the time in which each response would stop a rotor of this H x MVA."""
     # The root of step x (at_once + each_second x step) = inertia / 2.
-    divisor = pull.at_once + np.sqrt(pull.at_once**2 + 2 * pull.each_second * inertia_mws)
+    divisor = response.at_once + np.sqrt(response.at_once**2 + 2 * response.each_second * inertia_mws)
     return np.asarray(np.divide(inertia_mws, divisor, out=np.full(divisor.shape, np.inf), where=divisor > 0))

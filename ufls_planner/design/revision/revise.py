@@ -9,7 +9,7 @@ from ufls_core.records.require import require_count, require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.differences import compare_settings
 from ufls_planner.design.best_scheme import complete_verdict, set_aside_hopeless_events
-from ufls_planner.design.diagnosis import Obstacle, steady_state_obstacles
+from ufls_planner.design.diagnosis import FAILS_ONLY_WITH_ERRORS, Obstacle, steady_state_obstacles
 from ufls_planner.design.evidence import Design, gather_evidence
 from ufls_planner.design.judge import Verdict, judge_scheme
 from ufls_planner.design.problem import Problem
@@ -82,7 +82,7 @@ def _revise(
     else:
         obstacles = [_nothing_found(assessor, plan)]
     if not obstacles and not verdict.passed:
-        obstacles = [Obstacle("the stated errors", "the scheme passes every outage without them")]
+        obstacles = [FAILS_ONLY_WITH_ERRORS]
     return complete_verdict(verdict, obstacles, runner)
 
 

@@ -11,7 +11,7 @@ from ufls_planner.design.revision.moves import Plan
 from ufls_planner.design.revision.neighbours import Neighbourhood
 
 MOST_ENUMERATED = 20_000  # plans of one size; past that, the search goes move by move
-QUICK_BUSES = 10
+QUICK_BUSES = 10  # on a larger grid, fewer plans are enumerated to save load
 NEIGHBOURS = 300  # tried in each step
 ASSESSED = 4  # of those, in every event
 MOST_STALLS = 3  # steps in a row without a gain
@@ -150,10 +150,11 @@ class PlanSearch:
             group = list(compress(group, self._requirements.rule_excess(group) == 0))
             cost = dict(zip(group, assessor.estimate_cost(group, events).round(6).tolist(), strict=True))
             if to_beat:
-                bar = assessor.estimate_cost([to_beat.plan], events).round(6)[0], len(to_beat.plan)
-                group = [plan for plan in group if (cost[plan], len(plan)) < bar]
+                (cost_to_beat,) = assessor.estimate_cost([to_beat.plan], events).round(6)
+                group = [plan for plan in group if (cost[plan], len(plan)) < (cost_to_beat, len(to_beat.plan))]
             group.sort(key=lambda plan: (cost[plan], len(plan)))
-            for _ in range(MOST_STALLS) if to_beat else count():
+            attempts = range(MOST_STALLS) if to_beat else count()
+            for _ in attempts:
                 if not group:
                     break
                 best = min(assessor.assess(group[:ASSESSED]), key=lambda each: each.rank)

@@ -30,7 +30,8 @@ def options_under(rules: Rules, options: DesignOptions, grid: Grid) -> DesignOpt
     needed = _for_table(rules, options) if rules.stages else _for_bands(rules, options, grid)
     for key, value in needed.items():
         given = getattr(options, key)
-        if given != getattr(DesignOptions, key) and not math.isclose(given, value):
+        is_default = given == getattr(DesignOptions, key)
+        if not is_default and not math.isclose(given, value):
             raise InputError(f"{key}: {given:g} goes against the {rules.name} rules; give {value:g}, or leave it out")
     block_mw = float(f"{smallest_mw / BLOCKS_IN_SMALLEST_ENTITY:.1g}")
     if options.min_block_mw is None and block_mw < options.smallest_block_mw(grid):
@@ -75,7 +76,7 @@ def _for_table(rules: Rules, options: DesignOptions) -> dict[str, Any]:
 def _for_bands(rules: Rules, options: DesignOptions, grid: Grid) -> dict[str, Any]:
     """Move each option to the nearest value that the rules allow."""
     limits = options.limits(grid)
-    pickup_s = pickup_band_s(rules, options.breaker_s)
+    allowed_pickup_s = pickup_band_s(rules, options.breaker_s)
     gap_hz = _nearest(options.gap_hz, rules.spacing_hz)
     top_hz = round(grid.nominal_hz - limits.first_drop_hz, 2)
     top_hz = max([top_hz, *(rule.threshold_hz for rule in rules.armed if rule.load_pct.low > 0)])
@@ -96,8 +97,8 @@ def _for_bands(rules: Rules, options: DesignOptions, grid: Grid) -> dict[str, An
         "stage_cap_pct": cap_pct if cap_pct == options.stage_cap_pct else min(math.ceil(cap_pct * 10) / 10, 100),
         "gap_hz": gap_hz,
         "highest_threshold_hz": top_hz,
-        "pickup_s": _nearest(options.pickup_s, pickup_s),
-        "longest_pickup_s": _nearest(options.slowest_pickup_s, pickup_s),
+        "pickup_s": _nearest(options.pickup_s, allowed_pickup_s),
+        "longest_pickup_s": _nearest(options.slowest_pickup_s, allowed_pickup_s),
     }
 
 

@@ -28,9 +28,13 @@ class RuledSpace(SearchSpace):
     """
 
     def __init__(
-        self, problem: Problem, solver: str, feeders: Sequence[StagedFeeder] | None = None, model: Floats | None = None
+        self,
+        problem: Problem,
+        solver: str,
+        feeders: Sequence[StagedFeeder] | None = None,
+        chosen_for: Floats | None = None,
     ) -> None:
-        """`model` holds the genes that the `feeders` were chosen for."""
+        """`chosen_for` holds the genes that the `feeders` were chosen for."""
         super().__init__(problem, feeders)
         assert problem.rules is not None
         self.rules = problem.rules
@@ -41,7 +45,8 @@ class RuledSpace(SearchSpace):
 
         # What 1 MW shed at each of `buses` counts for, and for whom.
         bus_der_mw = np.array([problem.grid.buses[bus].der_mw for bus in self.buses], dtype=float)
-        self.counted_per_mw = 1 - bus_der_mw * self.der_share_per_mw * (self.rules.load == "net")
+        der_per_mw = bus_der_mw * self.der_share_per_mw
+        self.counted_per_mw = 1 - der_per_mw if self.rules.load == "net" else np.ones(len(self.buses))
         self.bus_shares = self._bus_shares()
 
         # The genes keep their usual scale, however large the cap is.
@@ -51,11 +56,11 @@ class RuledSpace(SearchSpace):
         self.floor_hz = self._floors_hz()
         if self.rules.stages:
             self._bound_genes_by_table()
-        elif model is not None:
-            self._keep_armed_stages_above(self.thresholds_hz(np.clip(model, self.low, self.high)[None])[0])
+        elif chosen_for is not None:
+            self._keep_armed_stages_above(self.thresholds_hz(np.clip(chosen_for, self.low, self.high)[None])[0])
 
-    def with_feeders(self, feeders: Sequence[StagedFeeder], model: Floats) -> "RuledSpace":
-        return RuledSpace(self.problem, self.solver, feeders, model)
+    def with_feeders(self, feeders: Sequence[StagedFeeder], chosen_for: Floats) -> "RuledSpace":
+        return RuledSpace(self.problem, self.solver, feeders, chosen_for)
 
     def shares(self, bus: str, feeder: str | None) -> Floats:
         """Return each entity's share in a relay's load."""
@@ -85,15 +90,17 @@ class RuledSpace(SearchSpace):
             floor_hz[:needed] = np.maximum(floor_hz[:needed], rule.threshold_hz)
         return floor_hz
 
-    def _keep_armed_stages_above(self, model_hz: Floats) -> None:
+    def _keep_armed_stages_above(self, chosen_for_hz: Floats) -> None:
         """Keep each stage above the thresholds of the rules that its feeders were chosen to count for."""
         for rule in self.rules.armed:
-            counts = model_hz >= rule.threshold_hz
+            counts = chosen_for_hz >= rule.threshold_hz
             self.floor_hz[counts] = np.maximum(self.floor_hz[counts], rule.threshold_hz)
 
     def _bound_genes_by_table(self) -> None:
         self.high[THRESHOLD] = 0
-        for place, stage in enumerate(self.rules.stages if self.feeders is None else ()):
+        if self.feeders is not None:  # they set the sizes
+            return
+        for place, stage in enumerate(self.rules.stages):
             self.low[SIZE, place] = max(stage.load_pct.low, 0) / self.pct_per_gene
             self.high[SIZE, place] = min(stage.load_pct.high, self.problem.limits.stage_cap_pct) / self.pct_per_gene
 

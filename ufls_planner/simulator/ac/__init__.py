@@ -1,1 +1,8 @@
-"""The simulator with voltages: the same governors and relays on a case's AC network (docs/planner/voltages.md)."""
+"""The simulator with voltages: the same governors and relays on a case's AC network (docs/planner/voltages.md).
+
+`runs` is the entry. It hands the arrays of `ac_grid` and `state` to `loop`, which in each step calls:
+
+- `units`, for the machines (`windings`, `exciter`, `stabiliser`, `saturation`) and the inverters;
+- `network`, for the voltages, which are the complex lanes of `phasors`;
+- `watching`, for the traces, machines that slip, and collapse.
+"""

@@ -8,7 +8,8 @@ import sys
 
 from ufls_core.records.grid import Floats
 from ufls_planner.simulator import bus_traces
-from ufls_planner.simulator.ac import exciter, network, saturation, stabiliser, watching, windings
+from ufls_planner.simulator.ac import exciter, saturation, stabiliser, watching, windings
+from ufls_planner.simulator.ac import network as network_solve
 from ufls_planner.simulator.ac import units as unit_steps
 from ufls_planner.simulator.ac.ac_grid import AcNodes, InfeedArrays, MachineArrays
 from ufls_planner.simulator.ac.network import factorise, settle
@@ -26,10 +27,10 @@ from ufls_planner.simulator.ac.watching import ALL_LANES, record_frequencies, re
 from ufls_planner.simulator.compiled import CompiledLoop
 from ufls_planner.simulator.inverters import advance_inverters, reset_inverters
 from ufls_planner.simulator.lane_memory import LANES
-from ufls_planner.simulator.lanes import rows
+from ufls_planner.simulator.lanes import fill, rows
 from ufls_planner.simulator.loop_state import Common, Events, InverterState, Traces
 from ufls_planner.simulator.relay_arrays import RelayArrays, RelayState
-from ufls_planner.simulator.relay_logic import TRIPPING, fill, reset_relays, watch
+from ufls_planner.simulator.relay_logic import TRIPPING, reset_relays, watch
 from ufls_planner.simulator.sparse_grid import Governors, Inverters, Units
 from ufls_planner.simulator.sparse_network import Nodes
 
@@ -49,70 +50,72 @@ def run_groups(
     events: Events,
     first_speed: Floats,
     buses: RelayState,
-    grid: NetworkState,
+    network: NetworkState,
     rotors: RotorState,
-    droops: InverterState,
+    inverter_state: InverterState,
     out: Traces,
-    volts: VoltageTraces,
+    voltage_out: VoltageTraces,
 ) -> None:
     """Simulate every run from t = 0 to the last sample, or until it collapses."""
     groups, samples, _ = out.lowest.shape
     for group in range(groups):
         first_run = group * LANES
         reset_relays(buses, nodes.load_pu)
-        reset_network(ac, infeeds, grid)
+        reset_network(ac, infeeds, network)
         reset_machines(machines, first_speed, rotors)
-        reset_inverters(droops, events, first_run)
+        reset_inverters(inverter_state, events, first_run)
         lose_units(common, units, machines, events, buses, rotors, first_run)
-        live = ALL_LANES
-        record_voltages(common, collapsed_pu, ac, units, buses, grid, volts, group, 0, live)
+        live = ALL_LANES  # like `unsolved`, `switched` and `ended`, it has one bit for each lane
+        record_voltages(common, collapsed_pu, ac, units, buses, network, voltage_out, group, 0, live)
         has_slipped = False
         for step in range(samples - 1):
             unsolved = 0
             if watch(relays, buses, first_run, step) or has_slipped or step == 0:
-                tripped = trip_units(infeeds, buses, grid, rotors)
+                tripped = trip_units(infeeds, buses, network, rotors)
                 if tripped or step == 0:
-                    factorise(nodes, ac, units, machines, buses, grid)
-                    gather_sources(units, machines, buses, grid, rotors)
-                switched = tripped | shed_load(nodes, ac, relays, buses, grid)
-                unsolved = settle(nodes, ac, infeeds, grid, switched & live)
+                    factorise(nodes, ac, units, machines, buses, network)
+                    gather_sources(units, machines, buses, network, rotors)
+                switched = tripped | shed_load(nodes, ac, relays, buses, network)
+                unsolved = settle(nodes, ac, infeeds, network, switched & live)
 
-            advance_inverters(inverters, droops, buses, common.step_s)
-            advance_infeeds(common, ac, infeeds, buses, droops, grid)
+            advance_inverters(inverters, inverter_state, buses, common.step_s)
+            advance_infeeds(common, ac, infeeds, buses, inverter_state, network)
             if len(inverters.unit):  # a droop must not measure the turn that its own MW give its bus
-                unsolved |= settle(nodes, ac, infeeds, grid, live & ~unsolved)
+                unsolved |= settle(nodes, ac, infeeds, network, live & ~unsolved)
 
-            advance_machines(common, ac, units, governors, machines, stabilisers, buses, grid, rotors)
-            find_island_speeds(common, nodes, units, grid, rotors)
-            turn_rotors(common, nodes, units, grid, rotors)
-            gather_sources(units, machines, buses, grid, rotors)
-            extrapolate(grid)
-            unsolved |= settle(nodes, ac, infeeds, grid, live & ~unsolved)
-            measure_frequencies(common, nodes, buses, grid)
+            advance_machines(common, ac, units, governors, machines, stabilisers, buses, network, rotors)
+            find_island_speeds(common, nodes, units, network, rotors)
+            turn_rotors(common, nodes, units, network, rotors)
+            gather_sources(units, machines, buses, network, rotors)
+            extrapolate(network)
+            unsolved |= settle(nodes, ac, infeeds, network, live & ~unsolved)
+            measure_frequencies(common, nodes, buses, network)
 
             time_s = (step + 1) * common.step_s
-            has_slipped = trip_slipping(buses, grid, rotors, volts, first_run, time_s, live)
-            ended = unsolved | record_frequencies(common, events, buses, grid, out, group, step + 1)
-            ended |= record_voltages(common, collapsed_pu, ac, units, buses, grid, volts, group, step + 1, live)
+            has_slipped = trip_slipping(buses, network, rotors, voltage_out, first_run, time_s, live)
+            ended = unsolved | record_frequencies(common, events, buses, network, out, group, step + 1)
+            ended |= record_voltages(
+                common, collapsed_pu, ac, units, buses, network, voltage_out, group, step + 1, live
+            )
             if ended & live:
-                stop_runs(buses, grid, out, volts, first_run, time_s, ended & live)
+                stop_runs(buses, network, out, voltage_out, first_run, time_s, ended & live)
                 live &= ~ended
                 if not live:
                     break
 
 
-def reset_network(ac: AcNodes, infeeds: InfeedArrays, grid: NetworkState) -> None:
+def reset_network(ac: AcNodes, infeeds: InfeedArrays, network: NetworkState) -> None:
     """Put the network at its power flow."""
-    fill(grid.drift, 0.0)
-    fill(grid.source, 0.0)
-    fill(grid.load_on, 1.0)
-    fill(grid.der_on, 1.0)
-    fill(grid.load_relief, 1.0)
-    fill(grid.infeed_reactive, 0.0)
+    fill(network.drift, 0.0)
+    fill(network.source, 0.0)
+    fill(network.load_on, 1.0)
+    fill(network.der_on, 1.0)
+    fill(network.load_relief, 1.0)
+    fill(network.infeed_reactive, 0.0)
     for node in range(len(ac.voltage)):
-        phasor_rows(grid.voltage)[node] = ac.voltage[node]
+        phasor_rows(network.voltage)[node] = ac.voltage[node]
     for infeed in range(len(infeeds.node)):
-        phasor_rows(grid.infeed)[infeed] = infeeds.power_pu[infeed]
+        phasor_rows(network.infeed)[infeed] = infeeds.power_pu[infeed]
 
 
 def reset_machines(machines: MachineArrays, first_speed: Floats, rotors: RotorState) -> None:
@@ -153,65 +156,67 @@ def lose_units(
                 rotors.step_loss[unit, lane] = events.lost[run, unit] * machines.torque_pu[unit]
 
 
-def trip_units(infeeds: InfeedArrays, buses: RelayState, grid: NetworkState, rotors: RotorState) -> int:
+def trip_units(infeeds: InfeedArrays, buses: RelayState, network: NetworkState, rotors: RotorState) -> int:
     """Take out the units whose breakers open. Return the lanes in which any did."""
     tripped = 0
     for unit in range(len(buses.online)):
         online = rows(buses.online)[unit]
-        lanes = (online > 0.0) & (online < 1.0)
+        lanes = (online > 0.0) & (online < 1.0)  # TRIPPING
         tripped |= lanes
-        for lane in range(LANES if lanes else 0):
+        if not lanes:
+            continue
+        for lane in range(LANES):
             if lanes >> lane & 1:
                 buses.online[unit, lane] = 0.0
                 if unit < len(rotors.inertia_s):
                     rotors.inertia_s[unit, lane] = 0.0
-    power = phasor_rows(grid.infeed)
+    power = phasor_rows(network.infeed)
     for infeed in range(len(infeeds.node)):
         power[infeed] = power[infeed] * rows(buses.online)[infeeds.unit[infeed]]
     return tripped
 
 
-def shed_load(nodes: Nodes, ac: AcNodes, relays: RelayArrays, buses: RelayState, grid: NetworkState) -> int:
+def shed_load(nodes: Nodes, ac: AcNodes, relays: RelayArrays, buses: RelayState, network: NetworkState) -> int:
     """Take off the load and DER whose breakers opened, with their Mvar. Return the lanes in which any did."""
     changed = 0
     for node in relays.watched:
         if nodes.load_pu[node] > 0:
             load_on = rows(buses.connected)[node] / nodes.load_pu[node]
-            changed |= load_on < rows(grid.load_on)[node]
-            rows(grid.load_on)[node] = load_on
+            changed |= load_on < rows(network.load_on)[node]
+            rows(network.load_on)[node] = load_on
         if ac.der_pu[node] > 0:
             on_feeders = max(1.0 - rows(buses.der_shed)[node] / ac.der_pu[node], 0.0)
             der_on = on_feeders * (1.0 - relays.legacy_share * rows(buses.der_tripped)[node])
-            changed |= der_on < rows(grid.der_on)[node]
-            rows(grid.der_on)[node] = der_on
+            changed |= der_on < rows(network.der_on)[node]
+            rows(network.der_on)[node] = der_on
     return changed
 
 
-def extrapolate(grid: NetworkState) -> None:
+def extrapolate(network: NetworkState) -> None:
     """Guess that each voltage moves as it did in the last step."""
-    voltage = phasor_rows(grid.voltage)
-    for node in range(len(grid.load_on)):
-        phasor_rows(grid.voltage_before)[node] = voltage[node]
-        voltage[node] += phasor_rows(grid.drift)[node]
+    voltage = phasor_rows(network.voltage)
+    for node in range(len(network.load_on)):
+        phasor_rows(network.voltage_before)[node] = voltage[node]
+        voltage[node] += phasor_rows(network.drift)[node]
 
 
-def measure_frequencies(common: Common, nodes: Nodes, buses: RelayState, grid: NetworkState) -> None:
+def measure_frequencies(common: Common, nodes: Nodes, buses: RelayState, network: NetworkState) -> None:
     """Work out each bus's frequency from the turn of its voltage in this step."""
     frequency = rows(buses.frequency)
     per_rad = 1 / (common.step_s * common.omega_base_rad_s)
     for node in range(len(buses.frequency)):
-        now = phasor_rows(grid.voltage)[node]
-        before = phasor_rows(grid.voltage_before)[node]
-        phasor_rows(grid.drift)[node] = now - before
+        now = phasor_rows(network.voltage)[node]
+        before = phasor_rows(network.voltage_before)[node]
+        phasor_rows(network.drift)[node] = now - before
         turn = now * conj(before)
         angle_rad = turn.imag / max(turn.real, 0.01)  # the angle is small, unless a machine is slipping
         rows(buses.frequency_before)[node] = frequency[node]
-        frequency[node] = rows(grid.island_speed)[nodes.island[node]] + per_rad * angle_rad
+        frequency[node] = rows(network.island_speed)[nodes.island[node]] + per_rad * angle_rad
 
 
 run_compiled = CompiledLoop(
     run_groups,
-    modules=(bus_traces, network, unit_steps, watching, sys.modules[__name__]),
+    modules=(bus_traces, network_solve, unit_steps, watching, sys.modules[__name__]),
     inlined=(exciter, saturation, stabiliser, windings),
     name="the simulator with voltages",
 )

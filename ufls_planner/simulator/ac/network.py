@@ -23,12 +23,12 @@ IMPEDANCE_BELOW_PU = 0.5
 
 
 def factorise(
-    nodes: Nodes, ac: AcNodes, units: Units, machines: MachineArrays, buses: RelayState, state: NetworkState
+    nodes: Nodes, ac: AcNodes, units: Units, machines: MachineArrays, buses: RelayState, network: NetworkState
 ) -> None:
     """Factor Y as L D U. Only its diagonal differs between runs, so they share one pattern."""
-    below = phasor_rows(state.below)
-    above = phasor_rows(state.above)
-    pivot = phasor_rows(state.inverse_pivot)
+    below = phasor_rows(network.below)
+    above = phasor_rows(network.above)
+    pivot = phasor_rows(network.inverse_pivot)
     for entry in range(len(nodes.row)):
         below[entry] = ac.below[entry]
         above[entry] = ac.above[entry]
@@ -54,37 +54,37 @@ def factorise(
             above[entry] = upper
 
 
-def settle(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, state: NetworkState, lanes: int) -> int:
+def settle(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, network: NetworkState, lanes: int) -> int:
     """Iterate on the voltages of these lanes, each until it has converged. Return the lanes that did not."""
     for _ in range(MOST_ITERATIONS):
         if not lanes:
             break
-        _gather_currents(nodes, ac, infeeds, state)
-        lanes &= ~(_solve(nodes, state, lanes) < TOLERANCE_PU**2)
+        _gather_currents(nodes, ac, infeeds, network)
+        lanes &= ~(_solve(nodes, network, lanes) < TOLERANCE_PU**2)
     return lanes
 
 
-def _gather_currents(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, state: NetworkState) -> None:
-    voltage = phasor_rows(state.voltage)
-    current = phasor_rows(state.solution)
+def _gather_currents(nodes: Nodes, ac: AcNodes, infeeds: InfeedArrays, network: NetworkState) -> None:
+    voltage = phasor_rows(network.voltage)
+    current = phasor_rows(network.solution)
     for node in range(len(ac.diagonal)):
-        current[node] = phasor_rows(state.source)[node]
+        current[node] = phasor_rows(network.source)[node]
         if ac.load[node] == 0 and ac.der[node] == 0:
             continue
         inverse_size = 1.0 / math.sqrt(max(square(voltage[node]), IMPEDANCE_BELOW_PU**2))
-        load_on = rows(state.load_on)[node]
+        load_on = rows(network.load_on)[node]
         active = ac.load[node].real * _per_volt(load_on, inverse_size, ac.active_exponent)
         reactive = ac.load[node].imag * _per_volt(load_on, inverse_size, ac.reactive_exponent)
         if nodes.load_pu[node] > 0:
-            active = active * rows(state.load_relief)[nodes.island[node]]
+            active = active * rows(network.load_relief)[nodes.island[node]]
         admittance = complex(active, reactive) - ac.in_matrix[node]
         if ac.der[node] != 0:
-            admittance += times(ac.der[node], _per_volt(rows(state.der_on)[node], inverse_size, 0))
+            admittance += times(ac.der[node], _per_volt(rows(network.der_on)[node], inverse_size, 0))
         current[node] -= admittance * voltage[node]
     for infeed in range(len(infeeds.node)):
         node = infeeds.node[infeed]
         inverse_square = 1.0 / max(square(voltage[node]), IMPEDANCE_BELOW_PU**2)
-        current[node] += conj(phasor_rows(state.infeed)[infeed]) * voltage[node] * inverse_square
+        current[node] += conj(phasor_rows(network.infeed)[infeed]) * voltage[node] * inverse_square
 
 
 def _per_volt(share: Signal, inverse_size: Signal, exponent: int) -> Signal:
@@ -94,20 +94,20 @@ def _per_volt(share: Signal, inverse_size: Signal, exponent: int) -> Signal:
     return share * inverse_size if exponent == 1 else share * inverse_size * inverse_size
 
 
-def _solve(nodes: Nodes, state: NetworkState, lanes: int) -> Signal:
+def _solve(nodes: Nodes, network: NetworkState, lanes: int) -> Signal:
     """Turn the currents into the voltages of these lanes. Return the square of the largest change."""
-    below = phasor_rows(state.below)
-    above = phasor_rows(state.above)
-    pivot = phasor_rows(state.inverse_pivot)
-    solution = phasor_rows(state.solution)
-    voltage = phasor_rows(state.voltage)
+    below = phasor_rows(network.below)
+    above = phasor_rows(network.above)
+    pivot = phasor_rows(network.inverse_pivot)
+    solution = phasor_rows(network.solution)
+    voltage = phasor_rows(network.voltage)
     start = nodes.start
     row = nodes.row
     for node in range(len(nodes.diagonal)):
         known = solution[node]
         for entry in range(start[node], start[node + 1]):
             solution[row[entry]] -= below[entry] * known
-    largest = where(0, 0.0, 0.0)
+    largest = where(0, 0.0, 0.0)  # 0 in every lane
     for node in range(len(nodes.diagonal) - 1, -1, -1):
         found = solution[node] * pivot[node]
         for entry in range(start[node], start[node + 1]):

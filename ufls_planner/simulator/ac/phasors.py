@@ -17,7 +17,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr, models, register_model
 
 from ufls_planner.simulator.lane_memory import LANES
-from ufls_planner.simulator.lanes import INDEX, LANES_TYPE, VECTOR, Lanes, teach
+from ufls_planner.simulator.lanes import INDEX, LANES_TYPE, VECTOR, Lanes, in_every_lane, teach
 
 PAIR = ir.ArrayType(VECTOR, 2)
 
@@ -59,10 +59,7 @@ def phasor_rows(_: Any, array: Any) -> Any:
 
 def _spread(builder: Any, value: Any) -> Any:
     """Put a plain number in every lane. Lanes stay as they are."""
-    if value.type == VECTOR:
-        return value
-    in_first_lane = builder.insert_element(VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(in_first_lane, VECTOR(ir.Undefined), ir.VectorType(ir.IntType(32), LANES)(None))
+    return value if value.type == VECTOR else in_every_lane(builder, value)
 
 
 def _parts(builder: Any, value: Any) -> tuple[Any, Any]:

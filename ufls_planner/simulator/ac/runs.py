@@ -25,7 +25,7 @@ NUDGE_PU = 1e-6
 REST_HZ = 0.01
 REST_VOLTAGE_PU = 0.005
 
-Slips = tuple[tuple[float, str], ...]
+UnitTimes = tuple[tuple[float, str], ...]  # (time, unit), earliest first
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class AcRuns:
     runs: Runs  # its `unit_trips` include the machines that slipped
     lowest_pu: Floats  # (runs, samples): over the buses. A run that collapses keeps its last voltages
     highest_pu: Floats
-    slips: tuple[Slips, ...]  # (time, unit) of each machine that fell out of step, earliest first
+    slips: tuple[UnitTimes, ...]  # the machines that fell out of step
     over_flux_s: Floats  # (runs, units, levels): the time above each level of `VOLTS_PER_HERTZ`, in the grid's order
     lost_at_s: Floats  # when a machine first slipped, a bus first fell below `COLLAPSED_PU`, or the run collapsed
     voltage_when_lost_pu: Floats  # (runs, buses), at that time
@@ -118,7 +118,9 @@ def _run_at_rest(model: AcGrid, loads: LoadModel, horizon_s: float) -> str:
     found = run_ac_trials(model, bank, [()], horizon_s=horizon_s, loads=loads, deviations=True, first_speed_pu=nudge_pu)
     runs = found.runs
     moved_hz = np.maximum(runs.highest_hz[0] - grid.nominal_hz, grid.nominal_hz - runs.lowest_hz[0])
-    moved_pu = np.maximum(*(abs(trace[0] - trace[0, 0]) for trace in (found.lowest_pu, found.highest_pu)))
+    lowest_pu = found.lowest_pu[0]
+    highest_pu = found.highest_pu[0]
+    moved_pu = np.maximum(abs(lowest_pu - lowest_pu[0]), abs(highest_pu - highest_pu[0]))
     has_moved = (moved_hz > REST_HZ) | (moved_pu > REST_VOLTAGE_PU)
     left_at_s = min(runs.time_s[has_moved].min(initial=np.inf), found.lost_at_s[0])
     if left_at_s == np.inf:
@@ -156,7 +158,7 @@ def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcR
     return AcRuns(
         runs=replace(
             runs,
-            unit_trips=tuple(map(_merged, runs.unit_trips, slips)),
+            unit_trips=tuple(map(_first_trips, runs.unit_trips, slips)),
             bus_final_hz=runs.bus_final_hz[:, buses],
             bus_deviation_hz=None if runs.bus_deviation_hz is None else runs.bus_deviation_hz[:, buses],
             bus_hz=None if runs.bus_hz is None else runs.bus_hz[:, buses],
@@ -171,13 +173,13 @@ def _collect(model: AcGrid, prepared: PreparedRuns, volts: VoltageTraces) -> AcR
     )
 
 
-def _slips(model: AcGrid, slipped_at_s: Floats, collapsed_at_s: float) -> Slips:
+def _slips(model: AcGrid, slipped_at_s: Floats, collapsed_at_s: float) -> UnitTimes:
     names = list(model.sparse.unit_index)
     slipped = np.flatnonzero(np.isfinite(slipped_at_s) & (slipped_at_s <= collapsed_at_s + TIME_TOLERANCE_S))
     return tuple(sorted((float(slipped_at_s[machine]), names[machine]) for machine in slipped))
 
 
-def _merged(by_relay: Slips, slips: Slips) -> Slips:
+def _first_trips(by_relay: UnitTimes, slips: UnitTimes) -> UnitTimes:
     """Return each unit once, with the time at which it first went."""
     first_s = {name: time_s for time_s, name in sorted((*by_relay, *slips), reverse=True)}
     return tuple(sorted((time_s, name) for name, time_s in first_s.items()))

@@ -19,10 +19,9 @@ from ufls_planner.simulator.ac.windings import (
 from ufls_planner.simulator.governors.blocks import Signal, clip
 from ufls_planner.simulator.governors.dispatch import govern
 from ufls_planner.simulator.governors.models import STATE_COUNT
-from ufls_planner.simulator.lanes import record_reader, rows, rows_from, state_reader
+from ufls_planner.simulator.lanes import fill, record_reader, rows, rows_from, state_reader
 from ufls_planner.simulator.loop_state import Common, InverterState
 from ufls_planner.simulator.relay_arrays import RelayState
-from ufls_planner.simulator.relay_logic import fill
 from ufls_planner.simulator.sparse_grid import Governors, Units
 from ufls_planner.simulator.sparse_network import Nodes
 
@@ -45,21 +44,21 @@ def advance_machines(
     stabilisers: StabiliserArrays,
     buses: RelayState,
     network: NetworkState,
-    state: RotorState,
+    rotors: RotorState,
 ) -> None:
     """Advance each machine's speed, governor, stabiliser, exciter and windings, at the network's voltages."""
     step_s = common.step_s
     for machine in range(len(machines.admittance)):
         node = units.node[machine]
         windings = read_windings(machines.windings[machine])
-        fluxes = read_fluxes(rows_from(rows(state.fluxes), machine * FLUX_COUNT))
+        fluxes = read_fluxes(rows_from(rows(rotors.fluxes), machine * FLUX_COUNT))
         per_rating = 1 / machines.rating_pu[machine]
-        terminal = phasor_rows(network.voltage)[node] * conj(phasor_rows(state.rotor)[machine])
+        terminal = phasor_rows(network.voltage)[node] * conj(phasor_rows(rotors.rotor)[machine])
         inner = inner_voltage(fluxes, windings)
         current = (inner - terminal) * (machines.admittance[machine] * per_rating) * rows(buses.online)[machine]
         torque = inner.real * current.real + inner.imag * current.imag
         electric = torque * machines.rating_pu[machine] - machines.torque_pu[machine]
-        midway = _advance_speed(units, governors, state, machine, electric, step_s)
+        midway = _advance_speed(units, governors, rotors, machine, electric, step_s)
         if windings.rotor == CLASSICAL:
             continue
 
@@ -67,66 +66,67 @@ def advance_machines(
         signal = 0.0 * voltage_pu
         if stabilisers.first_input[machine] or stabilisers.second_input[machine]:
             measured = Measurements(
-                midway,
-                rows(buses.frequency)[node],
-                electric * per_rating,
-                (rows(state.mechanical)[machine] - electric) * per_rating,
-                voltage_pu - _size(ac.voltage[node]),
+                speed=midway,
+                bus_frequency=rows(buses.frequency)[node],
+                electrical_power=electric * per_rating,
+                accelerating_power=(rows(rotors.mechanical)[machine] - electric) * per_rating,
+                voltage=voltage_pu - _size(ac.voltage[node]),
             )
-            signal = stabilise(stabilisers, rows(state.stabiliser), machine, measured, voltage_pu)
+            signal = stabilise(stabilisers, rows(rotors.stabiliser), machine, measured, voltage_pu)
         exciter = read_exciter(machines.exciters[machine])
         sensed_pu = voltage_pu
         if exciter.compensator_r or exciter.compensator_x:
             sensed_pu = math.sqrt(square(terminal + current * complex(exciter.compensator_r, exciter.compensator_x)))
         in_rotor = rotor_currents(fluxes, windings, inner, current)
-        blocks = read_exciter_state(rows_from(rows(state.exciter), machine * EXCITER_STATE_COUNT))
-        trial = read_exciter_state(rows(state.trial_exciter))
+        blocks = read_exciter_state(rows_from(rows(rotors.exciter), machine * EXCITER_STATE_COUNT))
+        trial = read_exciter_state(rows(rotors.trial_exciter))
         field_pu = excite(blocks, trial, exciter, sensed_pu, signal, voltage_pu, in_rotor.imag, step_s)
         advance_fluxes(fluxes, windings, current, in_rotor, field_pu, step_s)
 
 
 def _advance_speed(
-    units: Units, governors: Governors, state: RotorState, machine: int, electric: Signal, step_s: float
+    units: Units, governors: Governors, rotors: RotorState, machine: int, electric: Signal, step_s: float
 ) -> Signal:
     """Advance the swing equation and the governor, and return the speed in the middle of the step."""
-    speed = rows(state.speed)
-    mechanical = rows(state.mechanical)
-    response_factor = rows(state.response_factor).value
-    damping = units.damping_pu[machine] * rows(state.damping_factor).value
-    inertia_s = rows(state.inertia_s)[machine]
+    speed = rows(rotors.speed)
+    mechanical = rows(rotors.mechanical)
+    response_factor = rows(rotors.response_factor).value
+    damping = units.damping_pu[machine] * rows(rotors.damping_factor).value
+    inertia_s = rows(rotors.inertia_s)[machine]
     speed_per_power = step_s * inertia_s / max(inertia_s * inertia_s, 1e-30)  # 0 for a machine that is off
-    drawn = electric + rows(state.step_loss)[machine]
+    drawn = electric + rows(rotors.step_loss)[machine]
     midway = speed[machine] + 0.5 * speed_per_power * (mechanical[machine] - drawn - damping * speed[machine])
     base_pu = governors.base_pu[machine] * response_factor
-    blocks = rows_from(rows(state.governor), machine * STATE_COUNT)
+    blocks = rows_from(rows(rotors.governor), machine * STATE_COUNT)
     power = govern(governors.model[machine], blocks, governors.constants[machine], midway, electric / base_pu, step_s)
     mechanical[machine] = base_pu * power
     speed[machine] += speed_per_power * (mechanical[machine] - drawn - damping * midway)
     return midway
 
 
-def find_island_speeds(common: Common, nodes: Nodes, units: Units, network: NetworkState, state: RotorState) -> None:
+def find_island_speeds(common: Common, nodes: Nodes, units: Units, network: NetworkState, rotors: RotorState) -> None:
     """Work out the speed of each island's centre of inertia, and what it does to load."""
     speed = rows(network.island_speed)
     inertia_s = rows(network.island_inertia)
     fill(network.island_speed, 0.0)
     fill(network.island_inertia, 0.0)
-    for machine in range(len(state.speed)):
+    for machine in range(len(rotors.speed)):
         island = nodes.island[units.node[machine]]
-        inertia_s[island] += rows(state.inertia_s)[machine]
-        speed[island] += rows(state.inertia_s)[machine] * rows(state.speed)[machine]
+        inertia_s[island] += rows(rotors.inertia_s)[machine]
+        speed[island] += rows(rotors.inertia_s)[machine] * rows(rotors.speed)[machine]
     for island in range(len(network.island_speed)):
         speed[island] = speed[island] / inertia_s[island]  # no number, once its last machine has gone
-        rows(network.load_relief)[island] = 1.0 + common.load_damping * rows(state.damping_factor).value * speed[island]
+        load_damping = common.load_damping * rows(rotors.damping_factor).value
+        rows(network.load_relief)[island] = 1.0 + load_damping * speed[island]
 
 
-def turn_rotors(common: Common, nodes: Nodes, units: Units, network: NetworkState, state: RotorState) -> None:
+def turn_rotors(common: Common, nodes: Nodes, units: Units, network: NetworkState, rotors: RotorState) -> None:
     """Turn each rotor against its island's centre of inertia."""
-    rotor = phasor_rows(state.rotor)
-    for machine in range(len(state.speed)):
-        lead = rows(state.speed)[machine] - rows(network.island_speed)[nodes.island[units.node[machine]]]
+    rotor = phasor_rows(rotors.rotor)
+    for machine in range(len(rotors.speed)):
+        lead = rows(rotors.speed)[machine] - rows(network.island_speed)[nodes.island[units.node[machine]]]
         angle_rad = common.step_s * common.omega_base_rad_s * lead
-        rows(state.swing_rad)[machine] += angle_rad
+        rows(rotors.swing_rad)[machine] += angle_rad
         # A turn by the tangent of half its angle needs no sine, and keeps the phasor's size.
         tangent = angle_rad * (0.5 + angle_rad * angle_rad * (1 / 24))
         turn = complex(1.0 - tangent * tangent, 2.0 * tangent) * (1.0 / (1.0 + tangent * tangent))
@@ -134,7 +134,7 @@ def turn_rotors(common: Common, nodes: Nodes, units: Units, network: NetworkStat
 
 
 def gather_sources(
-    units: Units, machines: MachineArrays, buses: RelayState, network: NetworkState, state: RotorState
+    units: Units, machines: MachineArrays, buses: RelayState, network: NetworkState, rotors: RotorState
 ) -> None:
     """Sum the currents that the machines would drive into a short circuit at each node."""
     source = phasor_rows(network.source)
@@ -142,13 +142,18 @@ def gather_sources(
         source[units.node[machine]] = 0j
     for machine in range(len(machines.admittance)):
         windings = read_windings(machines.windings[machine])
-        fluxes = read_fluxes(rows_from(rows(state.fluxes), machine * FLUX_COUNT))
-        inner = inner_voltage(fluxes, windings) * phasor_rows(state.rotor)[machine]
+        fluxes = read_fluxes(rows_from(rows(rotors.fluxes), machine * FLUX_COUNT))
+        inner = inner_voltage(fluxes, windings) * phasor_rows(rotors.rotor)[machine]
         source[units.node[machine]] += inner * machines.admittance[machine] * rows(buses.online)[machine]
 
 
 def advance_infeeds(
-    common: Common, ac: AcNodes, infeeds: InfeedArrays, buses: RelayState, droops: InverterState, network: NetworkState
+    common: Common,
+    ac: AcNodes,
+    infeeds: InfeedArrays,
+    buses: RelayState,
+    inverter_state: InverterState,
+    network: NetworkState,
 ) -> None:
     """Let each inverter answer its bus's voltage, and give it the MW that its droop adds."""
     reactive = rows(network.infeed_reactive)
@@ -159,7 +164,7 @@ def advance_infeeds(
         moved = reactive[infeed] + common.step_s / INVERTER_LAG_S * gap
         reactive[infeed] = clip(moved, infeeds.least_pu[infeed], infeeds.most_pu[infeed])
         droop = infeeds.droop[infeed]
-        active = rows(droops.power)[droop] if droop >= 0 else 0.0 * fall_pu
+        active = rows(inverter_state.power)[droop] if droop >= 0 else 0.0 * fall_pu
         total = complex(active, reactive[infeed]) + infeeds.power_pu[infeed]
         phasor_rows(network.infeed)[infeed] = total * rows(buses.online)[infeeds.unit[infeed]]
 

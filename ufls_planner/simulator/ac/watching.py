@@ -22,9 +22,9 @@ LONGEST_DIP_S = 1.0
 
 def trip_slipping(
     buses: RelayState,
-    grid: NetworkState,
+    network: NetworkState,
     rotors: RotorState,
-    volts: VoltageTraces,
+    voltage_out: VoltageTraces,
     first_run: int,
     time_s: float,
     live: int,
@@ -35,24 +35,26 @@ def trip_slipping(
         swing_rad = rows(rotors.swing_rad)[machine] * rows(buses.online)[machine]
         lanes = live & (max(swing_rad, -swing_rad) > SLIP_RAD)
         slipped |= lanes
-        for lane in range(LANES if lanes else 0):
+        if not lanes:
+            continue
+        for lane in range(LANES):
             if lanes >> lane & 1:
                 buses.online[machine, lane] = TRIPPING
-                volts.slipped_at_s[first_run + lane, machine] = time_s
-                note_loss(grid, volts, first_run + lane, time_s)
+                voltage_out.slipped_at_s[first_run + lane, machine] = time_s
+                note_first_failure(network, voltage_out, first_run + lane, time_s)
     return slipped != 0
 
 
 def record_frequencies(
-    common: Common, events: Events, buses: RelayState, grid: NetworkState, out: Traces, group: int, sample: int
+    common: Common, events: Events, buses: RelayState, network: NetworkState, out: Traces, group: int, sample: int
 ) -> int:
     """Write one sample. Return the lanes in which an island's frequency has collapsed, or its last machine has gone."""
     record_buses(buses, out, group, sample)
     for lane in range(LANES):
-        out.centre[group, sample, lane] = grid.island_speed[events.island[group * LANES + lane], lane]
+        out.centre[group, sample, lane] = network.island_speed[events.island[group * LANES + lane], lane]
     sound = ALL_LANES
-    for island in range(len(grid.island_speed)):
-        speed = rows(grid.island_speed)[island]
+    for island in range(len(network.island_speed)):
+        speed = rows(network.island_speed)[island]
         sound &= (-common.collapse_pu < speed) & (speed < common.collapse_pu)
     return int(ALL_LANES & ~sound)
 
@@ -63,14 +65,14 @@ def record_voltages(
     ac: AcNodes,
     units: Units,
     buses: RelayState,
-    grid: NetworkState,
-    volts: VoltageTraces,
+    network: NetworkState,
+    voltage_out: VoltageTraces,
     group: int,
     sample: int,
     live: int,
 ) -> int:
     """Write one sample, and time volts per hertz. Return the lanes in which voltage has collapsed."""
-    voltage = phasor_rows(grid.voltage)
+    voltage = phasor_rows(network.voltage)
     lowest = square(voltage[units.node[0]])
     highest = lowest
     for node in range(len(ac.is_bus)):
@@ -78,13 +80,13 @@ def record_voltages(
             lowest = min(lowest, square(voltage[node]))
             highest = max(highest, square(voltage[node]))
     lowest = math.sqrt(lowest)
-    rows(volts.lowest[group])[sample] = lowest
-    rows(volts.highest[group])[sample] = math.sqrt(highest)
-    if group == 0 and len(volts.first_run):
+    rows(voltage_out.lowest[group])[sample] = lowest
+    rows(voltage_out.highest[group])[sample] = math.sqrt(highest)
+    if group == 0 and len(voltage_out.first_run):
         for node in range(len(ac.is_bus)):
-            volts.first_run[sample, node] = size_in_lane(grid, node, 0)
+            voltage_out.first_run[sample, node] = size_in_lane(network, node, 0)
     if sample:
-        time_over_flux(common, units, buses, grid, volts, group)
+        time_over_flux(common, units, buses, network, voltage_out, group)
 
     time_s = sample * common.step_s
     low_lanes = lowest < collapsed_pu
@@ -94,50 +96,56 @@ def record_voltages(
         if not live >> lane & 1:
             continue
         if low_lanes >> lane & 1:
-            note_loss(grid, volts, run, time_s)
-            volts.low_since_s[run] = min(volts.low_since_s[run], time_s)
-            collapsed |= (time_s - volts.low_since_s[run] >= LONGEST_DIP_S) << lane
+            note_first_failure(network, voltage_out, run, time_s)
+            voltage_out.low_since_s[run] = min(voltage_out.low_since_s[run], time_s)
+            collapsed |= (time_s - voltage_out.low_since_s[run] >= LONGEST_DIP_S) << lane
         else:
-            volts.low_since_s[run] = math.inf
+            voltage_out.low_since_s[run] = math.inf
     return collapsed
 
 
 def time_over_flux(
-    common: Common, units: Units, buses: RelayState, grid: NetworkState, volts: VoltageTraces, group: int
+    common: Common, units: Units, buses: RelayState, network: NetworkState, voltage_out: VoltageTraces, group: int
 ) -> None:
     """Add this step to the time that each running unit's bus has spent above each level of volts per hertz."""
-    over_flux_s = rows(volts.over_flux_s[group])
-    levels = len(volts.flux_levels)
+    over_flux_s = rows(voltage_out.over_flux_s[group])
+    levels = len(voltage_out.flux_levels)
     for unit in range(len(units.node)):
-        voltage_square = square(phasor_rows(grid.voltage)[units.node[unit]]) * rows(buses.online)[unit]
+        voltage_square = square(phasor_rows(network.voltage)[units.node[unit]]) * rows(buses.online)[unit]
         frequency_pu = 1.0 + rows(buses.frequency)[units.node[unit]]
         for level in range(levels):
-            allowed_pu = volts.flux_levels[level] * frequency_pu
+            allowed_pu = voltage_out.flux_levels[level] * frequency_pu
             lanes = allowed_pu * allowed_pu < voltage_square
             if lanes:
                 over_flux_s[unit * levels + level] += where(lanes, common.step_s, 0.0)
 
 
 def stop_runs(
-    buses: RelayState, grid: NetworkState, out: Traces, volts: VoltageTraces, first_run: int, time_s: float, lanes: int
+    buses: RelayState,
+    network: NetworkState,
+    out: Traces,
+    voltage_out: VoltageTraces,
+    first_run: int,
+    time_s: float,
+    lanes: int,
 ) -> None:
     """End the runs of these lanes. One whose voltage is low collapsed when it fell."""
     for lane in range(LANES):
         if lanes >> lane & 1:
             run = first_run + lane
-            out.collapsed_at_s[run] = min(volts.low_since_s[run], time_s)
-            note_loss(grid, volts, run, time_s)
+            out.collapsed_at_s[run] = min(voltage_out.low_since_s[run], time_s)
+            note_first_failure(network, voltage_out, run, time_s)
             stop_relays(buses, lane)
 
 
-def note_loss(grid: NetworkState, volts: VoltageTraces, run: int, time_s: float) -> None:
+def note_first_failure(network: NetworkState, voltage_out: VoltageTraces, run: int, time_s: float) -> None:
     """Keep the time and the voltages at which a run first went wrong."""
-    if volts.lost_at_s[run] == math.inf:
-        volts.lost_at_s[run] = time_s
-        for node in range(volts.voltage_when_lost.shape[1]):
-            volts.voltage_when_lost[run, node] = size_in_lane(grid, node, run % LANES)
+    if voltage_out.lost_at_s[run] == math.inf:
+        voltage_out.lost_at_s[run] = time_s
+        for node in range(voltage_out.voltage_when_lost.shape[1]):
+            voltage_out.voltage_when_lost[run, node] = size_in_lane(network, node, run % LANES)
 
 
-def size_in_lane(grid: NetworkState, node: int, lane: int) -> float:
+def size_in_lane(network: NetworkState, node: int, lane: int) -> float:
     """Return the size of one node's voltage in one run."""
-    return math.sqrt(grid.voltage[2 * node, lane] ** 2 + grid.voltage[2 * node + 1, lane] ** 2)
+    return math.sqrt(network.voltage[2 * node, lane] ** 2 + network.voltage[2 * node + 1, lane] ** 2)

@@ -72,13 +72,19 @@ def steady_machine(c: Windings, voltage: complex, current: complex) -> SteadyMac
     current /= rotor
     torque_pu = (inner * current.conjugate()).real
     if c.rotor == CLASSICAL:
-        return SteadyMachine(rotor, (inner.imag, *[0.0] * 7), 0.0, torque_pu)
+        return SteadyMachine(rotor, _steady_fluxes(field=inner.imag), field_pu=0.0, torque_pu=torque_pu)
     field = inner.imag + (c.xd_transient - c.x_sub) * current.real
     d_damper = field - (c.xd_transient - c.x_leakage) * current.real
     q_transient = inner.real - (c.xq_transient - c.x_sub) * current.imag
     q_damper = q_transient + (c.xq_transient - c.x_leakage) * current.imag
     field_pu = field + (c.xd - c.xd_transient) * current.real + _saturation(c, field, inner).imag
-    return SteadyMachine(rotor, (field, d_damper, q_transient, q_damper, *[0.0] * 4), field_pu, torque_pu)
+    fluxes = _steady_fluxes(field=field, d_damper=d_damper, q_transient=q_transient, q_damper=q_damper)
+    return SteadyMachine(rotor, fluxes, field_pu, torque_pu)
+
+
+def _steady_fluxes(**by_name: float) -> tuple[float, ...]:
+    """Return values in the order of `Fluxes`. Those that are not given are 0."""
+    return tuple(by_name.get(name, 0.0) for name in Fluxes._fields)
 
 
 def inner_voltage(state: Fluxes, c: Windings) -> Any:
@@ -94,16 +100,13 @@ def rotor_currents(state: Fluxes, c: Windings, inner: Any, current: Any) -> Any:
     """Return the currents of the two transient windings: the q axis's as the real part, the field's as the other."""
     field = state.field.value
     q_transient = state.q_transient.value
-    d_reaction = _weight(c, c.xd_transient) * current.real + _coupling(c, c.xd_transient) * (
-        field - state.d_damper.value
-    )
-    q_reaction = _coupling(c, c.xq_transient) * (q_transient - state.q_damper.value) - (
-        _weight(c, c.xq_transient) * current.imag
-    )
-    unsaturated = complex(
-        q_transient + (c.xq - c.xq_transient) * q_reaction, field + (c.xd - c.xd_transient) * d_reaction
-    )
-    return unsaturated + _saturation(c, field, inner)
+    from_d_damper = _coupling(c, c.xd_transient) * (field - state.d_damper.value)
+    from_q_damper = _coupling(c, c.xq_transient) * (q_transient - state.q_damper.value)
+    d_reaction = _weight(c, c.xd_transient) * current.real + from_d_damper
+    q_reaction = from_q_damper - _weight(c, c.xq_transient) * current.imag
+    in_field = field + (c.xd - c.xd_transient) * d_reaction
+    in_q_axis = q_transient + (c.xq - c.xq_transient) * q_reaction
+    return complex(in_q_axis, in_field) + _saturation(c, field, inner)
 
 
 def advance_fluxes(state: Fluxes, c: Windings, current: Any, in_rotor: Any, field_pu: Signal, step_s: float) -> None:

@@ -39,7 +39,8 @@ def _wsieg1_curve(values: Values) -> ValveCurve:
     points = _used_points(values)
     if not points:
         return _straight()
-    if points[0][0] != 0:
+    first_position, _ = points[0]
+    if first_position != 0:
         points.insert(0, (0.0, 0.0))
     return ValveCurve(positions=[position for position, _ in points], outputs=[output for _, output in points])
 
@@ -54,9 +55,9 @@ def _used_points(values: Values) -> list[tuple[float, float]]:
 
 def _wsieg1_as_run(values: Values) -> Values:
     """Put the curve's points first, and fill the other places with its last."""
-    curve = _wsieg1_curve(values)
     if not _used_points(values):
         return values
+    curve = _wsieg1_curve(values)
     points = list(zip(curve.positions, curve.outputs, strict=True))[-CURVE_POINTS:]
     points += points[-1:] * (CURVE_POINTS - len(points))
     as_run = dict(values)
