@@ -17,7 +17,6 @@ from ufls_core.parallel import with_progress
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.store import Store, code_digest, digest
-from ufls_planner.checking.outage_search import COARSE_STEP_S
 from ufls_planner.cluster import Cluster
 from ufls_planner.design.problem import EVENT, PATTERN, Problem
 from ufls_planner.design.scheme_batch import SchemeBatch
@@ -26,6 +25,7 @@ from ufls_planner.simulator.threads import in_chunks, on_threads
 
 CODE = "ufls_planner.design.robust"  # it imports all the code that a task runs
 TASKS_A_FILE = 64
+FINE_STEP_S = 0.025  # within about 0.01 Hz of the verdict, even in a small machine's swing of several hertz
 
 Item = TypeVar("Item")
 Task = tuple[Any, ...]  # the arguments of one call, after the problem
@@ -161,7 +161,7 @@ def _split(problem: Problem, job: TrialJob, step_s: float) -> Iterator[tuple[Ind
     events = np.tile(job.trials[:, EVENT], len(job.batch))
     point_of_run = problem.event_points[events]
     takes_fine_step = problem.needs_fine_step[events] & (not job.shed_only)
-    step_of_run_s = np.where(takes_fine_step, min(step_s, COARSE_STEP_S), step_s)
+    step_of_run_s = np.where(takes_fine_step, min(step_s, FINE_STEP_S), step_s)
     for point, task_step_s in product(np.unique(point_of_run), np.unique(step_of_run_s).tolist()):
         alike = np.flatnonzero((point_of_run == point) & (step_of_run_s == task_step_s))
         for runs in in_chunks(alike.tolist(), len(problem.grid.buses) * problem.criteria.horizon_s / task_step_s):

@@ -19,8 +19,8 @@ from ufls_planner.design.runner import Runner, TrialJob
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
-from ufls_planner.design.starts import first_guess
-from ufls_planner.design.trials import hardest_trials, spare_hz
+from ufls_planner.design.starts import fastest_guess, first_guess
+from ufls_planner.design.trials import HARD_SPARE_HZ, hardest_trials, spare_hz
 from ufls_planner.simulator.runs import STEP_S
 
 
@@ -51,6 +51,8 @@ LARGE_GRID_ROUNDS = (Round(4, 10), Round(2, 20), Round(1, 36))
 SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
 
 MOST_REPAIRS = 6
+FIRST_OUTAGE_SEARCHES = 2
+NEARLY_PASSING_HZ = 0.05
 MOST_OUTAGE_SEARCHES = 6  # before each verdict
 MOST_NEW_FAILURES = 4  # that join the events after a verdict
 MOST_VERDICTS = 4
@@ -104,11 +106,18 @@ class SchemeSearch:
         guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
-        self._seek_outages(self.space.settings(starts[-1][0]))  # so that every population knows some from the start
+        if self._seeks_outages:
+            # The worst outages may leave no room for a slow or a low stage, and a population seldom finds its way
+            # from those to fast ones. So one starts there, and all know from the start what is hard even for that.
+            fastest = fastest_guess(self.space)
+            starts[-1] = (fastest, NARROW)
+            for _ in range(FIRST_OUTAGE_SEARCHES):
+                self._add_events(self._find_hard_events(self.space.settings(fastest)))
+
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
         for number, this_round in enumerate(rounds, start=1):
             if number > 1:
-                populations = populations[: this_round.populations]
+                populations = self._survivors(populations, this_round.populations)
             label = f"searching, round {number} of {len(rounds)}"
             populations = self._advance(populations, this_round.generations, shrink=0.6, label=label)
             if number < len(rounds) or self.problem.options.feeders:
@@ -153,7 +162,7 @@ class SchemeSearch:
         """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
         self.repair()
         for _ in range(MOST_OUTAGE_SEARCHES if self._seeks_outages else 0):
-            if self.best.score.plain_shortfall_hz:
+            if self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
                 return
             searched = self.best.settings
             if self._passes_at_full_step(searched):
@@ -181,9 +190,11 @@ class SchemeSearch:
         if not self._seeks_outages:
             return
         self.problem = with_fine_events(self.problem, find_flattered_trials(self.problem, settings, self.runner))
+        self._add_events(self._find_hard_events(settings))
+
+    def _find_hard_events(self, settings: Settings) -> list[Event]:
         self._outage_searches += 1
-        events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
-        self._add_events(events)
+        return find_hard_events(self.problem, settings, self._outage_searches, self.runner)
 
     def _add_events(self, events: Sequence[Event]) -> None:
         """Add events to the problem, and bring every score up to date."""
@@ -250,6 +261,15 @@ class SchemeSearch:
             broken_rules = len(self.problem.broken_rules(settings))
             self.candidates.append(CandidateScheme(settings, score, population, genes, broken_rules))
         return self._most_promising_first(populations)
+
+    def _survivors(self, populations: list[Population], count: int) -> list[Population]:
+        """Keep the most promising populations. After a search for outages, one at least must be near to passing."""
+        kept = populations[:count]
+        shortfall_hz = {candidate.population: candidate.score.shortfall_hz for candidate in self.candidates}
+        nearest = min(populations, key=shortfall_hz.__getitem__)
+        if self._seeks_outages and nearest not in kept and min(shortfall_hz[each] for each in kept) > NEARLY_PASSING_HZ:
+            kept[-1] = nearest
+        return kept
 
     def _most_promising_first(self, populations: Sequence[Population]) -> list[Population]:
         promise = {candidate.population: self._promise(candidate) for candidate in self.candidates}

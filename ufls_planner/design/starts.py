@@ -47,3 +47,9 @@ def first_guess(space: SearchSpace, number: int) -> Floats:
     for_loss_mw = shape.share_of_largest_loss * problem.largest_loss_mw
     total_mw = max(for_loss_mw, STEADY_NEED_FACTOR * problem.largest_steady_need_mw)
     return space.encode(threshold_hz, pickup_s, np.full(stages, total_mw / stages))
+
+
+def fastest_guess(space: SearchSpace) -> Floats:
+    """Return the genes of the scheme that acts soonest: every stage as high, as fast and as large as it may be."""
+    stages = space.problem.limits.stages
+    return space.encode(space.highest_hz, np.zeros(stages), np.full(stages, space.problem.stage_cap_mw))

@@ -16,7 +16,7 @@ from ufls_planner.simulator.sparse_grid import sparse_grid
 
 TRIP_MARGIN_HZ = -0.1  # what a unit's trip or a collapse counts as, since it has no margin of its own
 LEAST_MODEL_FACTORS = (0.05, 1e-3, 0)  # on inertia, response and damping, so that the model can still be run
-HARD_SPARE_HZ = 0.04  # a hard event must pass by this, for the sake of those like it that no search has found
+HARD_SPARE_HZ = 0.03  # a hard event must pass by this, for the sake of those like it that no search has found
 DECIMALS = 7
 
 
