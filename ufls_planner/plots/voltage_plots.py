@@ -15,7 +15,7 @@ from ufls_planner.records.voltages import COLLAPSED_PU
 if TYPE_CHECKING:  # it brings numba, which is slow to import
     from ufls_planner.simulator.ac.runs import AcRuns
 
-NAMED_SLIPS = 3
+SLIP_LINE_STYLES = ("-", "--", "-.")  # one for each of the first machines that slip
 DRAWN_SPAN_HZ = 3.0  # around the centre of inertia: a bus near a slipping machine has no meaningful frequency
 
 
@@ -41,9 +41,9 @@ def voltages_figure(found: AcRuns, size_in: tuple[float, float]) -> Figure:
         if opened_s.size:
             label = "First load shed" if axes is voltage else None
             axes.axvline(opened_s.min(), color=GREY, linestyle=":", label=label)
-        for number, (slipped_s, name) in enumerate(found.slips[0][:NAMED_SLIPS]):
+        for style, (slipped_s, name) in zip(SLIP_LINE_STYLES, found.slips[0], strict=False):
             label = f"{plain(name)} slips" if axes is voltage else None
-            axes.axvline(slipped_s, color=ORANGE, linestyle=("-", "--", "-.")[number], lw=0.9, label=label)
+            axes.axvline(slipped_s, color=ORANGE, linestyle=style, lw=0.9, label=label)
         axes.set(xlabel="Time (s)", xlim=(0, 1.02 * time_s[-1]))
     figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=1.6)
     return figure

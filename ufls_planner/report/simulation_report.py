@@ -45,13 +45,14 @@ def simulation_facts(result: Simulation) -> list[Fact]:
     bus = result.grid.buses[result.bus_hz[sample].argmin()].name
     nadir_label = "Nadir" if result.collapsed_at_s is None else "Lowest so far"
     end = f"{result.coi_hz[-1]:.3f} Hz at the centre of inertia, buses up to {result.df_ss_hz:.3f} Hz from nominal"
+    voltage_facts = _voltage_facts(result.voltages) if isinstance(result, AcSimulation) else []
     return [
         ("Outage", f"{units_text(result.outage, 11)}, {lost_mw(result.grid, result.outage):,.1f} MW"),
         *_event_facts(result),
         (nadir_label, f"{result.nadir_hz:.3f} Hz, at bus {bus} after {result.time_s[sample]:.2f} s"),
         ("Peak", f"{result.peak_hz:.3f} Hz"),
         (f"At {result.time_s[-1]:g} s", end),
-        *(_voltage_facts(result.voltages) if isinstance(result, AcSimulation) else ()),
+        *voltage_facts,
         ("Load shed", f"{result.shed_mw:,.1f} MW ({result.tls_pct:.2f} %), net of DER {result.net_shed_mw:,.1f} MW"),
         ("Trips", _trips_text(result)),
     ]

@@ -75,11 +75,10 @@ def _pss2a(v: Values) -> Stabiliser:
 
 
 def _stab2a(v: Values) -> Stabiliser:
-    shaping = (
-        *_washout(v["T2"], v["T2"], v["K2"]) * 3,
-        *_filter((-v["K3"] - v["K4"], -v["K4"] * v["T3"]), (1.0, v["T3"])),
-        *_filter((v["K5"],), (1.0, v["T5"])) * 2,
-    )
+    washout = _washout(v["T2"], v["T2"], v["K2"])
+    lead_lag = _filter((-v["K3"] - v["K4"], -v["K4"] * v["T3"]), (1.0, v["T3"]))
+    lag = _filter((v["K5"],), (1.0, v["T5"]))
+    shaping = (*washout, *washout, *washout, *lead_lag, *lag, *lag)
     return Stabiliser(Levels(-v["HLIM"], v["HLIM"]), ELECTRICAL_POWER, shaping=shaping)
 
 

@@ -77,7 +77,8 @@ def unit_trips(records: Sequence[DyrRecord], case: PowerFlowCase) -> dict[str, l
 
 def _fields(record: DyrRecord) -> _RelayFields | None:
     if len(record.texts) == FIELD_COUNT:
-        watched_bus, bus, machine_id = record.id, *record.texts[:2]
+        watched_bus = record.id
+        bus, machine_id = record.texts[:2]
     elif len(record.texts) == OLDER_FIELD_COUNT:
         watched_bus, bus, machine_id = record.texts[:3]
     else:
