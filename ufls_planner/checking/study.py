@@ -1,20 +1,23 @@
 """One scheme at several operating points, and two schemes side by side."""
 
+import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ufls_core.errors import InputError
+from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OutageLike, OutageModel
 from ufls_core.records.require import require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, add_outages, check, check_with_voltages
 from ufls_planner.checking.outage_sets import OutageSet
-from ufls_planner.checking.points import OperatingPoint, as_operating_points, naming_point, warn_of_unmatched_buses
+from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
 from ufls_planner.checking.scaling import scale_settings
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.interval import Commitment, Interval
 from ufls_planner.records.voltages import LoadModel, Network
+from ufls_planner.wording import first_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +158,21 @@ def align_studies(ours: Study, theirs: Study, *, jobs: int | None = None) -> tup
 def study_with_voltages(study: Study, loads: LoadModel, *, jobs: int | None = None, progress: bool = False) -> Study:
     """Run the outages of a DC study again on each point's AC network."""
     checks = {}
-    said: set[str] = set()
+    points_of: dict[tuple[str, type[Warning]], list[str]] = defaultdict(list)
     for point, each in study.checks.items():
-        with naming_point("" if each.grid is study.grid else point, said):
+        with warnings.catch_warnings(record=True, action="always", category=UflsWarning) as caught:
             checks[point] = check_with_voltages(each, loads=loads, jobs=jobs, progress=progress)
+        for warning in caught or ():
+            points_of[str(warning.message), warning.category].append(point)
+    for (text, category), points in points_of.items():  # what holds at several points is said once
+        is_general = len(points) == len(checks)
+        warnings.warn(text if is_general else f"At {first_few(points)}: {text}", category, stacklevel=2)
     return replace(study, checks=checks)
+
+
+def study_without_voltages(study: Study) -> Study:
+    """Return the DC study that a study with voltages ran again. A DC study stays as it is."""
+    return replace(study, checks={point: each.without_voltages or each for point, each in study.checks.items()})
 
 
 def as_study(result: Check | Study) -> Study:

@@ -30,6 +30,7 @@ from ufls_planner.wording import first_few, megawatts
 # Differences from the file's solution that are worth a line.
 NOTED_VOLTAGE_PU = 0.01
 NOTED_SHARE_OF_LOAD = 0.002
+NOTED_SHARE_OF_CHANGED_LOAD = 0.02  # scaling the dispatch always leaves some of the losses to the swing unit
 
 
 def ac_grid_of(grid: Grid) -> AcGrid:
@@ -172,15 +173,17 @@ class _ModelMaker:
     def _remark_on_power_flow(self) -> None:
         grid = self._grid
         path = self._case.models.path
+        is_changed = bool(self._case.differences(grid))
+        noted_mw = grid.load_mw * (NOTED_SHARE_OF_CHANGED_LOAD if is_changed else NOTED_SHARE_OF_LOAD)
         for unit in grid.machines:
             added_mw = self._state.output_pu[unit.name].real * grid.base_mva - unit.p_mw
-            if abs(added_mw) > NOTED_SHARE_OF_LOAD * grid.load_mw:
+            if abs(added_mw) > noted_mw:
                 change = f"{megawatts(abs(added_mw))} {'more' if added_mw > 0 else 'less'}"
                 self._remarks.assume(path, f"With voltages, the swing unit {unit.name} gives {change}.", abs(added_mw))
-        if self._case.differences(grid):
+        if is_changed:
             sentence = (
                 "With voltages, a load or dispatch that is not the file's keeps the file's power factors, generator "
-                "voltages, taps and shunts."
+                "voltages within their Mvar limits, taps and shunts."
             )
             self._remarks.assume(path, sentence)
         elif self._case.network.is_solved:
@@ -206,7 +209,8 @@ class _ModelMaker:
         return self._case.models.of(role).get(unit.name)
 
     def _assume(self, what: str, unit: Generator) -> None:
-        self._remarks.assume_of(self._case.models.path, f"With voltages, {what}.", [unit])
+        as_read = self._case.grid.generator_by_name[unit.name]  # so that every operating point says the same
+        self._remarks.assume_of(self._case.models.path, f"With voltages, {what}.", [as_read])
 
 
 def _runnable(exciter: Exciter) -> Exciter:

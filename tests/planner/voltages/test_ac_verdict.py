@@ -154,6 +154,12 @@ def test_an_operating_point_has_its_own_power_flow_and_an_edited_network_has_non
         ufls.check(replace(grid, branches=grid.branches[:3] + grid.branches[4:]), Settings(), network="ac")
 
 
+def test_the_power_flow_keeps_a_units_mvar_limits_unless_the_file_is_its_solution(tmp_path):
+    free, limited = (ac_grid_of(mixed(tmp_path, solar_mvar=mvar)) for mvar in (90, 1))
+    assert abs(free.voltage[5]) == pytest.approx(1.0) and free.infeeds[0].power_pu.imag < -0.015
+    assert abs(limited.voltage[5]) > 1.0 and limited.infeeds[0].power_pu.imag == pytest.approx(-0.01)
+
+
 def test_the_commands_give_both_results(tmp_path):
     both = command("check", *AREA, "--json", "--out", tmp_path)
     found = both.json["with_voltages"]

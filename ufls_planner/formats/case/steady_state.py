@@ -1,7 +1,7 @@
 """The power flow from which a grid, or an area of it, starts on its case's AC network."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,8 @@ from ufls_planner.formats.case.ac_network import AcNetwork
 from ufls_planner.formats.case.newton import Complexes, admittance_matrix, branch_admittances, solve_power_flow
 from ufls_planner.formats.case.power_flow import Unit
 from ufls_planner.records.ties import tie_unit
+
+LIMIT_TOLERANCE_PU = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,21 +95,56 @@ def _solve(
         if network.holds_voltage(network.unit_by_name[unit.name]):
             holding[index[unit.bus]].append(unit)
     swing_units = _swing_units(grid, network)
-    voltage = solve_power_flow(
-        admittance,
-        injected_pu,
-        np.array([start[name] for name in names]),
-        holds_voltage=np.isin(np.arange(len(names)), list(holding)),
-        is_swing=np.isin(names, [unit.bus for unit in swing_units]),
-    )
+    is_swing = np.isin(names, [unit.bus for unit in swing_units])
+    # The voltages of a solved case already hold the effect of Mvar limits.
+    keeps_limits = not network.is_solved or not _is_as_read(grid, whole)
+    voltage = np.array([start[name] for name in names])
+    while True:
+        holds_voltage = np.isin(np.arange(len(names)), list(holding))
+        voltage = solve_power_flow(admittance, injected_pu, voltage, holds_voltage=holds_voltage, is_swing=is_swing)
+        missing_pu = voltage * (admittance @ voltage).conj() - injected_pu
+        free = [number for number in holding if keeps_limits and not is_swing[number]]
+        limited = {n: _limited_pu(holding[n], network, output_pu, missing_pu[n].imag) for n in free}
+        if not any(limited.values()):
+            break
+        for number, at_limits in limited.items():
+            for name, reactive_pu in at_limits.items():
+                injected_pu[number] += 1j * (reactive_pu - output_pu[name].imag)
+                output_pu[name] = complex(output_pu[name].real, reactive_pu)
+            if at_limits:
+                del holding[number]
 
-    missing_pu = voltage * (admittance @ voltage).conj() - injected_pu
     for unit in swing_units:
         output_pu[unit.name] += missing_pu[index[unit.bus]].real
     for number, sharing in holding.items():
         for unit in sharing:
             output_pu[unit.name] += 1j * missing_pu[number].imag * unit.mva / sum(each.mva for each in sharing)
     return SteadyState(index, admittance, voltage, load_pu, der_pu, output_pu, inflow_pu)
+
+
+def _is_as_read(grid: Grid, whole: Grid) -> bool:
+    """Tell whether a grid, or an area, has the load and the dispatch of the file."""
+    demands = {bus.name: (bus.load_mw, bus.der_mw) for bus in whole.buses}
+    outputs = {unit.name: unit.p_mw for unit in whole.generators}
+    same_demand = all(demands[bus.name] == (bus.load_mw, bus.der_mw) for bus in grid.buses)
+    return same_demand and all(outputs.get(unit.name, unit.p_mw) == unit.p_mw for unit in grid.generators)
+
+
+def _limited_pu(
+    units: Sequence[Generator], network: AcNetwork, output_pu: Mapping[str, complex], missing_pu: float
+) -> dict[str, float]:
+    """Return the Mvar of a bus's units at their limits, or nothing if they can give what it needs."""
+    needed_pu = missing_pu + sum(output_pu[unit.name].imag for unit in units)
+    least_pu = {}
+    most_pu = {}
+    for unit in units:
+        read = network.unit_by_name[unit.name]
+        per_mvar = unit.mva / read.mva / network.base_mva  # an operating point may scale a unit's rating
+        least_pu[unit.name] = read.q_min_mvar * per_mvar
+        most_pu[unit.name] = read.q_max_mvar * per_mvar
+    if needed_pu > sum(most_pu.values()) + LIMIT_TOLERANCE_PU:
+        return most_pu
+    return least_pu if needed_pu < sum(least_pu.values()) - LIMIT_TOLERANCE_PU else {}
 
 
 def _demand_pu(grid: Grid, whole: Grid, network: AcNetwork, nodes: int) -> tuple[Complexes, Complexes]:
