@@ -68,6 +68,8 @@ def run(options: Namespace, log: WarningLog) -> CommandResult:
         today=today,
         max_changes=options.max_changes,
         require_errors=options.require_errors,
+        network=options.network,
+        loads=options.loads or "current",
     )
     log.add(*design.notes)
     if design.passed and not design.with_errors.passed:

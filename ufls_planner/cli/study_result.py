@@ -41,7 +41,7 @@ def study_result(
     """
     from ufls_planner.checking.differences import compare_settings
     from ufls_planner.checking.rules import check_rules
-    from ufls_planner.checking.study import align_studies
+    from ufls_planner.checking.study import align_studies, study_without_voltages
     from ufls_planner.report.cautions import cautions
     from ufls_planner.report.changes_report import ChangeList, differences_finding
     from ufls_planner.report.check_report import check_files, check_summary
@@ -49,6 +49,7 @@ def study_result(
     from ufls_planner.report.verdict import all_passed, headline, point_facts, verdict_facts
 
     findings = list(findings)
+    study = study_without_voltages(study)  # the two schemes' outages are aligned before voltages judge them
     if inputs.rules is not None:
         findings.append(rules_finding(inputs.rules, check_rules(inputs.grid, study.settings, inputs.rules)))
     against = None
@@ -103,6 +104,7 @@ def _comparison(
     inputs: StudyInputs, study: Study, against: Study, keys: Mapping[str, object], with_largest_loss: bool
 ) -> Finding:
     from ufls_planner.checking.largest_imbalance import find_largest_imbalance_pct
+    from ufls_planner.checking.study import study_without_voltages
     from ufls_planner.report.check_report import check_summary
     from ufls_planner.report.side_by_side import comparison_finding
 
@@ -110,7 +112,7 @@ def _comparison(
     name = scheme_name(options.against)
     summary = {"settings": str(options.against), **check_summary(against), **keys}
     if with_largest_loss:
-        checks = [each.without_voltages or each for each in against.checks.values()]
+        checks = study_without_voltages(against).checks.values()
         largest_pct = min(find_largest_imbalance_pct(each, jobs=options.jobs) for each in checks)
         summary["largest_imbalance_pct"] = largest_pct
         name += f"; it withstands a loss of {largest_pct:.1f} %"

@@ -8,6 +8,7 @@ Start at `robust.py`, the entry, and `problem.py`, which defines the words *poin
 - Under a programme's rules, `ruled/` narrows the options and the variables.
 - The verdict: `judge.py`, with `evidence.py` and `lower_bound.py` for what a design is compared with.
 - `revision/` starts from today's scheme in place of that search, and `ruled/` holds it to a programme's rules.
+- With voltages: `with_voltages.py` repairs the result on the AC model.
 - If nothing passes: `diagnosis.py` and `relaxation.py`.
 - Every simulation goes through `runner.py`, which spreads and stores the work, to `trials.py`.
 """

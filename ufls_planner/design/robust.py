@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ufls_core.errors import InputError
@@ -10,7 +11,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.outage import OUTAGE_MODELS, OutageLike, OutageModel
 from ufls_core.records.require import require_choice, require_kind
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import as_outage_set
+from ufls_planner.checking.check import as_outage_set, on_network, require_network
 from ufls_planner.checking.largest_imbalance import find_largest_imbalance_pct
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.points import OperatingPoint, as_operating_points, warn_of_unmatched_buses
@@ -25,6 +26,7 @@ from ufls_planner.records.criteria import Criteria, criteria_for
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.interval import MAX_INTERVALS, Commitment, Interval
 from ufls_planner.records.rules import Rules
+from ufls_planner.records.voltages import LoadModel, Network
 from ufls_planner.simulator.sparse_grid import sparse_grid
 
 
@@ -48,6 +50,8 @@ def design_robust(
     today: Settings | None = None,
     max_changes: int | None = None,
     require_errors: bool = False,
+    network: Network | None = None,
+    loads: LoadModel = "current",
 ) -> Design:
     """Design one scheme that passes every outage, with errors too, and sheds little load.
 
@@ -71,6 +75,8 @@ def design_robust(
             A stage cap that is left at its default does not apply.
         max_changes: With `today`, shed least with at most this many changes.
         require_errors: With `today`, count a scheme as passing only if it passes the stated errors too.
+        network: As for `check`. With `ac`, the design is repaired in the outages that it loses with voltages.
+        loads: As for `check`.
 
     Returns:
         The best scheme found, with its evidence. If it does not pass, `obstacles` says what is in the way.
@@ -84,6 +90,8 @@ def design_robust(
         options = revision_options(grid, today, options, max_changes)
         if rivals or previous:
             raise InputError("rivals and previous compete with a fresh design; leave them out, or leave out today")
+        if network == "ac":
+            raise InputError("a design from today's scheme is made without voltages; check its result with them")
     elif max_changes is not None or require_errors:
         raise InputError("max_changes and require_errors are for a design that starts from a scheme; give today")
     problem = state_problem(grid, outages, options, criteria, outage_model, rules)
@@ -91,18 +99,24 @@ def design_robust(
         settings.require_fits(grid)
     if points:
         problem = with_points(problem, points, commitment)
+    for at_point in problem.points:
+        require_network(at_point, network, loads, problem.criteria)
 
     with Runner(jobs, scheduler, store, progress) as runner:
         if today is None:
-            design = _design_afresh(problem, runner, solver, rivals, previous)
+            design = _design_afresh(problem, runner, solver, rivals, previous, loads if network == "ac" else None)
         else:
             design = revise_design(problem, today, runner, max_changes=max_changes, require_errors=require_errors)
     for point in points:
         if isinstance(point, OperatingPoint):
             warn_of_unmatched_buses(design.settings, grid, point.name, point.grid)
     conventional_pct = find_largest_imbalance_pct(design.conventional, jobs=jobs) if design.conventional else None
+    as_asked = partial(on_network, network=network, loads=loads, jobs=jobs, progress=progress)
     return replace(
         design,
+        check=as_asked(design.check),
+        points=tuple(map(as_asked, design.points)),
+        conventional=design.conventional and as_asked(design.conventional),
         largest_imbalance_pct=min(
             find_largest_imbalance_pct(each, jobs=jobs) for each in (design.check, *design.points)
         ),
@@ -111,11 +125,22 @@ def design_robust(
 
 
 def _design_afresh(
-    problem: Problem, runner: Runner, solver: str, rivals: Sequence[Settings], previous: Settings | None
+    problem: Problem,
+    runner: Runner,
+    solver: str,
+    rivals: Sequence[Settings],
+    previous: Settings | None,
+    loads: LoadModel | None,
 ) -> Design:
+    """Search for a scheme, and gather its evidence. With a model of `loads`, repair it with voltages."""
     if conventional := conventional_scheme(problem.grid):
         rivals = [conventional, *rivals]
     verdict, obstacles = find_best_scheme(problem, runner, solver, rivals, previous)
+    if loads:
+        from ufls_planner.design.with_voltages import design_with_voltages
+
+        verdict, obstacles, notes = design_with_voltages(verdict, obstacles, runner, solver, loads)
+        return replace(gather_evidence(verdict, obstacles, runner), notes=tuple(notes))
     design = gather_evidence(verdict, obstacles, runner)
     return replace(design, model_error_cost_mw=estimate_model_error_cost_mw(verdict, runner, solver))
 

@@ -79,6 +79,8 @@ def design_facts(design: Design) -> list[Fact]:
 def design_details(design: Design) -> list[Fact]:
     """Say what was asked for, what the margins cost, and how little any scheme could shed."""
     facts = _aim_facts(design)
+    if design.check.without_voltages:
+        facts.append(("Judged on", "the AC model; the runs with errors and the largest loss are of the DC model"))
     if design.fresh.trials:
         facts.append(("Random errors", _random_errors_text(design.fresh)))
     if design.model_error_cost_mw is not None:
@@ -86,7 +88,8 @@ def design_details(design: Design) -> list[Fact]:
     if design.largest_imbalance_pct is not None:
         facts.append(("Withstands a loss of", f"{design.largest_imbalance_pct:.1f} % of net load, without errors"))
     where = " at the grid's own operating point" if design.points else ""
-    least = f"no scheme that passes can shed less than {design.least_possible_shed_mw:,.1f} MW"
+    passes = "passes without voltages" if design.check.without_voltages else "passes"
+    least = f"no scheme that {passes} can shed less than {design.least_possible_shed_mw:,.1f} MW"
     facts.append(("Mean load shed", f"{design.mean_shed_mw:,.1f} MW{where}; {least}"))
     return facts
 

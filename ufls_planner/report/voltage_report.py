@@ -8,7 +8,7 @@ from operator import attrgetter
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.outage import outage_label
 from ufls_planner.checking.check import Check, OutageResult, mean_shed_mw
-from ufls_planner.checking.study import Study
+from ufls_planner.checking.study import Study, study_without_voltages
 from ufls_planner.records.voltages import VoltageResult
 from ufls_planner.report.check_report import outages_csv
 from ufls_planner.report.elements import Fact, Finding, TextTable, bus_text, number, units_text
@@ -30,8 +30,10 @@ def voltage_finding(with_voltages: Study, *, decides: bool, against: Study | Non
     `against` is another scheme's result with voltages.
     """
     judged = _judged_part(with_voltages)
-    facts = [*_not_judged_facts(with_voltages), *(_facts(judged, against) if judged.checks else ())]
-    without = _pooled_without_voltages(with_voltages)
+    facts = _not_judged_facts(with_voltages)
+    if judged.checks:
+        facts += _facts(judged, against)
+    without = pooled(study_without_voltages(with_voltages))
     clause = _clause(with_voltages, judged)
     if decides:
         clause = f"that is with voltages, and without them {_count_text(without)}"
@@ -51,13 +53,8 @@ def network_keys(study: Study, *, decides: bool) -> dict[str, object]:
     """Return the JSON keys that a study with voltages adds."""
     if not decides:
         return {"network": "dc", "with_voltages": _summary(study)}
-    without = _verdict_keys(_pooled_without_voltages(study))
+    without = _verdict_keys(pooled(study_without_voltages(study)))
     return {"network": "ac", "with_voltages": None, "without_voltages": without, **_detail_keys(pooled(study))}
-
-
-def _pooled_without_voltages(study: Study) -> Check:
-    checks = {point: each.without_voltages or each for point, each in study.checks.items()}
-    return pooled(Study(study.grid, study.settings, checks))
 
 
 def _summary(study: Study) -> dict[str, object]:
