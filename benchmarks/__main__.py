@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from benchmarks import commands, designs, replay, solves
+from benchmarks import commands, designs, replay, solves, voltages
 from ufls_study.summary import markdown_table
 
 BENCHMARKS = {
@@ -25,6 +25,12 @@ BENCHMARKS = {
     "unseen": designs.unseen_outages,
     "spoilt": designs.spoilt_relays,
     "day-ahead": commands.day_ahead,
+    "ac-agreement": voltages.agreement,
+    "ac-disputes": voltages.disputes,
+    "ac-psse": voltages.against_psse,
+    "ac-speed": voltages.against_andes_speed,
+    "ac-check": voltages.checks,
+    "ac-design": voltages.designs,
     "reproduce": commands.reproduce,
 }
 

@@ -53,7 +53,7 @@ def test_the_python_calls_of_the_page_on_checking(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_whole_walk_through(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    *_, compared, exported, _ = run_page(PAGE.read_text(encoding="utf-8"))
+    *_, compared, exported, _, _ = run_page(PAGE.read_text(encoding="utf-8"))
     table = pd.read_csv("compared/outages.csv")
     assert table.shed_mw.mean() < table.against_shed_mw.mean()
     assert [line for line in exported if line not in compared] == [["Settings", "settings.dyr"]]
