@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ufls_planner.cli.common_flags import InputPath, settings_from
 from ufls_planner.cli.study_flags import StudyInputs
-from ufls_planner.cli.study_result import list_substations, scheme_name
+from ufls_planner.cli.study_result import scheme_name
 from ufls_planner.report.elements import Finding
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def revision_findings(inputs: StudyInputs, design: Design) -> list[Finding]:
 
     if design.changes is None:
         return []
-    changes = ChangeList(inputs.grid, design.changes, list_substations(inputs))
+    changes = ChangeList(inputs.grid, design.changes, inputs.substations)
     return [work_order_finding(changes, scheme_name(inputs.options.from_file))]
 
 

@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ufls_planner.cli.common_flags import InputPath, add_date_order, criteria_from, outages_from, settings_from
+from ufls_core.errors import InputError
+from ufls_planner.cli.common_flags import (
+    InputPath,
+    add_date_order,
+    criteria_from,
+    list_paths,
+    outages_from,
+    settings_from,
+)
 from ufls_planner.cli.point_flags import BASE_CASE, add_points, cases_from
 from ufls_planner.cli.rules_flags import add_rules, rules_from
 from ufls_planner.cli.terminal import WarningLog
@@ -21,6 +31,7 @@ if TYPE_CHECKING:
     from ufls_planner.records.interval import Interval
     from ufls_planner.records.rules import Rules
     from ufls_planner.report.elements import RunRecord
+    from ufls_planner.report.scheme_tables import Substations
 
 
 def add_study(parser: ArgumentParser) -> None:
@@ -60,6 +71,17 @@ class StudyInputs:
     against: Settings | None
     record: RunRecord | None
     rules: Rules | None
+
+    @cached_property
+    def substations(self) -> Substations:
+        """The substations that the user's lists give, since a scheme does not hold them."""
+        from ufls_planner.formats.list_column import read_substations
+
+        substations = {}
+        for path in list_paths(self.options):
+            with suppress(InputError):  # a preset has won over a file of its name, or the file has changed since
+                substations.update(read_substations(path, self.options.whole_grid))
+        return substations
 
     def run_check(self, settings: Settings) -> Study:
         """Check a scheme at each operating point, or on the grid as given if there is none."""

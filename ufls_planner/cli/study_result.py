@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ufls_core.errors import InputError
-from ufls_planner.cli.common_flags import InputPath, list_paths, title_block_from
+from ufls_planner.cli.common_flags import InputPath, title_block_from
 from ufls_planner.cli.point_flags import BASE_CASE
 from ufls_planner.cli.study_flags import StudyInputs
 from ufls_planner.cli.terminal import CommandResult, WarningLog, aligned
@@ -61,7 +59,7 @@ def study_result(
         changes = compare_settings(against.settings, study.settings)
         has_work_order = any("changes" in finding.summary for finding in findings)
         findings.append(_comparison(inputs, study, against, against_keys, with_largest_loss))
-        listed = ChangeList(study.grid, changes, list_substations(inputs))
+        listed = ChangeList(study.grid, changes, inputs.substations)
         findings.append(differences_finding(listed, beside_work_order=has_work_order))
 
     log.add(*cautions(study))
@@ -85,7 +83,7 @@ def study_result(
             record=inputs.record,
             findings=findings,
             details=details,
-            substations=list_substations(inputs),
+            substations=inputs.substations,
             title_block=title_block_from(inputs.options),
         )
         files.update(report_files)
@@ -117,18 +115,6 @@ def _comparison(
         summary["largest_imbalance_pct"] = largest_pct
         name += f"; it withstands a loss of {largest_pct:.1f} %"
     return comparison_finding(study, against, name, summary)
-
-
-def list_substations(inputs: StudyInputs) -> dict[tuple[str, str | None], str]:
-    """Return the substations that the user's lists give, since a scheme does not hold them."""
-    from ufls_planner.formats.list_column import read_substations
-
-    options = inputs.options
-    substations = {}
-    for path in list_paths(options):
-        with suppress(InputError):  # a preset has won over a file of its name, or the file has changed since
-            substations.update(read_substations(path, options.whole_grid))
-    return substations
 
 
 def _input_facts(inputs: StudyInputs) -> list[Fact]:
