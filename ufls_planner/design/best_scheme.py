@@ -11,6 +11,7 @@ from ufls_planner.design.diagnosis import (
     FAILS_ONLY_WITH_ERRORS,
     Obstacle,
     find_hopeless_events,
+    find_too_fast_events,
     steady_state_obstacles,
     unit_trip_obstacles,
 )
@@ -51,7 +52,9 @@ def set_aside_hopeless_events(problem: Problem, runner: Runner) -> Problem:
 
 def complete_verdict(verdict: Verdict, obstacles: list[Obstacle], runner: Runner) -> tuple[Verdict, list[Obstacle]]:
     """Add the hopeless events to a verdict, and add their reasons, broken rules and units' trips to the obstacles."""
-    hopeless = find_hopeless_events(verdict.problem, verdict.problem.hopeless_events, runner)
+    events = verdict.problem.hopeless_events
+    hopeless = find_hopeless_events(verdict.problem, events, runner)
+    hopeless |= find_too_fast_events(verdict.problem, [event for event in events if event not in hopeless], runner)
     reasons = {obstacle.limit: obstacle for obstacle in hopeless.values()}
     obstacles = [*rule_obstacles(verdict.problem, verdict.settings), *reasons.values(), *obstacles]
     if verdict.problem.events:

@@ -1,7 +1,7 @@
 """Why no scheme can pass, where that is known without a search: outages past saving, and too little load to shed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ from ufls_planner.checking.check import Check
 from ufls_planner.design.judge import check_scheme
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
+from ufls_planner.design.space import SearchSpace
+from ufls_planner.design.starts import fastest_guess
 from ufls_planner.records.units import sheddable_pump_mw
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S
@@ -49,6 +51,7 @@ class _MostRelief(NamedTuple):
 
 def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
     """Find those of the events that fail under any scheme within the options, each with the reason."""
+    problem = problem.at_its_fastest
     found = {}
     live = []
     for event in events:
@@ -59,6 +62,32 @@ def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runn
         else:
             live.append(event)
     return found | _find_over_frequency(problem, live, runner) | _find_first_swings(problem.with_only(live), runner)
+
+
+def find_too_fast_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
+    """Find the events whose first swings break the lower curve even under the fastest scheme within the options.
+
+    That is no proof, since the timing of a trip can also feed a swing. It is used only for outages outside a sample.
+    """
+    if not events:
+        return {}
+    problem = problem.at_its_fastest
+    space = SearchSpace(problem)
+    fastest = space.settings(fastest_guess(space))
+    first_swings = replace(problem.criteria, horizon_s=min(FIRST_SWING_S, problem.criteria.horizon_s))
+    found = {}
+    for point, done in enumerate(
+        check_scheme(replace(problem.with_only(events), criteria=first_swings), fastest, runner)
+    ):
+        for result in sorted(done.results, key=lambda result: -result.lower_margin_hz):
+            if result.lower_margin_hz < 0:
+                evidence = (
+                    f"in outage {_short_label(result.outage)}, a bus falls through the lower curve, to "
+                    f"{result.nadir_hz:.2f} Hz within {first_swings.horizon_s:g} s, even with every stage "
+                    "as high, as fast and as large as the options allow"
+                )
+                found[Event(point, result.outage)] = Obstacle("the first swing", evidence)
+    return found
 
 
 def _find_over_frequency(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:

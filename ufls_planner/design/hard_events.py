@@ -8,7 +8,7 @@ import numpy as np
 from ufls_core.records.grid import Indices
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.outage_search import COARSE_STEP_S, SearchSize, climb, limit_measures, worst_results
-from ufls_planner.design.diagnosis import find_hopeless_events
+from ufls_planner.design.diagnosis import find_hopeless_events, find_too_fast_events
 from ufls_planner.design.judge import settings_at, simulator_at
 from ufls_planner.design.problem import EVENT, Event, Problem
 from ufls_planner.design.runner import Runner, TrialJob
@@ -24,6 +24,8 @@ WORSE_BY_HZ = 0.01  # than every event so far; a smaller step is not worth anoth
 
 def find_hard_events(problem: Problem, settings: Settings, attempt: int, runner: Runner) -> list[Event]:
     """Search at each point that has a sample. Return the worst outages for each limit, if no event is as bad."""
+    if problem.has_hopeless_deficit:
+        return []
     events: dict[Event, None] = {}
     for point, (grid, sample) in enumerate(zip(problem.points, problem.outage_sets, strict=True)):
         if not (sample.is_sample and sample.max_imbalance_pct and problem.outages[point]):
@@ -49,6 +51,7 @@ def with_events(problem: Problem, events: Sequence[Event], runner: Runner) -> Pr
     known = {*problem.events, *problem.hopeless_events}
     new = [event for event in events if event not in known]
     hopeless = find_hopeless_events(problem, new, runner)
+    hopeless |= find_too_fast_events(problem, [event for event in new if event not in hopeless], runner)
     return replace(
         problem,
         hard_events=(*problem.hard_events, *(event for event in new if event not in hopeless)),

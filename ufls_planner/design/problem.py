@@ -51,9 +51,30 @@ class Problem:
     weights: tuple[float, ...]  # of each point, in the cost
     blocks_back_feed: bool = False  # a relay is blocked at the points where its load may feed back
     rules: Rules | None = None  # if there are any, `options` have been narrowed to them
+    today: Settings | None = None  # the scheme that a revision starts from
     hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass without errors, and weigh nothing
     fine_events: tuple[Event, ...] = ()  # the search's time step flatters them, so they take a finer one
     hopeless_events: tuple[Event, ...] = ()  # no scheme can save them, so they do not steer the search
+
+    @cached_property
+    def at_its_fastest(self) -> Self:
+        """The problem with options that allow the fastest relay that it may have, which may be one of today's."""
+        relays = self.today.relays if self.today else ()
+        if not relays:
+            return self
+        return self.with_options(
+            fixed_thresholds_hz=None,
+            highest_threshold_hz=max(
+                self.limits.highest_thresholds_hz(self.grid)[0], *(r.threshold_hz for r in relays)
+            ),
+            pickup_s=min(self.limits.pickup_s, *(relay.pickup_s for relay in relays)),
+            breaker_s=min(self.limits.breaker_s, *(relay.breaker_s for relay in relays)),
+        )
+
+    @property
+    def has_hopeless_deficit(self) -> bool:
+        """Whether a loss of generation is past saving. A search for worse outages would only find more like it."""
+        return any(lost_mw(self.points[point], outage) > 0 for point, outage in self.hopeless_events)
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=replace(self.options, **changes))

@@ -107,12 +107,7 @@ class SchemeSearch:
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
         if self._seeks_outages:
-            # The worst outages may leave no room for a slow or a low stage, and a population seldom finds its way
-            # from those to fast ones. So one starts there, and all know from the start what is hard even for that.
-            fastest = fastest_guess(self.space)
-            starts[-1] = (fastest, NARROW)
-            for _ in range(FIRST_OUTAGE_SEARCHES):
-                self._add_events(self._find_hard_events(self.space.settings(fastest)))
+            starts[-1] = (self._learn_from_fastest(), NARROW)
 
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
         for number, this_round in enumerate(rounds, start=1):
@@ -158,6 +153,23 @@ class SchemeSearch:
             self._learn(verdict.settings, verdict.failing, verdict.margin_hz, verdict.plain_margin_hz)
         return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
 
+    def _learn_from_fastest(self) -> Floats:
+        """Add the outages that are hard even for the fastest scheme, and return its genes to start a population from.
+
+        Such outages may leave no room for a slow or a low stage, and a population seldom finds its way from those.
+        """
+        genes = fastest_guess(self.space)
+        problem = self.problem
+        for _ in range(FIRST_OUTAGE_SEARCHES):
+            self._outage_searches += 1
+            events = find_hard_events(problem, self.space.settings(genes), self._outage_searches, self.runner)
+            problem = with_events(problem, events, self.runner)
+        if problem.has_hopeless_deficit:  # the design fails whatever it pays for those that are nearly as bad
+            self.problem = replace(self.problem, hopeless_events=problem.hopeless_events)
+        else:
+            self._add_events(problem.hard_events)
+        return genes
+
     def _repair_until_no_outage_fails(self) -> None:
         """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
         self.repair()
@@ -190,11 +202,8 @@ class SchemeSearch:
         if not self._seeks_outages:
             return
         self.problem = with_fine_events(self.problem, find_flattered_trials(self.problem, settings, self.runner))
-        self._add_events(self._find_hard_events(settings))
-
-    def _find_hard_events(self, settings: Settings) -> list[Event]:
         self._outage_searches += 1
-        return find_hard_events(self.problem, settings, self._outage_searches, self.runner)
+        self._add_events(find_hard_events(self.problem, settings, self._outage_searches, self.runner))
 
     def _add_events(self, events: Sequence[Event]) -> None:
         """Add events to the problem, and bring every score up to date."""

@@ -149,6 +149,11 @@ class Rules:
         """Return the load that a relay counts for."""
         return relay.relief_mw(grid) if self.load == "net" else relay.shed_mw
 
+    def pickup_band_s(self, breaker_s: float, total_s: Band = OPEN) -> Band:
+        """Return the pickup times that are allowed in a stage whose own total time is `total_s`. It may be empty."""
+        total_s &= self.total_s
+        return self.pickup_s & Band(round(total_s.low - breaker_s, 6), round(total_s.high - breaker_s, 6)) & Band(0)
+
     def require_fits(self, grid: Grid) -> None:
         """Refuse a grid of another frequency."""
         if self.nominal_hz != grid.nominal_hz:

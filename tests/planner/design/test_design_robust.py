@@ -9,7 +9,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from design_support import QUICK, SHORT, quick_design, random_grid, small_grid, with_errors, with_model_errors
+from design_support import (
+    QUICK,
+    SHORT,
+    many_unit_grid,
+    quick_design,
+    random_grid,
+    small_grid,
+    with_errors,
+    with_model_errors,
+)
 
 from ufls_core.errors import InputError, UflsWarning
 from ufls_core.records.grid import Branch, Bus, Generator
@@ -23,6 +32,7 @@ from ufls_planner.design.lower_bound import least_shed_mw
 from ufls_planner.design.robust import state_problem
 from ufls_planner.design.space import SearchSpace
 from ufls_planner.design.starts import first_guess
+from ufls_planner.records.criteria import Piece
 from ufls_planner.records.design_options import DesignOptions
 from ufls_planner.records.feeder import Feeder
 from ufls_planner.records.interval import Interval
@@ -265,3 +275,15 @@ def test_on_a_large_grid_the_trials_near_a_limit_are_run_at_the_full_step(design
     again = quick_design(GRID, previous=design.settings)
     assert again.settings == design.settings and again.with_errors.step_s > design.with_errors.step_s
     assert again.with_errors.margin_hz == design.with_errors.margin_hz
+
+
+def test_an_outage_outside_the_sample_that_the_fastest_scheme_fails_is_named():
+    grid = many_unit_grid()
+    sample = enumerate_outages(grid, max_outages=1)
+    fastest = uniform_settings(grid, [Stage(hz, 12) for hz in (59.5, 59.4, 59.3)])
+    found = check(grid, fastest, sample, criteria=SHORT, jobs=1)
+    floor_hz = (found.results[0].nadir_hz + min(result.nadir_hz for result in found.closest_searched)) / 2
+    criteria = replace(SHORT, lower=(Piece(floor_hz),), settle_low_hz=58.0, settle_high_hz=61.8, upper=(Piece(63),))
+    design = quick_design(grid, outages=sample, criteria=criteria)
+    assert design.check.results[0].passed and not design.passed
+    assert design.obstacles[0].limit == "the first swing"

@@ -61,7 +61,7 @@ def revise_design(
 def _revise(
     problem: Problem, today: Settings, runner: Runner, max_changes: int | None, require_errors: bool
 ) -> tuple[Verdict, list[Obstacle]]:
-    problem = set_aside_hopeless_events(problem, runner)
+    problem = set_aside_hopeless_events(replace(problem, today=today), runner)
     if not problem.events:
         return complete_verdict(judge_scheme(problem, today, runner), [], runner)
     moves = Moves(problem, today)

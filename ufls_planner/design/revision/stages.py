@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Relay, Settings
 from ufls_planner.checking.rules import ROUNDING
 from ufls_planner.design.problem import Problem
-from ufls_planner.records.rules import Rules
+from ufls_planner.records.rules import Band, Rules
 
 SLOW_PICKUPS_S = (2.0, 10.0)  # of a new anti-stall stage
 SLOW_THRESHOLDS = 3  # only the highest thresholds get one
@@ -52,7 +52,7 @@ def _within_options(problem: Problem, present_hz: set[float], breakers_s: set[fl
 
     fast_s = {limits.pickup_s}
     if problem.rules:
-        fast_s = {_nearest_allowed_pickup_s(problem.rules, limits.pickup_s, breaker_s) for breaker_s in breakers_s}
+        fast_s = {_nearest_s(limits.pickup_s, problem.rules.pickup_band_s(breaker_s)) for breaker_s in breakers_s}
     slow_s = {min(each, problem.options.slowest_pickup_s) for each in SLOW_PICKUPS_S if each > limits.pickup_s}
     settings = {StageSetting(hz, pickup_s) for hz in thresholds_hz for pickup_s in fast_s}
     for hz in sorted(thresholds_hz, reverse=True)[:SLOW_THRESHOLDS]:
@@ -61,19 +61,15 @@ def _within_options(problem: Problem, present_hz: set[float], breakers_s: set[fl
 
 
 def _from_table(rules: Rules, pickup_s: float, breakers_s: set[float]) -> set[StageSetting]:
-    settings = set()
-    for stage in rules.stages:
-        for breaker_s in breakers_s:
-            total_s = min(max(pickup_s + breaker_s, stage.total_s.low), stage.total_s.high)
-            allowed_s = _nearest_allowed_pickup_s(rules, total_s - breaker_s, breaker_s)
-            settings.add(StageSetting(stage.threshold_hz, allowed_s))
-    return settings
+    return {
+        StageSetting(stage.threshold_hz, _nearest_s(pickup_s, rules.pickup_band_s(breaker_s, stage.total_s)))
+        for stage in rules.stages
+        for breaker_s in breakers_s
+    }
 
 
-def _nearest_allowed_pickup_s(rules: Rules, pickup_s: float, breaker_s: float) -> float:
-    least_s = max(rules.pickup_s.low, rules.total_s.low - breaker_s, 0)
-    most_s = min(rules.pickup_s.high, rules.total_s.high - breaker_s)
-    return round(max(min(pickup_s, most_s), least_s), 4)
+def _nearest_s(pickup_s: float, band_s: Band) -> float:
+    return max(min(pickup_s, band_s.high), band_s.low)
 
 
 def suits_rules(rules: Rules, setting: StageSetting, breaker_s: float) -> bool:

@@ -41,8 +41,7 @@ def options_under(rules: Rules, options: DesignOptions, grid: Grid) -> DesignOpt
 
 def pickup_band_s(rules: Rules, breaker_s: float, total_s: Band = OPEN) -> Band:
     """Return the pickup times that the rules allow, in a stage whose own total time is `total_s`."""
-    total_s &= rules.total_s
-    band_s = rules.pickup_s & Band(round(total_s.low - breaker_s, 6), round(total_s.high - breaker_s, 6)) & Band(0)
+    band_s = rules.pickup_band_s(breaker_s, total_s)
     if band_s.low > band_s.high:
         raise InputError(
             f"the {rules.name} rule on the total time cannot be met with a breaker time of {breaker_s:g} s: it leaves "
