@@ -157,13 +157,18 @@ def on_network(
 def check_with_voltages(
     done: Check, *, loads: LoadModel | None = None, jobs: int | None = None, progress: bool = False
 ) -> Check:
-    """Run the outages of a DC check again on the AC network. If that model cannot judge, `not_judged` says why."""
+    """Run the outages of a DC check again on the AC network. If that model cannot judge, `not_judged` says why.
+
+    The outages that its search found closest to the limits are run too, and each that fails is added.
+    """
     from ufls_planner.checking.voltages import rerun_outages
 
     loads = loads or done.loads
     again = replace(done, results=(), closest_searched=(), network="ac", loads=loads, without_voltages=done)
     if done.grid.source is None:
         return replace(again, not_judged="the grid was not read from a .raw and a .dyr file")
+    listed = {result.outage for result in done.results}
+    closest = [result for result in done.closest_searched if result.outage not in listed]
     try:
         results = rerun_outages(
             done.grid,
@@ -171,13 +176,15 @@ def check_with_voltages(
             done.criteria,
             done.outage_model,
             loads,
-            done.results,
+            [*done.results, *closest],
             jobs=jobs,
             progress=progress,
         )
     except NotJudgedError as error:
         return replace(again, not_judged=error.cause)
-    return replace(again, results=results)
+    again = replace(again, results=results[: len(done.results)])
+    failing = [result for result in results[len(done.results) :] if not result.passed]
+    return with_results(again, failing) if failing else again
 
 
 def run_check(

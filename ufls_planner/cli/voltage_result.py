@@ -26,7 +26,7 @@ class Judged(NamedTuple):
 def judge_with_voltages(options: Namespace, study: Study, against: Study | None, log: WarningLog) -> Judged:
     """Run the outages of both schemes with voltages, if there are data for it and --network allows it."""
     from ufls_planner.checking.check import require_network
-    from ufls_planner.checking.study import study_with_voltages
+    from ufls_planner.checking.study import align_studies, study_with_voltages
     from ufls_planner.report.voltage_report import network_keys, voltage_finding
 
     has_voltages = options.network != "dc" and any(each.grid.source for each in study.checks.values())
@@ -39,6 +39,8 @@ def judge_with_voltages(options: Namespace, study: Study, against: Study | None,
     decides = options.network == "ac"
     ours = study_with_voltages(study, loads, jobs=options.jobs, progress=True)
     theirs = against and study_with_voltages(against, loads, jobs=options.jobs, progress=True)
+    if theirs and decides:  # each may have gained failures that the other was not run in
+        ours, theirs = align_studies(ours, theirs, jobs=options.jobs)
     against_keys = network_keys(theirs, decides=decides) if theirs else {}
     if decides:
         return Judged(ours, theirs, voltage_finding(ours, decides=True), against_keys)

@@ -7,7 +7,7 @@ Start at `robust.py`, the entry, and `problem.py`, which defines the words *poin
   the outages outside a sample that a scheme must pass too.
 - Under a programme's rules, `ruled/` narrows the options and the variables.
 - The verdict: `judge.py`, with `evidence.py` and `lower_bound.py` for what a design is compared with.
-- `revision/` starts from today's scheme in place of that search, and `ruled/` holds it to a programme's rules.
+- `revision/` starts from today's scheme in place of that search.
 - With voltages: `with_voltages.py` repairs the result on the AC model.
 - If nothing passes: `diagnosis.py` and `relaxation.py`.
 - Every simulation goes through `runner.py`, which spreads and stores the work, to `trials.py`.

@@ -215,7 +215,7 @@ def _trial_check(with_voltages: Check) -> Check:
     assert with_voltages.without_voltages is not None
     failing = [result for result in with_voltages.failures if _is_within_reach(result)]
     passing = [result for result in with_voltages.results if result.passed and result.shed_mw]
-    return replace(with_voltages.without_voltages, results=(*failing, *passing[::THINNING]))
+    return replace(with_voltages.without_voltages, results=(*failing, *passing[::THINNING]), closest_searched=())
 
 
 def _harms(problem: Problem, checks: Sequence[Check]) -> list[Floats]:
@@ -245,12 +245,11 @@ def _harms(problem: Problem, checks: Sequence[Check]) -> list[Floats]:
 
 def _tightened(criteria: Criteria, verdict: AcVerdict) -> Criteria:
     """Move each limit in by as much as the DC model overstates its margin, in the outages that fail on it alone."""
-    pairs = [
-        (ac, dc)
-        for ac_check, dc_check in zip(verdict.checks, verdict.dc.checks, strict=True)
-        for ac, dc in zip(ac_check.results, dc_check.results, strict=True)
-        if ac.voltages and ac.voltages.passed and dc.passed
-    ]
+    pairs = []
+    for ac_check, dc_check in zip(verdict.checks, verdict.dc.checks, strict=True):
+        without = {result.outage: result for result in (*dc_check.closest_searched, *dc_check.results)}
+        holding = [result for result in ac_check.results if result.voltages and result.voltages.passed]
+        pairs += [(result, without[result.outage]) for result in holding if without[result.outage].passed]
 
     def needed_hz(margin: str) -> float:
         gaps_hz = [getattr(dc, margin) - getattr(ac, margin) + SPARE_HZ for ac, dc in pairs if getattr(ac, margin) < 0]

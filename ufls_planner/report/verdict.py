@@ -270,7 +270,7 @@ def _search_facts(check: Check) -> list[Fact]:
         return []
     text = f"ran {counted(check.searched_outages, 'more outage')}"
     if check.without_voltages:
-        text += " without voltages"
+        text += " without voltages, and the closest of them with voltages"
     closest = closest_searched(check)
     if failing := sum(result.searched for result in check.failures):
         text += f", and found {failing:,} of the failures; the means leave those out"

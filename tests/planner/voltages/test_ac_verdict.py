@@ -35,6 +35,17 @@ def test_the_dc_model_decides_and_the_other_verdict_stands_beside_it(area):
     assert ufls.check(area, settings, ["ties"], network="dc").with_voltages is None
 
 
+def test_an_outage_that_the_dc_search_found_close_is_run_with_voltages_too(area):
+    settings = ufls.load_settings("conventional", area)
+    sample = ufls.enumerate_outages(area, max_outages=3)
+    done = ufls.check(area, settings, sample, criteria=short(30))
+    added = [result for result in done.with_voltages.results if result.searched]
+    assert done.passed and added and not any(result.passed for result in added)
+    assert {result.outage for result in added} <= {result.outage for result in done.closest_searched}
+    other = ufls.check(area, Settings(), sample, criteria=short(30), network="ac")
+    assert all(pair.result.outage == pair.against.outage for pair in ufls.compare_checks(done.with_voltages, other))
+
+
 def test_a_run_does_not_depend_on_those_beside_it(area):
     settings = ufls.load_settings("conventional", area)
     together = ufls.check(area, settings, criteria=short(12), network="ac").results

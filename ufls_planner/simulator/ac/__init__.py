@@ -5,4 +5,6 @@
 - `units`, for the machines (`windings`, `exciter`, `stabiliser`, `saturation`) and the inverters;
 - `network`, for the voltages, which are the complex lanes of `phasors`;
 - `watching`, for the traces, machines that slip, and collapse.
+
+`sensitivity` serves the design: it says where shedding moves a voltage most.
 """
