@@ -29,6 +29,9 @@ HEADINGS = {
     "reproduced_case_model": "Ours, case model",
     "mean_error": "Our mean error",
     "guess_mean_error": "The guess's mean error",
+    "error_nadir_hz": "Mean error: nadir (Hz)",
+    "error_tls_net_pct": "Mean error: TLS (% of net load)",
+    "error_df_ss_hz": "Mean error: final deviation (Hz)",
     "relays_shut_out": "Relays excluded",
     "aos_closer": "AOS ends closer",
     "machines": "Rule for the machines",
@@ -57,7 +60,6 @@ SOURCES = {
     "refined": "Refined model",
     "stepped": "Solved in steps",
     "timed": "Solved for real timers",
-    "error": "Mean error",
 }
 ABBREVIATIONS = {"aos": "AOS", "tls": "TLS", "der": "DER", "ufls": "UFLS", "andes": "ANDES"}
 UNITS = {"hz": "Hz", "mhz": "mHz", "pct": "%", "mw": "MW", "s": "s", "pu": "pu"}

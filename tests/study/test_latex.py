@@ -43,6 +43,7 @@ def test_the_papers_tables_take_one_column(name):
         ("aos", "AOS"),
         ("replay_df_ss_hz", "Replay: final deviation (Hz)"),
         ("andes_tls_pct", "ANDES: TLS (% of gross load)"),
+        ("error_trials", "Error trials"),
         ("mean_shed_mw", "Mean shed (MW)"),
     ],
 )
