@@ -65,6 +65,8 @@ def design_facts(design: Design) -> list[Fact]:
     facts = [("In the way", f"{each.limit}: {each.evidence}") for each in design.obstacles]
     if design.check.failures:
         facts.append(("Failing outages", outage_list(result.outage for result in design.check.failures)))
+    if design.check.without_voltages:
+        facts.append(("Judged on", "the AC model; the runs with errors and the largest loss are of the DC model"))
     if design.with_errors.trials:
         facts.append(("With errors", _stated_errors_text(design.with_errors, design.options)))
     if searched := design.searched_with_errors:
@@ -79,8 +81,6 @@ def design_facts(design: Design) -> list[Fact]:
 def design_details(design: Design) -> list[Fact]:
     """Say what was asked for, what the margins cost, and how little any scheme could shed."""
     facts = _aim_facts(design)
-    if design.check.without_voltages:
-        facts.append(("Judged on", "the AC model; the runs with errors and the largest loss are of the DC model"))
     if design.fresh.trials:
         facts.append(("Random errors", _random_errors_text(design.fresh)))
     if design.model_error_cost_mw is not None:
