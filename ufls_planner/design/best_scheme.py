@@ -106,7 +106,8 @@ def _search(
     too_little_load = steady_state_obstacles(problem)
     search.explore(starts, short=bool(too_little_load))
     verdict = search.judge_best()
-    if verdict.passed or (verdict.new_failures and verdict.problem.hopeless_events):
+    # Beside a hopeless outage, a sample's failures need no other explanation.
+    if verdict.passed or (verdict.problem.has_hopeless_deficit and any(each.is_sample for each in problem.outage_sets)):
         return verdict, []
     if too_little_load:
         return verdict, too_little_load

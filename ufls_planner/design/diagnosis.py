@@ -16,13 +16,14 @@ from ufls_planner.design.judge import check_scheme
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
 from ufls_planner.design.space import SearchSpace
-from ufls_planner.design.starts import fastest_guess
+from ufls_planner.design.starts import cautious_guesses, fastest_guess
 from ufls_planner.records.units import sheddable_pump_mw
 from ufls_planner.simulator.closed_loop import simulate_outages
 from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_chunks
 
 FIRST_SWING_S = 2.0
+CLEAR_BREACH_HZ = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,28 +66,32 @@ def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runn
 
 
 def find_too_fast_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
-    """Find the events whose first swings break the lower curve even under the fastest scheme within the options.
+    """Find the events whose first swings break the lower curve by far, under each of the fastest schemes.
 
-    That is no proof, since the timing of a trip can also feed a swing. It is used only for outages outside a sample.
+    Several are tried, since shedding can also feed a swing. It is no proof, and is used only outside a sample.
     """
     if not events:
         return {}
     problem = problem.at_its_fastest
     space = SearchSpace(problem)
-    fastest = space.settings(fastest_guess(space))
-    first_swings = replace(problem.criteria, horizon_s=min(FIRST_SWING_S, problem.criteria.horizon_s))
+    horizon_s = min(FIRST_SWING_S, problem.criteria.horizon_s)
+    first_swings = replace(problem, criteria=replace(problem.criteria, horizon_s=horizon_s))
+    highest_nadir_hz = dict.fromkeys(events, 0.0)
+    for genes in (fastest_guess(space), *cautious_guesses(space)):
+        checks = check_scheme(first_swings.with_only(highest_nadir_hz), space.settings(genes), runner)
+        for point, done in enumerate(checks):
+            for result in done.results:
+                event = Event(point, result.outage)
+                highest_nadir_hz[event] = max(highest_nadir_hz[event], result.nadir_hz)
+                if result.lower_margin_hz > -CLEAR_BREACH_HZ:
+                    del highest_nadir_hz[event]
     found = {}
-    for point, done in enumerate(
-        check_scheme(replace(problem.with_only(events), criteria=first_swings), fastest, runner)
-    ):
-        for result in sorted(done.results, key=lambda result: -result.lower_margin_hz):
-            if result.lower_margin_hz < 0:
-                evidence = (
-                    f"in outage {_short_label(result.outage)}, a bus falls through the lower curve, to "
-                    f"{result.nadir_hz:.2f} Hz within {first_swings.horizon_s:g} s, even with every stage "
-                    "as high, as fast and as large as the options allow"
-                )
-                found[Event(point, result.outage)] = Obstacle("the first swing", evidence)
+    for event, nadir_hz in highest_nadir_hz.items():
+        evidence = (
+            f"in outage {_short_label(event.outage)}, a bus falls through the lower curve, to {nadir_hz:.2f} Hz within "
+            f"{horizon_s:g} s, even with every stage as high, as fast and as large as the options allow"
+        )
+        found[event] = Obstacle("the first swing", evidence)
     return found
 
 

@@ -19,7 +19,7 @@ from ufls_planner.design.runner import Runner, TrialJob
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
-from ufls_planner.design.starts import fastest_guess, first_guess
+from ufls_planner.design.starts import cautious_guesses, fastest_guess, first_guess
 from ufls_planner.design.trials import HARD_SPARE_HZ, hardest_trials, spare_hz
 from ufls_planner.simulator.runs import STEP_S
 
@@ -53,7 +53,9 @@ SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
 MOST_REPAIRS = 6
 FIRST_OUTAGE_SEARCHES = 2
 NEARLY_PASSING_HZ = 0.05
-MOST_OUTAGE_SEARCHES = 6  # before each verdict
+# Before each verdict. Only the first few are followed by repairs, so that the rest end on a scheme that survives one.
+MOST_OUTAGE_SEARCHES = 12
+SEARCHES_WITH_REPAIRS = 2
 MOST_NEW_FAILURES = 4  # that join the events after a verdict
 MOST_VERDICTS = 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not make up
@@ -82,6 +84,7 @@ class SchemeSearch:
         self.candidates: list[CandidateScheme] = []
         self._seeks_outages = seeks_outages and any(each.is_sample for each in problem.outage_sets)
         self._outage_searches = 0
+        self._has_fallbacks = False
         self._population_count = 0
 
     @property
@@ -172,16 +175,25 @@ class SchemeSearch:
 
     def _repair_until_no_outage_fails(self) -> None:
         """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
-        self.repair()
-        for _ in range(MOST_OUTAGE_SEARCHES if self._seeks_outages else 0):
-            if self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
+        if not self._seeks_outages:
+            self.repair()
+            return
+        searched = None
+        for number in range(MOST_OUTAGE_SEARCHES):
+            if number <= SEARCHES_WITH_REPAIRS:
+                self.repair(most_repairs=2)
+            if self.best.score.shortfall_hz and not self._has_fallbacks:
+                self._add_fallbacks()
+            if self.best.settings == searched or self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
                 return
             searched = self.best.settings
             if self._passes_at_full_step(searched):
                 self._seek_outages(searched)
-            self.repair()
-            if self.best.settings == searched:
-                return
+
+    def _add_fallbacks(self) -> None:
+        """Add cautious schemes, for when each one that evolves fits the outages found so far, and fails the next."""
+        self._has_fallbacks = True
+        self.consider([self.space.settings(genes) for genes in cautious_guesses(self.space)])
 
     def _passes_at_full_step(self, settings: Settings) -> bool:
         """Try a scheme without errors and on the weakest model, which is far quicker than a verdict that fails."""

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ufls_core.records.grid import Floats
-from ufls_planner.design.space import SearchSpace
+from ufls_planner.design.space import HZ_PER_GENE, THRESHOLD, SearchSpace
 
 INSIDE_BAND_HZ = 0.06  # how far above the bottom of the settling band a lowered first stage sits
 STEADY_NEED_FACTOR = 1.3
+CAUTIOUS_SHARE_OF_LOSS = 1.2
+CAUTIOUS_EXTRA_GAPS_HZ = (0.05, 0.1)
 
 
 class _Shape(NamedTuple):
@@ -49,7 +51,23 @@ def first_guess(space: SearchSpace, number: int) -> Floats:
     return space.encode(threshold_hz, pickup_s, np.full(stages, total_mw / stages))
 
 
-def fastest_guess(space: SearchSpace) -> Floats:
-    """Return the genes of the scheme that acts soonest: every stage as high, as fast and as large as it may be."""
-    stages = space.problem.limits.stages
-    return space.encode(space.highest_hz, np.zeros(stages), np.full(stages, space.problem.stage_cap_mw))
+def fastest_guess(space: SearchSpace, armed_mw: float = np.inf) -> Floats:
+    """Return the genes of the scheme that acts soonest: each stage as high, as fast and as large as it may be.
+
+    Stages are added until `armed_mw` is reached.
+    """
+    problem = space.problem
+    armed_before_mw = problem.stage_cap_mw * np.arange(problem.limits.stages)
+    size_mw = np.clip(armed_mw - armed_before_mw, 0, problem.stage_cap_mw)
+    return space.encode(space.highest_hz, np.zeros(len(size_mw)), size_mw)
+
+
+def cautious_guesses(space: SearchSpace) -> list[Floats]:
+    """Return the genes of fast schemes that cover the largest loss. They shed much, but survive a deep first swing."""
+    fastest = fastest_guess(space, CAUTIOUS_SHARE_OF_LOSS * space.problem.largest_loss_mw)
+    guesses = [fastest]
+    for extra_gap_hz in CAUTIOUS_EXTRA_GAPS_HZ:
+        genes = fastest.copy()
+        genes[THRESHOLD] = extra_gap_hz * np.arange(space.problem.limits.stages) / HZ_PER_GENE
+        guesses.append(genes)
+    return guesses

@@ -278,11 +278,12 @@ def test_on_a_large_grid_the_trials_near_a_limit_are_run_at_the_full_step(design
 
 
 def test_an_outage_outside_the_sample_that_the_fastest_scheme_fails_is_named():
-    grid = many_unit_grid()
-    sample = enumerate_outages(grid, max_outages=1)
+    grid = many_unit_grid().with_inertia_scaled(0.5)
+    sample = replace(enumerate_outages(grid, max_outages=1), outages=(("g0", "g1"),))
     fastest = uniform_settings(grid, [Stage(hz, 12) for hz in (59.5, 59.4, 59.3)])
     found = check(grid, fastest, sample, criteria=SHORT, jobs=1)
-    floor_hz = (found.results[0].nadir_hz + min(result.nadir_hz for result in found.closest_searched)) / 2
+    floor_hz = found.results[0].nadir_hz - 0.05
+    assert min(result.nadir_hz for result in found.closest_searched) < floor_hz - 0.1
     criteria = replace(SHORT, lower=(Piece(floor_hz),), settle_low_hz=58.0, settle_high_hz=61.8, upper=(Piece(63),))
     design = quick_design(grid, outages=sample, criteria=criteria)
     assert design.check.results[0].passed and not design.passed
