@@ -7,11 +7,13 @@ worst of the results. It steers by runs at a coarse time step, and then repeats 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
+from ufls_core.physics.network import laplacian
 from ufls_core.records.grid import Floats, Generator, Grid
 from ufls_core.records.outage import Outage
 from ufls_planner.checking.outage_result import OutageResult
@@ -38,6 +40,7 @@ LEAST_RUNS = 480
 MOST_RUNS = 4000
 ENOUGH_FAILURES = 40  # it stops after the round in which it has found this many
 REPEATED = 8  # of the worst for each limit, besides all that fail
+LIGHT_MACHINES = 32  # the first round also tries the loss of each one's neighbours
 TRAIT_WEIGHTS = (0, 1, 3)  # how much a unit's traits count beside chance
 SIZE_SPREADS = (0.02, 0.1)  # of a child's size about its parent's, as a share of the largest
 ATTEMPTS = 5  # at an outage that has not been tried yet
@@ -88,8 +91,10 @@ def climb(
     parents = [worst_results(known, measure, PARENTS) for measure in measures]
     found: list[OutageResult] = []
     failures = 0
-    for _ in range(size.rounds):
+    for number in range(size.rounds):
         children = [breeder.breed([each.outage for each in worst], children_a_limit) for worst in parents]
+        if number == 0:
+            children.append(breeder.around_light_machines(grid))
         results = simulate(list(chain.from_iterable(children)), COARSE_STEP_S)
         found += results
         failures += sum(not result.passed for result in results)
@@ -138,6 +143,23 @@ class _Breeder:
                 break
         return children
 
+    def around_light_machines(self, grid: Grid) -> list[Outage]:
+        """Return new outages that lose the units nearest to a machine of little inertia, and leave that machine on.
+
+        It takes up their power at first, and swings far. Swapping units at random seldom comes upon such an outage.
+        """
+        lightest = sorted(grid.machines, key=lambda unit: (inertia_mws(unit), unit.name))[:LIGHT_MACHINES]
+        outages = []
+        for machine, distance_pu in zip(lightest, _distances_pu(grid, lightest), strict=True):
+            for pool in self._pools:
+                others = [(distance_pu[grid.bus_index[unit.bus]], unit) for unit in pool.units if unit is not machine]
+                nearest_first = [unit for pu, unit in sorted(others, key=itemgetter(0)) if math.isfinite(pu)]
+                outage = (*self._always_lost, *fill_outage(nearest_first, pool.room_mw))
+                if outage and outage not in self._tried:
+                    self._tried.add(outage)
+                    outages.append(outage)
+        return outages
+
     def _vary(self, parent: Outage, mate: Outage) -> Outage:
         """Drop a few of the parent's units, and fill up with others."""
         rng = self._rng
@@ -170,6 +192,15 @@ class _Breeder:
 
     def _places(self, outage: Outage, pool: UnitPool) -> list[int]:
         return [self._place_of[name] for name in outage if self._pool_of.get(name) is pool]
+
+
+def _distances_pu(grid: Grid, machines: Sequence[Generator]) -> Floats:
+    """Return (machines, buses): the reactance of the shortest path from each machine's bus to each bus."""
+    count = len(grid.buses)
+    reactance_pu = abs(laplacian(grid)[0][:count][:, :count])
+    reactance_pu.eliminate_zeros()
+    reactance_pu.data = 1 / reactance_pu.data
+    return np.asarray(dijkstra(reactance_pu, indices=[grid.bus_index[unit.bus] for unit in machines]))
 
 
 def _traits(units: Sequence[Generator]) -> Floats:

@@ -45,7 +45,7 @@ def tight(whole):
 def test_it_comes_close_to_the_worst_of_every_outage_for_each_limit(whole):
     assert whole.exhaustive and not whole.searched_outages and len(whole.results) > 1000
     sampled = check(GRID, SCHEME, SAMPLE, criteria=SHORT, jobs=1)
-    assert 0 < sampled.searched_outages <= 480
+    assert 0 < sampled.searched_outages <= 480 + 32
     for margin in ("lower_margin_hz", "upper_margin_hz", "settling_margin_hz"):
         found_hz = min(getattr(result, margin) for result in sampled.results + sampled.closest_searched)
         assert found_hz == pytest.approx(min(getattr(result, margin) for result in whole.results), abs=0.02)
@@ -106,3 +106,12 @@ def test_on_npcc_it_finds_worse_outages_than_the_sample_holds():
     found = [result for result in done.failures if result.searched]
     assert len(found) > 1 and min(result.nadir_hz for result in found) < 57.96
     assert max(result.imbalance_pct for result in found) <= 25
+
+
+@pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")
+def test_on_npcc_it_finds_the_outage_that_leaves_a_light_machine_alone():
+    folder = files("andes") / "cases" / "npcc"
+    grid = load_grid(str(folder / "npcc.raw"), str(folder / "npcc_full.dyr"))
+    done = check(grid, preset_settings(grid), enumerate_outages(grid, max_outages=40), jobs=1)
+    assert done.failures and all(result.searched for result in done.failures)
+    assert min(result.nadir_hz for result in done.failures) < 57.8
