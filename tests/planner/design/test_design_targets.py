@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from design_support import random_grid
 
+from ufls_planner.checking.areas import cut_area
 from ufls_planner.checking.check import check, mean_shed_mw
 from ufls_planner.design.best_scheme import NO_MODEL_ERRORS
 from ufls_planner.design.robust import design_robust
@@ -21,7 +22,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ufls_core.er
 def grid_named(name):
     if name == "npcc":
         folder = Path(find_spec("andes").origin).parent / "cases" / "npcc"
-        return load_grid(folder / "npcc.raw", folder / "npcc_full.dyr")
+        # The whole grid has outages that no scheme can save.
+        return cut_area(load_grid(folder / "npcc.raw", folder / "npcc_full.dyr"), "1")
     return random_grid(name) if isinstance(name, int) else load_grid(name)
 
 
