@@ -89,9 +89,10 @@ def test_a_design_for_the_npcc_case_meets_npcc_in_each_area(tmp_path):
         grid = load_grid(str(raw), str(dyr))
     feeders = write_feeders(grid, tmp_path / "feeders.csv", each=20)
     options = ("--rules", "npcc", "--rules-for", "area", "--feeders", feeders, "--network", "dc", "--json")
-    run = ufls("design", raw, "--dynamics", dyr, *options, "--out", tmp_path / "out")
-    # The frequency verdict is not asserted: this case has outages whose first swing no scheme can save.
-    assert all(rule["passed"] for rule in run.json["rules"])
+    # At 25 %, this case has outages whose first swing no scheme can save.
+    outages = ("--max-imbalance", 5, "--max-outages", 20)
+    run = ufls("design", raw, "--dynamics", dyr, *options, *outages, "--out", tmp_path / "out")
+    assert run.status == 0, run.json["obstacles"]
     assert_meets_npcc_in_whole_feeders(grid, tmp_path / "out", feeders)
 
 
