@@ -96,10 +96,10 @@ def _with_dampers(
     classical = {name for name, record in machines.items() if record.name == "GENCLS"}
     if len(classical) == len(machines):
         return tuple(generators.values()), 0.0
-    which = "Machines other than GENCLS" if classical else "Machines"
+    which = "machines other than GENCLS" if classical else "machines"
     sentence = (
-        f"{which} keep only H, D and X'd. An assumed time constant of {DAMPER_S:g} s stands for their damper windings "
-        "and stabilisers."
+        f"In the DC model, {which} keep only H, D and X'd. An assumed time constant of {DAMPER_S:g} s stands for "
+        "their damper windings and stabilisers."
     )
     case.remarks.assume(models.path, sentence, 0.0)
     units = (replace(unit, damper_s=0.0) if name in classical else unit for name, unit in generators.items())
