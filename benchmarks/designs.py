@@ -18,14 +18,18 @@ from ufls_planner.formats.tables.writer import csv_text
 NPCC_ISLANDS = {"NPCC": GRIDS["NPCC"], "NPCC, areas 1 and 2": (*GRIDS["NPCC"], "--area", "1,2")}
 OTHER_SEED = 100  # is added to a design's seed, for outages that it never saw
 OTHER_OUTAGES = 5000
+# No scheme passes on the whole of NPCC, so there is no passing design to spoil.
+SPOILT_GRIDS = {"NPCC, area 1": (*GRIDS["NPCC"], "--area", "1"), "Hawaii40": GRIDS.get("Hawaii40", ())}
 SPOILT_RELAYS = (4, 12)
 SPOILT_HZ = 56.0
 
 
-def savings(names: Iterable[str] = GRIDS) -> Rows:
-    for name in names:
+def savings() -> Rows:
+    for name, grid in (GRIDS | SPOILT_GRIDS | NPCC_ISLANDS).items():
+        if not grid:
+            continue
         with tempfile.TemporaryDirectory() as folder:
-            yield {"grid": name, **_figures(*_design(folder, *GRIDS[name]))}
+            yield {"grid": name, **_figures(*_design(folder, *grid))}
 
 
 def whole_feeders(counts: Iterable[int] = (168, 50_000)) -> Rows:
@@ -58,11 +62,13 @@ def unseen_outages(names: Iterable[str] = NPCC_ISLANDS, seeds: Iterable[int] = (
             yield {"grid": name, "seed": seed, **figures, **others}
 
 
-def spoilt_relays(names: Iterable[str] = ("Hawaii40", "NPCC")) -> Rows:
+def spoilt_relays() -> Rows:
     """Set a design's largest relays so low that they never trip, and start from that."""
-    for name in (name for name in names if name in GRIDS):
+    for name, grid in SPOILT_GRIDS.items():
+        if not grid:
+            continue
         with tempfile.TemporaryDirectory() as folder:
-            yield {"grid": name, "spoilt": 0, **_figures(*_design(folder, *GRIDS[name]))}
+            yield {"grid": name, "spoilt": 0, **_figures(*_design(folder, *grid))}
             relays = read_settings(Path(folder, "settings.csv")).relays
             for count in SPOILT_RELAYS:
                 largest = sorted(relays, key=lambda relay: -relay.shed_mw)[:count]
@@ -70,7 +76,7 @@ def spoilt_relays(names: Iterable[str] = ("Hawaii40", "NPCC")) -> Rows:
                     replace(r, stage=f"x{r.stage}", threshold_hz=SPOILT_HZ) if r in largest else r for r in relays
                 )
                 write_settings(Settings(tuple(spoilt)), Path(folder, "today.csv"))
-                cost, found = _design(Path(folder, str(count)), *GRIDS[name], "--from", Path(folder, "today.csv"))
+                cost, found = _design(Path(folder, str(count)), *grid, "--from", Path(folder, "today.csv"))
                 yield {"grid": name, "spoilt": count, "changes": found["changes"], **_figures(cost, found)}
 
 
