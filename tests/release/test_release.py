@@ -23,7 +23,6 @@ SURFACES = {folder.name: json.loads((folder / "surface.json").read_text(encoding
 TARGETS = (
     "help setup reproduce extensions sensitivity notebook lab test test-slow test-browser test-install lint bench lock"
 )
-QUICK_NOTEBOOKS = ("04", "11")
 
 
 def pinned(section):
@@ -123,18 +122,11 @@ def test_a_solve_that_the_release_stored_is_solved_again_and_kept(release, tmp_p
     assert old.exists() and len(list(old.parent.iterdir())) == 2
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(
-            path,
-            id=f"{path.parents[1].name}-{path.stem}",
-            marks=() if path.name.startswith(QUICK_NOTEBOOKS) else pytest.mark.slow,
-        )
-        for path in sorted(RELEASES.glob("v*/notebooks/*.ipynb"))
-    ],
-)
-def test_each_released_notebook_runs_unchanged(path, tmp_path, monkeypatch):
+@pytest.mark.slow
+@pytest.mark.parametrize("release", SURFACES)
+def test_the_released_notebooks_run_in_turn_on_each_others_output(release, tmp_path, monkeypatch):
+    """`make test` runs each of them alone, under nbval."""
     monkeypatch.setenv("UFLS_OUTPUT", str(tmp_path))
-    done = papermill.execute_notebook(shutil.copy(path, tmp_path), None, cwd=ROOT / "notebooks", progress_bar=False)
-    assert any(cell.get("outputs") for cell in done.cells)
+    for path in sorted((RELEASES / release / "notebooks").glob("0[0-8]_*.ipynb")):
+        done = papermill.execute_notebook(shutil.copy(path, tmp_path), None, cwd=ROOT / "notebooks", progress_bar=False)
+        assert any(cell.get("outputs") for cell in done.cells)

@@ -129,7 +129,7 @@ def test_a_vsc_link_stays_in_the_balance():
 
 def test_a_dc_infeed_can_be_lost():
     grid, said = case("dc-infeed/case.raw")
-    assert "300 MW (4_DC1)" in one(said, "DC")
+    assert "300 MW (4_DC1)" in one(said, "DC links")
     assert ufls.simulate(grid, ufls.Settings(), "4_DC1").nadir_hz < 59
 
 

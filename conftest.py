@@ -9,7 +9,7 @@ import pytest
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup(item):
     # A notebook's kernel starts with its first cell, and inherits the environment then.
-    if item.cell_num == 0:
+    if getattr(item, "cell_num", None) == 0:
         folder = tempfile.TemporaryDirectory()
         item.config.add_cleanup(folder.cleanup)
         os.environ["UFLS_OUTPUT"] = folder.name
