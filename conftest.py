@@ -8,8 +8,10 @@ import pytest
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_setup(item):
+    if not hasattr(item, "cell_num"):
+        return (yield)
     # A notebook's kernel starts with its first cell, and inherits the environment then.
-    if getattr(item, "cell_num", None) == 0:
+    if item.cell_num == 0:
         folder = tempfile.TemporaryDirectory()
         item.config.add_cleanup(folder.cleanup)
         os.environ["UFLS_OUTPUT"] = folder.name
