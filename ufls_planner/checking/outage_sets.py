@@ -53,6 +53,10 @@ class UnitPool:
         """The top of each size band, from the largest. The bands cover the deficits, where relays act."""
         return self.export_mw + self.deficit_span_mw * np.arange(SIZE_BANDS, 0, -1) / SIZE_BANDS
 
+    def fill_by(self, score: Floats, room_mw: float) -> Outage:
+        """Return the outage that takes each unit that still fits, from the highest score down."""
+        return fill_outage((self.units[place] for place in np.argsort(-score).tolist()), room_mw)
+
 
 def enumerate_outages(
     grid: Grid, max_imbalance_pct: float = 25.0, *, max_outages: int | None = None, seed: int = 0
@@ -94,10 +98,15 @@ def enumerate_outages(
             found += listed[pool]
         else:
             found += _sample(pool, share, seed, spares=listed[pool])
-    if ties:
-        found = [(ties.name, *outage) for outage in found]
+    found = [(*always_lost(grid), *outage) for outage in found]
     found.sort(key=lambda outage: (lost_mw(grid, outage), outage))
     return OutageSet(tuple(found), exhaustive, max_imbalance_pct, seed)
+
+
+def always_lost(grid: Grid) -> Outage:
+    """Return the units that are in every outage: the ties of an area."""
+    ties = tie_unit(grid)
+    return (ties.name,) if ties else ()
 
 
 def unit_pools(grid: Grid, max_imbalance_pct: float) -> list[UnitPool]:

@@ -10,11 +10,12 @@ from ufls_planner.design.averaged import solve_averaged_settings
 from ufls_planner.design.diagnosis import (
     FAILS_ONLY_WITH_ERRORS,
     Obstacle,
+    explain_hopeless_events,
     find_hopeless_events,
-    find_too_fast_events,
     steady_state_obstacles,
     unit_trip_obstacles,
 )
+from ufls_planner.design.hard_events import with_swinging_events
 from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme, try_errors_in_hopeless_events
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.relaxation import find_obstacles_by_relaxing
@@ -31,7 +32,7 @@ def find_best_scheme(
     problem: Problem, runner: Runner, solver: str, rivals: Sequence[Settings] = (), previous: Settings | None = None
 ) -> tuple[Verdict, list[Obstacle]]:
     """Return the verdict on the best scheme found, and what is in the way if it does not pass."""
-    problem = set_aside_hopeless_events(problem, runner)
+    problem = prepare_problem(problem, runner)
     obstacles: list[Obstacle] = []
     if not problem.events:
         verdict = judge_scheme(problem, Settings(), runner)
@@ -45,18 +46,17 @@ def find_best_scheme(
     return complete_verdict(verdict, obstacles, runner)
 
 
-def set_aside_hopeless_events(problem: Problem, runner: Runner) -> Problem:
+def prepare_problem(problem: Problem, runner: Runner) -> Problem:
+    """Set aside the hopeless events. In a sample, also mark those that swing too fast for the search's time step."""
     listed = [Event(point, outage) for point, each in enumerate(problem.outage_sets) for outage in each.outages]
-    return replace(problem, hopeless_events=tuple(find_hopeless_events(problem, listed, runner)))
+    problem = replace(problem, hopeless_events=tuple(find_hopeless_events(problem, listed, runner)))
+    return with_swinging_events(problem, problem.events) if problem.has_sample else problem
 
 
 def complete_verdict(verdict: Verdict, obstacles: list[Obstacle], runner: Runner) -> tuple[Verdict, list[Obstacle]]:
     """Add the hopeless events to a verdict, and add their reasons, broken rules and units' trips to the obstacles."""
-    events = verdict.problem.hopeless_events
-    hopeless = find_hopeless_events(verdict.problem, events, runner)
-    hopeless |= find_too_fast_events(verdict.problem, [event for event in events if event not in hopeless], runner)
-    reasons = {obstacle.limit: obstacle for obstacle in hopeless.values()}
-    obstacles = [*rule_obstacles(verdict.problem, verdict.settings), *reasons.values(), *obstacles]
+    reasons = explain_hopeless_events(verdict.problem, runner)
+    obstacles = [*rule_obstacles(verdict.problem, verdict.settings), *reasons, *obstacles]
     if verdict.problem.events:
         obstacles += unit_trip_obstacles(verdict.checks)
     return try_errors_in_hopeless_events(verdict, runner), obstacles
@@ -107,7 +107,7 @@ def _search(
     search.explore(starts, short=bool(too_little_load))
     verdict = search.judge_best()
     # Beside a hopeless outage, a sample's failures need no other explanation.
-    if verdict.passed or (verdict.problem.has_hopeless_deficit and any(each.is_sample for each in problem.outage_sets)):
+    if verdict.passed or (verdict.problem.has_hopeless_deficit and problem.has_sample):
         return verdict, []
     if too_little_load:
         return verdict, too_little_load

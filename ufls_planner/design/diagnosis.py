@@ -1,29 +1,22 @@
 """Why no scheme can pass, where that is known without a search: outages past saving, and too little load to shed."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats
 from ufls_core.records.outage import Outage, leaves_no_machine, lost_mw, outage_label
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check
+from ufls_planner.design.first_swings import find_near_breaches, first_swings_s, simulate_early_dips
 from ufls_planner.design.judge import check_scheme
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
-from ufls_planner.design.space import SearchSpace
-from ufls_planner.design.starts import cautious_guesses, fastest_guess
 from ufls_planner.records.units import sheddable_pump_mw
-from ufls_planner.simulator.closed_loop import simulate_outages
-from ufls_planner.simulator.runs import STEP_S
-from ufls_planner.simulator.threads import in_chunks
-
-FIRST_SWING_S = 2.0
-CLEAR_BREACH_HZ = 0.1
 
 
 @dataclass(frozen=True)
@@ -62,34 +55,31 @@ def find_hopeless_events(problem: Problem, events: Sequence[Event], runner: Runn
             found[event] = Obstacle("the imbalance limit", evidence)
         else:
             live.append(event)
-    return found | _find_over_frequency(problem, live, runner) | _find_first_swings(problem.with_only(live), runner)
+    return found | _find_over_frequency(problem, live, runner) | _find_first_swings(problem, live, runner)
+
+
+def explain_hopeless_events(problem: Problem, runner: Runner) -> list[Obstacle]:
+    """Give each kind of reason once, for its smallest outage. A reason that is shown replaces one that is likely."""
+    events = sorted(problem.hopeless_events, key=problem.imbalance_pct)
+    shown = find_hopeless_events(problem, events, runner)
+    likely = find_too_fast_events(problem, [event for event in events if event not in shown], runner)
+    reasons: dict[str, Obstacle] = {}
+    for obstacle in (*shown.values(), *likely.values()):
+        reasons.setdefault(obstacle.limit, obstacle)
+    return list(reasons.values())
 
 
 def find_too_fast_events(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
-    """Find the events whose first swings break the lower curve by far, under each of the fastest schemes.
+    """Find the events whose first swings break the lower curve under each of the fastest schemes.
 
-    Several are tried, since shedding can also feed a swing. It is no proof, and is used only outside a sample.
+    It is no proof, and is used only outside a sample.
     """
-    if not events:
-        return {}
-    problem = problem.at_its_fastest
-    space = SearchSpace(problem)
-    horizon_s = min(FIRST_SWING_S, problem.criteria.horizon_s)
-    first_swings = replace(problem, criteria=replace(problem.criteria, horizon_s=horizon_s))
-    highest_nadir_hz = dict.fromkeys(events, 0.0)
-    for genes in (fastest_guess(space), *cautious_guesses(space)):
-        checks = check_scheme(first_swings.with_only(highest_nadir_hz), space.settings(genes), runner)
-        for point, done in enumerate(checks):
-            for result in done.results:
-                event = Event(point, result.outage)
-                highest_nadir_hz[event] = max(highest_nadir_hz[event], result.nadir_hz)
-                if result.lower_margin_hz > -CLEAR_BREACH_HZ:
-                    del highest_nadir_hz[event]
     found = {}
-    for event, nadir_hz in highest_nadir_hz.items():
+    for event, nadir_hz in find_near_breaches(problem, events, 0.0, runner).items():
         evidence = (
-            f"in outage {_short_label(event.outage)}, a bus falls through the lower curve, to {nadir_hz:.2f} Hz within "
-            f"{horizon_s:g} s, even with every stage as high, as fast and as large as the options allow"
+            f"in {_outage_in_words(problem, event)}, a bus falls through the lower curve, to "
+            f"{_rounded_down_hz(nadir_hz)} within {first_swings_s(problem):g} s, "
+            "even with every stage as high, as fast and as large as the options allow"
         )
         found[event] = Obstacle("the first swing", evidence)
     return found
@@ -110,43 +100,17 @@ def _find_over_frequency(problem: Problem, events: Sequence[Event], runner: Runn
     return found
 
 
-def _find_first_swings(problem: Problem, runner: Runner) -> dict[Event, Obstacle]:
+def _find_first_swings(problem: Problem, events: Sequence[Event], runner: Runner) -> dict[Event, Obstacle]:
     """Find the events in which a bus breaks the lower curve before any breaker can open."""
     found = {}
-    for point, outages in enumerate(problem.outages):
-        chunks = in_chunks(outages, len(problem.points[point].buses) * FIRST_SWING_S / STEP_S)
-        dips = chain.from_iterable(runner.map(_simulate_first_dips, problem, [(point, chunk) for chunk in chunks]))
-        for outage, dip in zip(outages, dips, strict=True):
-            if dip:
-                evidence = (
-                    f"in outage {_short_label(outage)}, a bus falls through the lower curve, to {dip['hz']:.2f} Hz, "
-                    f"after {dip['time_s']:.2f} s, before any breaker can open"
-                )
-                found[Event(point, outage)] = Obstacle("the first swing", evidence)
+    for event, dip in zip(events, simulate_early_dips(problem, events, runner), strict=True):
+        if dip.margin_hz < 0:
+            evidence = (
+                f"in {_outage_in_words(problem, event)}, a bus falls through the lower curve, to "
+                f"{_rounded_down_hz(dip.hz)}, after {dip.time_s:.2f} s, before any breaker can open"
+            )
+            found[event] = Obstacle("the first swing", evidence)
     return found
-
-
-def _simulate_first_dips(problem: Problem, point: int, outages: Sequence[Outage]) -> list[dict[str, float] | None]:
-    """Return the time and frequency of each outage's worst breach of the lower curve before a breaker could open."""
-    grid = problem.points[point]
-    limits = problem.limits
-    no_relays = RelayBank.from_settings(grid, [Settings()])
-    horizon_s = min(FIRST_SWING_S, problem.criteria.horizon_s)
-    runs = simulate_outages(grid, no_relays, outages, horizon_s=horizon_s, outage_model=problem.outage_model)
-
-    first_threshold_hz = limits.highest_thresholds_hz(grid)[0]
-    has_picked_up = np.maximum.accumulate(runs.lowest_hz < first_threshold_hz, axis=1)
-    opens_s = runs.time_s[has_picked_up.argmax(axis=1)] - STEP_S + limits.pickup_s + limits.breaker_s
-    is_early = ~has_picked_up | (runs.time_s <= opens_s[:, None])
-    # Where the first threshold lies under the curve, that is in the way, and not the swing.
-    curve_hz = problem.criteria.lower_hz(runs.time_s)
-    margin_hz = np.where(is_early & (curve_hz < first_threshold_hz), runs.lowest_hz - curve_hz, np.inf)
-
-    dips: list[dict[str, float] | None] = []
-    for run, sample in enumerate(margin_hz.argmin(axis=1)):
-        dip = {"time_s": float(runs.time_s[sample]), "hz": float(runs.lowest_hz[run, sample])}
-        dips.append(dip if margin_hz[run, sample] < 0 else None)
-    return dips
 
 
 def steady_state_obstacles(problem: Problem) -> list[Obstacle]:
@@ -211,3 +175,12 @@ def unit_trip_obstacles(checks: Sequence[Check]) -> list[Obstacle]:
 def _short_label(outage: Outage) -> str:
     """Return an outage's label, cut short if it has many units."""
     return outage_label(outage if len(outage) <= 6 else (*outage[:4], f"{len(outage) - 4} more"))
+
+
+def _rounded_down_hz(hz: float) -> str:
+    """Write a frequency so that one just under a limit does not read as the limit."""
+    return f"{math.floor(100 * hz) / 100:.2f} Hz"
+
+
+def _outage_in_words(problem: Problem, event: Event) -> str:
+    return f"outage {_short_label(event.outage)} ({problem.imbalance_pct(event):.1f} % imbalance)"

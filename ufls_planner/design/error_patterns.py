@@ -12,6 +12,7 @@ from ufls_core.records.grid import Floats, Indices
 # The columns of a pattern. With ZIGZAG set, each stage's relay errors are opposite to its neighbours'.
 THRESHOLD, TIMER, DER, INERTIA, RESPONSE, DAMPING, ZIGZAG = range(7)
 NO_ERROR = 0  # the row of the pattern that has none
+STALLING = -1  # in place of a row: the errors of `ErrorSizes.stalling`, which only the hard events meet
 # The search also trains on errors this much larger, so that it does not stop on the edge of a cliff.
 TRAINING_FACTORS = (1.25, 1.25, 1.25, 1.03, 1.03, 1.03, 1)
 
@@ -31,6 +32,11 @@ class ErrorSizes(NamedTuple):
     @property
     def of_model(self) -> tuple[float, float, float]:
         return self.inertia, self.response, self.damping
+
+    @property
+    def stalling(self) -> Pattern:
+        """Quick timers and low thresholds. An early trip keeps frequency above the next stage, where it may stall."""
+        return -self.threshold_hz, -2 * self.timer_s, 0.0, 0.0, 0.0, 0.0, 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,17 +102,24 @@ def _draw(problem: Problem, population: Population, size: GenerationSize) -> _Ge
     ranked = sorted(population.priority, key=lambda trial: -population.priority[trial])
     working = ranked[: size.working_trials]
 
-    # Up to half of the probes are hard trials that missed the working set. The rest are random.
+    # Up to half of the probes are hard trials that missed the working set. The rest are random, as are the hard events.
     trial_count = problem.listed_event_count * len(problem.patterns)
     numbers = rng.choice(trial_count, min(size.probing_trials, trial_count), replace=False)
     probes = ranked[size.working_trials :][: size.probing_trials // 2]
     probes += [divmod(number, len(problem.patterns)) for number in numbers.tolist()]
+    probes = probes[: size.probing_trials] + _some_hard_trials(problem, size.probing_trials * 3 // 4, rng)
     return _Generation(
         genes=genes,
         sample=TrialJob(batch, sample, shed_only=not problem.minimises_eq15),
-        working=TrialJob(batch, np.array(working, dtype=np.intp)),
-        probes=TrialJob(batch.select([0]), np.array(probes[: size.probing_trials], dtype=np.intp)),
+        working=TrialJob(batch, np.array(working, dtype=np.intp), is_training=True),
+        probes=TrialJob(batch.select([0]), np.array(probes, dtype=np.intp), is_training=True),
     )
+
+
+def _some_hard_trials(problem: Problem, count: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    if not problem.hard_events:
+        return []
+    return [(event, pattern) for event, pattern in rng.permutation(problem.hard_trials)[:count].tolist()]
 
 
 def sample_events(problem: Problem, count: int, rng: np.random.Generator) -> Indices:

@@ -17,6 +17,7 @@ from ufls_planner.checking.outage_result import OutageResult, simulate_results
 from ufls_planner.checking.outage_search import Simulate
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.scaling import scale_settings
+from ufls_planner.checking.search_measures import limit_measures, worst_results
 from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.problem import EVENT, Event, Problem
 from ufls_planner.design.runner import Runner, TrialJob
@@ -26,6 +27,7 @@ from ufls_planner.simulator.runs import STEP_S
 from ufls_planner.simulator.threads import in_chunks
 
 FRESH_TRIALS = 200
+WORST_A_LIMIT = 4  # of the hard events, that are also run with errors
 # On a large grid the trials with errors take this step first, and those this near to a limit are run again in full.
 LARGE_STEP_S = 0.04
 NEAR_HZ = 0.02
@@ -71,6 +73,7 @@ class Verdict:
     plain_margin_hz: float  # the least without errors, over the events and the new failures
     failing: Indices  # the worst trials that fail
     new_failures: tuple[Event, ...]  # those that the checks' own search found, the worst first
+    worst_hard_events: tuple[Event, ...]  # a few for each limit
     genes: Floats | None = None  # from which a later search can go on
 
     @property
@@ -116,7 +119,18 @@ def judge_scheme(problem: Problem, settings: Settings, runner: Runner) -> Verdic
         plain_margin_hz=min([math.inf, *events_hz, *(plain_hz[event] for event in new_failures)]),
         failing=hardest_trials(all_trials, np.concatenate([events_hz, margin_hz]), below_hz=0, most=8),
         new_failures=tuple(new_failures),
+        worst_hard_events=_worst_events(hard_checks),
     )
+
+
+def _worst_events(checks: Sequence[Check]) -> tuple[Event, ...]:
+    events = (
+        Event(point, result.outage)
+        for point, done in enumerate(checks)
+        for measure in limit_measures(done.grid)
+        for result in worst_results(done.results, measure, WORST_A_LIMIT)
+    )
+    return tuple(dict.fromkeys(events))
 
 
 def searched_failures(checks: Sequence[Check]) -> list[Event]:
@@ -144,8 +158,8 @@ def try_errors_in_hopeless_events(verdict: Verdict, runner: Runner) -> Verdict:
 
 
 def try_errors_in_hard_events(verdict: Verdict, runner: Runner) -> ErrorTrials | None:
-    """Run the hard events with the stated errors too, which the search did not ask of them."""
-    problem = verdict.problem.with_only(verdict.problem.hard_events)
+    """Run the worst hard events with the stated errors too, which the search did not ask of them."""
+    problem = verdict.problem.with_only(verdict.worst_hard_events)
     trials = problem.trials(problem.patterns.stated)
     if not len(trials):
         return None

@@ -21,7 +21,7 @@ from ufls_planner.checking.entities import Entities
 from ufls_planner.checking.outage_sets import OutageSet
 from ufls_planner.checking.rules import RuleResult, bound_entities_mw, rule_results
 from ufls_planner.design.compliance import first_broken_option
-from ufls_planner.design.error_patterns import NO_ERROR, ErrorPatterns, ErrorSizes, error_patterns
+from ufls_planner.design.error_patterns import NO_ERROR, STALLING, ErrorPatterns, ErrorSizes, error_patterns
 from ufls_planner.design.lower_bound import steady_need_mw
 from ufls_planner.records.criteria import Criteria
 from ufls_planner.records.design_options import DesignOptions
@@ -54,6 +54,7 @@ class Problem:
     today: Settings | None = None  # the scheme that a revision starts from
     hard_events: tuple[Event, ...] = ()  # found outside a sample: they must pass without errors, and weigh nothing
     fine_events: tuple[Event, ...] = ()  # the search's time step flatters them, so they take a finer one
+    swinging_events: tuple[Event, ...] = ()  # it hides their first swings, so those are run again at a finer one
     hopeless_events: tuple[Event, ...] = ()  # no scheme can save them, so they do not steer the search
 
     @cached_property
@@ -73,8 +74,20 @@ class Problem:
 
     @property
     def has_hopeless_deficit(self) -> bool:
-        """Whether a loss of generation is past saving. A search for worse outages would only find more like it."""
+        """Whether a loss of generation is past saving, so that the design fails whatever it does."""
         return any(lost_mw(self.points[point], outage) > 0 for point, outage in self.hopeless_events)
+
+    def imbalance_pct(self, event: Event) -> float:
+        return imbalance_pct(self.points[event.point], event.outage)
+
+    @property
+    def sampled_points(self) -> list[tuple[int, float]]:
+        """The number and the imbalance limit of each point whose outages are a sample, and not all hopeless."""
+        return [
+            (point, sample.max_imbalance_pct)
+            for point, sample in enumerate(self.outage_sets)
+            if sample.is_sample and sample.max_imbalance_pct and self.outages[point]
+        ]
 
     def with_options(self, **changes: Any) -> Self:
         return replace(self, options=replace(self.options, **changes))
@@ -85,19 +98,21 @@ class Problem:
         for event in events:
             outages[event.point].append(event.outage)
         outage_sets = tuple(OutageSet(tuple(each), exhaustive=False) for each in outages)
-        return replace(self, outage_sets=outage_sets, hard_events=(), fine_events=(), hopeless_events=())
+        return replace(self._as_stated, outage_sets=outage_sets)
 
     def at_points(self, points: Sequence[int], weights: Sequence[float] = (1.0,)) -> Self:
         """Return the problem of some of the points, with their own outages only."""
         return replace(
-            self,
+            self._as_stated,
             points=tuple(self.points[point] for point in points),
             outage_sets=tuple(self.outage_sets[point] for point in points),
             weights=tuple(weights),
-            hard_events=(),
-            fine_events=(),
-            hopeless_events=(),
         )
+
+    @property
+    def _as_stated(self) -> Self:
+        """The problem without what a search has learnt."""
+        return replace(self, hard_events=(), fine_events=(), swinging_events=(), hopeless_events=())
 
     @cached_property
     def outages(self) -> tuple[tuple[Outage, ...], ...]:
@@ -121,15 +136,25 @@ class Problem:
         """How many events come before the hard ones."""
         return len(self.events) - len(self.hard_events)
 
+    def is_hard(self, trials: Indices) -> NDArray[np.bool_]:
+        """Tell, for each trial, whether its event is a hard one."""
+        return np.asarray(trials[:, EVENT] >= self.listed_event_count)
+
     @cached_property
     def event_points(self) -> Indices:
         return np.array([event.point for event in self.events], dtype=np.intp)
 
     @cached_property
     def needs_fine_step(self) -> NDArray[np.bool_]:
-        """For each event, whether the search's own time step is too coarse. It is taken to be for every hard one."""
-        fine = {*self.fine_events, *self.hard_events}
+        """For each event, whether the search's own time step is too coarse."""
+        fine = set(self.fine_events)
         return np.array([event in fine for event in self.events], dtype=bool)
+
+    @cached_property
+    def needs_fine_start(self) -> NDArray[np.bool_]:
+        """For each event, whether the search's own time step is too coarse for its first swings."""
+        swinging = set(self.swinging_events)
+        return np.array([event in swinging for event in self.events], dtype=bool)
 
     @cached_property
     def event_weights(self) -> Floats:
@@ -163,6 +188,13 @@ class Problem:
         return np.array([*listed, *hard], dtype=np.intp).reshape(-1, 2)
 
     @cached_property
+    def hard_trials(self) -> Indices:
+        """Each hard event without errors, and with those that make a stall likelier. Only a search runs the second."""
+        patterns = [NO_ERROR, STALLING] if any(self.error_sizes.stalling) else [NO_ERROR]
+        hard = product(range(self.listed_event_count, len(self.events)), patterns)
+        return np.array(list(hard), dtype=np.intp).reshape(-1, 2)
+
+    @cached_property
     def error_sizes(self) -> ErrorSizes:
         """The stated errors. One that could change nothing on this grid is 0."""
         options = self.options
@@ -187,6 +219,10 @@ class Problem:
     @property
     def is_large(self) -> bool:
         return len(self.grid.buses) >= LARGE_FROM_BUSES
+
+    @property
+    def has_sample(self) -> bool:
+        return any(each.is_sample for each in self.outage_sets)
 
     @property
     def minimises_eq15(self) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ufls_core.records.limits import MOST_STAGES
-from ufls_core.records.outage import imbalance_pct
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Settings
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.problem import Problem
@@ -51,7 +50,7 @@ def find_obstacles_by_relaxing(problem: Problem, runner: Runner, near: Settings)
         evidence = f"no single change was enough, and a scheme passes with: {changes}"
         return [Obstacle("several limits together", evidence)]
 
-    largest_pct = max(imbalance_pct(problem.points[point], outage) for point, outage in problem.events)
+    largest_pct = max(map(problem.imbalance_pct, problem.events))
     evidence = (
         f"with every other limit relaxed at once, the search still found no scheme that holds {problem.criteria.name} "
         f"for all losses up to {largest_pct:.1f} %"

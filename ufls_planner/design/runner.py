@@ -20,12 +20,11 @@ from ufls_core.store import Store, code_digest, digest
 from ufls_planner.cluster import Cluster
 from ufls_planner.design.problem import EVENT, PATTERN, Problem
 from ufls_planner.design.scheme_batch import SchemeBatch
-from ufls_planner.design.trials import simulate_trials
+from ufls_planner.design.trials import FINE_STEP_S, simulate_trials
 from ufls_planner.simulator.threads import in_chunks, on_threads
 
 CODE = "ufls_planner.design.robust"  # it imports all the code that a task runs
 TASKS_A_FILE = 64
-FINE_STEP_S = 0.025  # within about 0.01 Hz of the verdict, even in a small machine's swing of several hertz
 
 Item = TypeVar("Item")
 Task = tuple[Any, ...]  # the arguments of one call, after the problem
@@ -37,6 +36,7 @@ class TrialJob(NamedTuple):
     batch: SchemeBatch
     trials: Indices
     shed_only: bool = False  # stop each run once it recovers: enough for its cost, but not for a verdict
+    is_training: bool = False  # ask more margin of the hard events than a score does
 
 
 class TrialResults(NamedTuple):
@@ -101,7 +101,8 @@ class Runner(ExitStack):
             select = cache(_simplest_batch(problem, job).select)
             for schemes, trials, task_step_s in _split(problem, job, step_s):
                 used, renumbered = np.unique_inverse(schemes)
-                tasks.append((select(tuple(used.tolist())), renumbered, job.trials[trials], task_step_s, job.shed_only))
+                batch = select(tuple(used.tolist()))
+                tasks.append((batch, renumbered, job.trials[trials], task_step_s, job.shed_only, job.is_training))
                 destinations.append((results, schemes, trials))
 
         values = self.map(simulate_trials, problem, tasks, label)
@@ -164,6 +165,7 @@ def _split(problem: Problem, job: TrialJob, step_s: float) -> Iterator[tuple[Ind
     step_of_run_s = np.where(takes_fine_step, min(step_s, FINE_STEP_S), step_s)
     for point, task_step_s in product(np.unique(point_of_run), np.unique(step_of_run_s).tolist()):
         alike = np.flatnonzero((point_of_run == point) & (step_of_run_s == task_step_s))
+        alike = alike[np.argsort(problem.needs_fine_start[events[alike]], kind="stable")]  # so that few tasks need it
         for runs in in_chunks(alike.tolist(), len(problem.grid.buses) * problem.criteria.horizon_s / task_step_s):
             schemes, trials = np.divmod(runs, len(job.trials))
             yield schemes, trials, task_step_s

@@ -62,18 +62,18 @@ def rescore_schemes(
 
 
 def _scoring_trials(problem: Problem) -> Indices:
-    """Return the training patterns, and a share of the rest. A large grid thins out the training patterns too."""
+    """Return the training patterns, and a share of the rest. A sample or a large grid thins out both."""
     is_training = np.isin(np.arange(len(problem.patterns)), problem.patterns.training)
+    is_thinned = problem.is_large or problem.has_sample
     is_kept = []  # (events, patterns)
     for outages in problem.outages:
         for place in range(len(outages)):
             is_sampled = (place + np.arange(len(problem.patterns))) % THINNING == 0
             is_largest = place >= len(outages) - LARGEST_OUTAGES
-            is_kept.append(is_training & (is_sampled | is_largest) if problem.is_large else is_training | is_sampled)
-    is_kept += [np.zeros_like(is_training)] * len(problem.hard_events)
+            is_kept.append(is_training & (is_sampled | is_largest) if is_thinned else is_training | is_sampled)
     table = np.array(is_kept)
     table[:, NO_ERROR] = True
-    return np.argwhere(table)
+    return np.vstack([np.argwhere(table), problem.hard_trials])
 
 
 def _score(problem: Problem, trials: Indices, margin_hz: Floats, cost: Floats) -> Score:

@@ -8,10 +8,19 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
 from ufls_core.records.settings import Settings
+from ufls_planner.checking.outage_search import SearchSize
 from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
-from ufls_planner.design.hard_events import find_flattered_trials, find_hard_events, with_events, with_fine_events
+from ufls_planner.design.hard_events import (
+    LONG_SEARCH,
+    SHORT_SEARCH,
+    find_hard_events,
+    find_stalling_events,
+    starting_events,
+    with_events,
+    with_fine_events,
+)
 from ufls_planner.design.judge import Verdict, judge_scheme
 from ufls_planner.design.problem import PATTERN, Event, Problem
 from ufls_planner.design.ruled.space import RuledSpace
@@ -51,12 +60,14 @@ LARGE_GRID_ROUNDS = (Round(4, 10), Round(2, 20), Round(1, 36))
 SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
 
 MOST_REPAIRS = 6
-FIRST_OUTAGE_SEARCHES = 2
+FIRST_HARD_TRIALS = 12  # that a new population meets; those of the fastest scheme come first
 NEARLY_PASSING_HZ = 0.05
 # Before each verdict. Only the first few are followed by repairs, so that the rest end on a scheme that survives one.
 MOST_OUTAGE_SEARCHES = 12
-SEARCHES_WITH_REPAIRS = 2
+SEARCHES_WITH_REPAIRS = 6
+MOST_STALL_SEARCHES = 4  # where local swings decide which relays trip, there is always one more to find
 MOST_NEW_FAILURES = 4  # that join the events after a verdict
+TIGHTEST_TRIALS = 200
 MOST_VERDICTS = 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not make up
 WORTH_REPAIRING = 0.015  # the share of the cost that a failing candidate must promise to save
@@ -82,9 +93,11 @@ class SchemeSearch:
         self.solver = solver
         self.space = RuledSpace(problem, solver) if problem.rules else SearchSpace(problem)
         self.candidates: list[CandidateScheme] = []
-        self._seeks_outages = seeks_outages and any(each.is_sample for each in problem.outage_sets)
+        self._seeks_outages = seeks_outages and problem.has_sample
         self._outage_searches = 0
-        self._has_fallbacks = False
+        self._stall_searches = 0
+        self._searched: set[Settings] = set()  # the schemes that have met a long search
+        self._lacks_fallbacks = self._seeks_outages
         self._population_count = 0
 
     @property
@@ -120,7 +133,7 @@ class SchemeSearch:
             populations = self._advance(populations, this_round.generations, shrink=0.6, label=label)
             if number < len(rounds) or self.problem.options.feeders:
                 leader = populations[0]
-                self._seek_outages(leader.space.settings(leader.best_genes))
+                self._seek_outages(leader.space.settings(leader.best_genes), SHORT_SEARCH)
                 populations = self._most_promising_first(populations)
         if self.problem.options.feeders:
             self._switch_to_feeders(populations[0], short)
@@ -150,8 +163,10 @@ class SchemeSearch:
                 break
             verdict = replace(judge_scheme(self.problem, best.settings, self.runner), genes=best.genes)
             verdicts.append(verdict)
-            if verdict.passed or best.score.shortfall_hz:
+            if verdict.passed or (best.score.shortfall_hz and not self._lacks_fallbacks):
                 break
+            if best.score.shortfall_hz:
+                self._add_fallbacks()
             self._add_events(verdict.new_failures[:MOST_NEW_FAILURES])
             self._learn(verdict.settings, verdict.failing, verdict.margin_hz, verdict.plain_margin_hz)
         return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
@@ -162,15 +177,8 @@ class SchemeSearch:
         Such outages may leave no room for a slow or a low stage, and a population seldom finds its way from those.
         """
         genes = fastest_guess(self.space)
-        problem = self.problem
-        for _ in range(FIRST_OUTAGE_SEARCHES):
-            self._outage_searches += 1
-            events = find_hard_events(problem, self.space.settings(genes), self._outage_searches, self.runner)
-            problem = with_events(problem, events, self.runner)
-        if problem.has_hopeless_deficit:  # the design fails whatever it pays for those that are nearly as bad
-            self.problem = replace(self.problem, hopeless_events=problem.hopeless_events)
-        else:
-            self._add_events(problem.hard_events)
+        hardest = self._find_hard_events(self.space.settings(genes), SHORT_SEARCH)
+        self._add_events([*hardest, *starting_events(self.problem)])
         return genes
 
     def _repair_until_no_outage_fails(self) -> None:
@@ -178,44 +186,58 @@ class SchemeSearch:
         if not self._seeks_outages:
             self.repair()
             return
-        searched = None
         for number in range(MOST_OUTAGE_SEARCHES):
-            if number <= SEARCHES_WITH_REPAIRS:
+            if number < SEARCHES_WITH_REPAIRS:
                 self.repair(most_repairs=2)
-            if self.best.score.shortfall_hz and not self._has_fallbacks:
+                if self.best.score.shortfall_hz:
+                    self.repair()
+            if self.best.score.shortfall_hz > HARD_SPARE_HZ:  # with less, it may well pass, and shed far less
                 self._add_fallbacks()
-            if self.best.settings == searched or self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
+            if self.best.settings in self._searched or self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
                 return
-            searched = self.best.settings
-            if self._passes_at_full_step(searched):
-                self._seek_outages(searched)
+            self._seek_failures(self.best.settings)
+
+    def _seek_failures(self, settings: Settings) -> None:
+        """Look for a scheme's failures in three ways. Stop once another scheme is the best."""
+        if self._stall_searches < MOST_STALL_SEARCHES:
+            self._stall_searches += 1
+            self._add_events(find_stalling_events(self.problem, settings, self._stall_searches, self.runner))
+        if self.best.settings != settings:
+            return
+        self._seek_outages(settings, LONG_SEARCH)
+        self._searched.add(settings)
+        if self.best.settings == settings:
+            self._try_at_full_step(settings)
 
     def _add_fallbacks(self) -> None:
         """Add cautious schemes, for when each one that evolves fits the outages found so far, and fails the next."""
-        self._has_fallbacks = True
-        self.consider([self.space.settings(genes) for genes in cautious_guesses(self.space)])
+        if self._lacks_fallbacks:
+            self._lacks_fallbacks = False
+            self.consider([self.space.settings(genes) for genes in cautious_guesses(self.space)])
 
-    def _passes_at_full_step(self, settings: Settings) -> bool:
-        """Try a scheme without errors and on the weakest model, which is far quicker than a verdict that fails."""
+    def _try_at_full_step(self, settings: Settings) -> None:
+        """Try a scheme without errors and in its tightest trials, which is far quicker than a verdict that fails."""
         problem = self.problem
-        trials = problem.trials([NO_ERROR, problem.patterns.weakest])
-        (results,) = self.runner.simulate(
-            problem, [TrialJob(SchemeBatch.from_settings(problem, settings), trials)], STEP_S
-        )
+        batch = SchemeBatch.from_settings(problem, settings)
+        stated = problem.trials(problem.patterns.stated)
+        (coarse,) = self.runner.simulate(problem, [TrialJob(batch, stated)], problem.search_step_s)
+        tightest = stated[np.argsort(coarse.margin_hz[0], kind="stable")[:TIGHTEST_TRIALS]]
+        trials = np.vstack([problem.trials([NO_ERROR]), tightest])
+        (results,) = self.runner.simulate(problem, [TrialJob(batch, trials)], STEP_S)
         margin_hz = results.margin_hz[0] + spare_hz(problem, trials)
-        if margin_hz.min() >= 0:
-            return True
-        plain_hz = margin_hz[trials[:, PATTERN] == NO_ERROR].min()
-        self._learn(settings, hardest_trials(trials, margin_hz, below_hz=0, most=8), margin_hz.min(), plain_hz)
-        return False
+        if margin_hz.min() < 0:
+            plain_hz = margin_hz[trials[:, PATTERN] == NO_ERROR].min()
+            self._learn(settings, hardest_trials(trials, margin_hz, below_hz=0, most=8), margin_hz.min(), plain_hz)
 
-    def _seek_outages(self, settings: Settings) -> None:
+    def _seek_outages(self, settings: Settings, size: SearchSize) -> None:
         """Add the hardest outages for a scheme that lie outside the sample."""
         if not self._seeks_outages:
             return
-        self.problem = with_fine_events(self.problem, find_flattered_trials(self.problem, settings, self.runner))
+        self._add_events(self._find_hard_events(settings, size))
+
+    def _find_hard_events(self, settings: Settings, size: SearchSize) -> list[Event]:
         self._outage_searches += 1
-        self._add_events(find_hard_events(self.problem, settings, self._outage_searches, self.runner))
+        return find_hard_events(self.problem, settings, size, self._outage_searches, self.runner)
 
     def _add_events(self, events: Sequence[Event]) -> None:
         """Add events to the problem, and bring every score up to date."""
@@ -257,7 +279,7 @@ class SchemeSearch:
         self._population_count += 1
         rng = np.random.default_rng([problem.options.seed, self._population_count])
         population = Population(space, mean=genes, spread=_spread_of_genes(space, spread), rng=rng, best_genes=genes)
-        population.remember(problem.trials([NO_ERROR])[problem.listed_event_count :], priority=0.9)  # the hard events
+        population.remember(problem.trials([NO_ERROR])[problem.listed_event_count :][:FIRST_HARD_TRIALS], priority=0.9)
         # The largest outage at each point, on the weakest model, is hard for any scheme.
         population.remember(np.array([(event, problem.patterns.weakest) for event in problem.largest_events]))
         return population

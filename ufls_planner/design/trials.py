@@ -8,15 +8,20 @@ import numpy as np
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.grid import Floats, Indices
 from ufls_planner.checking.margins import measure_margins
-from ufls_planner.design.error_patterns import DAMPING, DER, INERTIA, THRESHOLD, TIMER, ZIGZAG
+from ufls_planner.design.error_patterns import DAMPING, DER, INERTIA, NO_ERROR, STALLING, THRESHOLD, TIMER, ZIGZAG
 from ufls_planner.design.problem import EVENT, PATTERN, Problem
 from ufls_planner.design.scheme_batch import SchemeBatch
-from ufls_planner.simulator.runs import run_trials
+from ufls_planner.simulator.runs import Runs, run_trials
 from ufls_planner.simulator.sparse_grid import sparse_grid
 
 TRIP_MARGIN_HZ = -0.1  # what a unit's trip or a collapse counts as, since it has no margin of its own
 LEAST_MODEL_FACTORS = (0.05, 1e-3, 0)  # on inertia, response and damping, so that the model can still be run
-HARD_SPARE_HZ = 0.03  # a hard event must pass by this, for the sake of those like it that no search has found
+HARD_SPARE_HZ = 0.015  # a hard event must pass by this, for the sake of those like it that no search has found
+# A population aims this much further inside, so that its scheme survives the next, slightly worse, find.
+TRAINING_CURVE_HZ = 0.075
+TRAINING_BAND_HZ = 0.03
+FINE_STEP_S = 0.025  # within about 0.01 Hz of the verdict, even in a small machine's swing of several hertz
+FINE_START_S = 3.0
 DECIMALS = 7
 
 
@@ -30,7 +35,13 @@ class _Errors(NamedTuple):
 
 
 def simulate_trials(
-    problem: Problem, batch: SchemeBatch, schemes: Indices, trials: Indices, step_s: float, shed_only: bool
+    problem: Problem,
+    batch: SchemeBatch,
+    schemes: Indices,
+    trials: Indices,
+    step_s: float,
+    shed_only: bool,
+    is_training: bool,
 ) -> list[list[float]]:
     """Run scheme `schemes[i]` of the batch in `trials[i]`. Return the runs' least margins, and their costs.
 
@@ -64,8 +75,17 @@ def simulate_trials(
     )
 
     runs = simulate(horizon_s=problem.criteria.horizon_s, shed_only=shed_only)
-    margins = measure_margins(problem.criteria, runs.time_s, runs.lowest_hz, runs.highest_hz)
-    margin_hz = np.min([margin.hz for margin in margins.values()], axis=0)
+    curves_hz, band_hz = _margins_hz(problem, runs)
+    is_swinging = problem.needs_fine_start[trials[:, EVENT]] & (step_s > FINE_STEP_S and not shed_only)
+    if is_swinging.any():
+        start = simulate(horizon_s=min(FINE_START_S, problem.criteria.horizon_s), step_s=FINE_STEP_S)
+        swing_hz, _ = _margins_hz(problem, start)
+        curves_hz = np.where(is_swinging, np.minimum(curves_hz, swing_hz), curves_hz)
+    if is_training:
+        curves_hz -= TRAINING_CURVE_HZ * problem.is_hard(trials)
+        band_hz -= TRAINING_BAND_HZ * problem.is_hard(trials)
+    curves_hz[trials[:, PATTERN] == STALLING] = band_hz[trials[:, PATTERN] == STALLING]  # only the band counts there
+    margin_hz = np.minimum(curves_hz, band_hz)
     is_lost = np.isfinite(runs.collapsed_at_s) | [bool(trips) for trips in runs.unit_trips]
     margin_hz[is_lost] = np.minimum(margin_hz[is_lost], 0) + TRIP_MARGIN_HZ
     margin_hz -= spare_hz(problem, trials)
@@ -81,15 +101,22 @@ def simulate_trials(
     return [margin_hz.round(DECIMALS).tolist(), cost.round(DECIMALS).tolist()]
 
 
+def _margins_hz(problem: Problem, runs: Runs) -> tuple[Floats, Floats]:
+    """Return each run's margin to the nearer curve, and to the settling band."""
+    margins = measure_margins(problem.criteria, runs.time_s, runs.lowest_hz, runs.highest_hz)
+    return np.minimum(margins["lower curve"].hz, margins["upper curve"].hz), margins["settling band"].hz
+
+
 def spare_hz(problem: Problem, trials: Indices) -> Floats:
     """Return the margin that each trial must keep. The search sees only what is left beyond it."""
-    return np.where(trials[:, EVENT] >= problem.listed_event_count, HARD_SPARE_HZ, 0.0)
+    return np.where(problem.is_hard(trials) & (trials[:, PATTERN] == NO_ERROR), HARD_SPARE_HZ, 0.0)
 
 
 def _errors_in(problem: Problem, batch: SchemeBatch, trials: Indices) -> _Errors:
     """Look up each trial's errors. A pattern number past the problem's table stands for random ones."""
     table = problem.patterns.table
     pattern = table[np.minimum(trials[:, PATTERN], len(table) - 1)]
+    pattern[trials[:, PATTERN] == STALLING] = problem.error_sizes.stalling
     alternating = np.where(batch.stage % 2, -1, 1)
     sign = np.where(pattern[:, [ZIGZAG]], alternating, 1)
     threshold_hz = pattern[:, [THRESHOLD]] * sign

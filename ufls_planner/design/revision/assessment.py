@@ -8,9 +8,9 @@ import numpy as np
 
 from ufls_core.records.grid import Floats, Indices
 from ufls_planner.design.error_patterns import NO_ERROR
-from ufls_planner.design.hard_events import find_hard_events, with_events
+from ufls_planner.design.hard_events import LONG_SEARCH, find_hard_events, with_events
 from ufls_planner.design.judge import NEAR_HZ, check_scheme, searched_failures
-from ufls_planner.design.problem import EVENT, PATTERN, Event, Problem
+from ufls_planner.design.problem import PATTERN, Event, Problem
 from ufls_planner.design.revision.moves import Moves, Plan
 from ufls_planner.design.revision.requirements import Requirements
 from ufls_planner.design.runner import Runner, TrialJob, TrialResults
@@ -142,7 +142,7 @@ class Assessor:
         """Return whether a plan that has passed its assessment survives all that is too costly to do for every plan."""
         self._outage_searches += 1
         settings = self.moves.settings(plan)
-        events = find_hard_events(self.problem, settings, self._outage_searches, self.runner)
+        events = find_hard_events(self.problem, settings, LONG_SEARCH, self._outage_searches, self.runner)
         self.problem = with_events(self.problem, events, self.runner)
         if events and not self.assess([plan])[0].passes:
             return False
@@ -165,8 +165,8 @@ class Assessor:
     ) -> TrialResults:
         """Return the costs, and the margins beyond what must be spared. Doubtful runs are repeated at the full step."""
         problem = self.problem
-        is_sample = any(each.is_sample for each in problem.outage_sets)
-        is_plain_and_listed = (trials[:, PATTERN] == NO_ERROR) & (trials[:, EVENT] < problem.listed_event_count)
+        is_sample = problem.has_sample
+        is_plain_and_listed = (trials[:, PATTERN] == NO_ERROR) & ~problem.is_hard(trials)
         spare_hz = np.where(is_plain_and_listed & is_sample, SAMPLE_SPARE_HZ, 0)  # a hard event has its own
         needs_full_step = np.array([(event, pattern) in self._at_full_step for event, pattern in trials.tolist()])
         results = TrialResults(np.empty((len(plans), len(trials))), np.empty((len(plans), len(trials))))

@@ -8,7 +8,7 @@ from ufls_core.records.grid import Grid
 from ufls_core.records.require import require_count, require_kind
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.differences import compare_settings
-from ufls_planner.design.best_scheme import complete_verdict, set_aside_hopeless_events
+from ufls_planner.design.best_scheme import complete_verdict, prepare_problem
 from ufls_planner.design.diagnosis import FAILS_ONLY_WITH_ERRORS, Obstacle, steady_state_obstacles
 from ufls_planner.design.evidence import Design, gather_evidence
 from ufls_planner.design.judge import Verdict, judge_scheme
@@ -61,7 +61,7 @@ def revise_design(
 def _revise(
     problem: Problem, today: Settings, runner: Runner, max_changes: int | None, require_errors: bool
 ) -> tuple[Verdict, list[Obstacle]]:
-    problem = set_aside_hopeless_events(replace(problem, today=today), runner)
+    problem = prepare_problem(replace(problem, today=today), runner)
     if not problem.events:
         return complete_verdict(judge_scheme(problem, today, runner), [], runner)
     moves = Moves(problem, today)
