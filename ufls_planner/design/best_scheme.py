@@ -7,6 +7,7 @@ from typing import Any
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, mean_shed_mw
 from ufls_planner.design.averaged import solve_averaged_settings
+from ufls_planner.design.confirmation import judge_best
 from ufls_planner.design.diagnosis import (
     FAILS_ONLY_WITH_ERRORS,
     Obstacle,
@@ -94,7 +95,7 @@ def _search(
     if not problem.minimises_eq15 and not problem.largest_steady_need_mw:  # no shedding at all may do
         search.consider([Settings()])
         if search.candidates and not search.best.score.shortfall_hz:
-            verdict = search.judge_best()
+            verdict = judge_best(search)
             if verdict.passed:
                 return verdict, []
 
@@ -105,7 +106,7 @@ def _search(
         search.consider([previous], discount=WORTH_A_CHANGE)
     too_little_load = steady_state_obstacles(problem)
     search.explore(starts, short=bool(too_little_load))
-    verdict = search.judge_best()
+    verdict = judge_best(search)
     # Beside a hopeless outage, a sample's failures need no other explanation.
     if verdict.passed or (verdict.problem.has_hopeless_deficit and problem.has_sample):
         return verdict, []
@@ -121,7 +122,7 @@ def _explain_failure(verdict: Verdict, runner: Runner, solver: str) -> tuple[Ver
     if verdict.plain_margin_hz < 0 and any(problem.error_sizes):
         search = SchemeSearch(exact, runner, solver)
         search.explore([verdict.settings], short=True)
-        without_errors = search.judge_best()
+        without_errors = judge_best(search)
         if without_errors.passed:
             problem = replace(without_errors.problem, options=problem.options)
             verdict = judge_scheme(problem, without_errors.settings, runner)

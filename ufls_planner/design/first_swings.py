@@ -9,6 +9,7 @@ import numpy as np
 from ufls_core.physics.relays import RelayBank
 from ufls_core.records.outage import Outage, imbalance_pct
 from ufls_planner.checking.outage_search import find_deepest_swings
+from ufls_planner.checking.outage_sets import always_lost
 from ufls_planner.design.judge import check_scheme
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.runner import Runner
@@ -20,8 +21,9 @@ from ufls_planner.simulator.threads import in_chunks
 
 FIRST_SWINGS_S = 2.0
 PROBE_MW = 1e-9  # a relay this small shows when it would open, and changes nothing
-BISECTIONS = 6
+BISECTIONS = 4
 SWING_RUNS = 800  # in each
+MOST_LEFT_OUT = 16  # of an outage's units, that are tried at a time
 
 
 class EarlyDip(NamedTuple):
@@ -81,18 +83,34 @@ def find_smallest_early_breaches(problem: Problem, runner: Runner) -> list[Event
     for point, limit_pct in problem.sampled_points:
         grid = problem.points[point]
         rng = np.random.default_rng([problem.options.seed, 4, point])
-        safe_pct = min(imbalance_pct(grid, (unit.name,)) for unit in grid.generators if unit.p_mw > 0)
+        smallest_unit_pct = min(imbalance_pct(grid, (unit.name,)) for unit in grid.generators if unit.p_mw > 0)
+        safe_pct = max(limit_pct / 2, smallest_unit_pct)
         for _ in range(BISECTIONS):
-            events = [Event(point, outage) for outage in find_deepest_swings(grid, limit_pct, SWING_RUNS, rng)]
-            dips = simulate_early_dips(problem, events, runner)
-            if breaches := [event for event, dip in zip(events, dips, strict=True) if dip.margin_hz < 0]:
-                smallest[point] = min(breaches, key=problem.imbalance_pct)
+            swings = [Event(point, outage) for outage in find_deepest_swings(grid, limit_pct, SWING_RUNS, rng)]
+            if breach := _smallest_breach(problem, swings, runner):
+                smallest[point] = breach
+                safe_pct = safe_pct if safe_pct < problem.imbalance_pct(breach) else smallest_unit_pct
             elif point in smallest:
                 safe_pct = limit_pct
             else:
                 break
             limit_pct = (safe_pct + problem.imbalance_pct(smallest[point])) / 2
     return list(smallest.values())
+
+
+def _smallest_breach(problem: Problem, events: Sequence[Event], runner: Runner) -> Event | None:
+    """Take the smallest event whose early dip breaks the curve, and leave out its units for as long as it does."""
+    smallest = None
+    while events:
+        dips = simulate_early_dips(problem, events, runner)
+        breaches = [event for event, dip in zip(events, dips, strict=True) if dip.margin_hz < 0]
+        if not breaches:
+            break
+        smallest = min(breaches, key=problem.imbalance_pct)
+        point, outage = smallest
+        optional = [name for name in outage if name not in always_lost(problem.points[point])][:MOST_LEFT_OUT]
+        events = [Event(point, rest) for name in optional if (rest := tuple(each for each in outage if each != name))]
+    return smallest
 
 
 def find_near_breaches(

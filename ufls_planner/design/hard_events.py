@@ -28,7 +28,7 @@ from ufls_planner.design.judge import settings_at, simulator_at
 from ufls_planner.design.problem import EVENT, Event, Problem
 from ufls_planner.design.runner import Runner
 
-SHORT_SEARCH = SearchSize(runs=750, rounds=10)
+SHORT_SEARCH = SearchSize(runs=700, rounds=10)
 # Longer than a check's search, so that a check with another seed finds nothing that this one missed.
 LONG_SEARCH = SearchSize(runs=2400, rounds=20, enough_failures=80)
 STALL_SEARCH = SearchSize(runs=600, rounds=12)

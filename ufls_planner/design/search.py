@@ -1,4 +1,4 @@
-"""The order of a search: explore in rounds that keep fewer populations, then repair until the verdict agrees."""
+"""The candidates of a search: explore in rounds that keep fewer populations, and repair those that nearly pass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,6 @@ from ufls_planner.design.error_patterns import NO_ERROR
 from ufls_planner.design.evolution import PENALTY_PER_HZ, GenerationSize, Population, evolve
 from ufls_planner.design.feeder_choice import RELIEF_FACTORS, choose_feeders
 from ufls_planner.design.hard_events import (
-    LONG_SEARCH,
     SHORT_SEARCH,
     find_hard_events,
     find_stalling_events,
@@ -21,16 +20,13 @@ from ufls_planner.design.hard_events import (
     with_events,
     with_fine_events,
 )
-from ufls_planner.design.judge import Verdict, judge_scheme
-from ufls_planner.design.problem import PATTERN, Event, Problem
+from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.ruled.space import RuledSpace
-from ufls_planner.design.runner import Runner, TrialJob
+from ufls_planner.design.runner import Runner
 from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.scoring import Score, rescore_schemes, score_schemes
 from ufls_planner.design.space import SearchSpace
-from ufls_planner.design.starts import cautious_guesses, fastest_guess, first_guess
-from ufls_planner.design.trials import HARD_SPARE_HZ, hardest_trials, spare_hz
-from ufls_planner.simulator.runs import STEP_S
+from ufls_planner.design.starts import fastest_guess, first_guess
 
 
 class Spread(NamedTuple):
@@ -62,13 +58,6 @@ SHORT_ROUNDS = (Round(2, 8), Round(1, 10))
 MOST_REPAIRS = 6
 FIRST_HARD_TRIALS = 12  # that a new population meets; those of the fastest scheme come first
 NEARLY_PASSING_HZ = 0.05
-# Before each verdict. Only the first few are followed by repairs, so that the rest end on a scheme that survives one.
-MOST_OUTAGE_SEARCHES = 12
-SEARCHES_WITH_REPAIRS = 6
-MOST_STALL_SEARCHES = 4  # where local swings decide which relays trip, there is always one more to find
-MOST_NEW_FAILURES = 4  # that join the events after a verdict
-TIGHTEST_TRIALS = 200
-MOST_VERDICTS = 4
 HOPELESS_HZ = 0.3  # a shortfall that repairs will not make up
 WORTH_REPAIRING = 0.015  # the share of the cost that a failing candidate must promise to save
 
@@ -93,11 +82,8 @@ class SchemeSearch:
         self.solver = solver
         self.space = RuledSpace(problem, solver) if problem.rules else SearchSpace(problem)
         self.candidates: list[CandidateScheme] = []
-        self._seeks_outages = seeks_outages and problem.has_sample
+        self.seeks_outages = seeks_outages and problem.has_sample
         self._outage_searches = 0
-        self._stall_searches = 0
-        self._searched: set[Settings] = set()  # the schemes that have met a long search
-        self._lacks_fallbacks = self._seeks_outages
         self._population_count = 0
 
     @property
@@ -122,7 +108,7 @@ class SchemeSearch:
         guesses = rounds[0].populations - len(starts) if short else rounds[0].populations
         starts += [(first_guess(self.space, number), WIDE) for number in range(guesses)]
 
-        if self._seeks_outages:
+        if self.seeks_outages:
             starts[-1] = (self._learn_from_fastest(), NARROW)
 
         populations = [self._new_population(self.space, start, spread) for start, spread in starts]
@@ -133,7 +119,7 @@ class SchemeSearch:
             populations = self._advance(populations, this_round.generations, shrink=0.6, label=label)
             if number < len(rounds) or self.problem.options.feeders:
                 leader = populations[0]
-                self._seek_outages(leader.space.settings(leader.best_genes), SHORT_SEARCH)
+                self.seek_outages(leader.space.settings(leader.best_genes), SHORT_SEARCH)
                 populations = self._most_promising_first(populations)
         if self.problem.options.feeders:
             self._switch_to_feeders(populations[0], short)
@@ -153,24 +139,6 @@ class SchemeSearch:
             population.spread = np.maximum(population.spread, _spread_of_genes(population.space, FINE))
             self._advance([population], generations=6, shrink=0.8, label="repairing")
 
-    def judge_best(self) -> Verdict:
-        """Judge the best candidate in full. While it fails where the search saw a pass, repair it and judge again."""
-        verdicts: list[Verdict] = []
-        for _ in range(MOST_VERDICTS):
-            self._repair_until_no_outage_fails()
-            best = self.best
-            if any(verdict.settings == best.settings for verdict in verdicts):
-                break
-            verdict = replace(judge_scheme(self.problem, best.settings, self.runner), genes=best.genes)
-            verdicts.append(verdict)
-            if verdict.passed or (best.score.shortfall_hz and not self._lacks_fallbacks):
-                break
-            if best.score.shortfall_hz:
-                self._add_fallbacks()
-            self._add_events(verdict.new_failures[:MOST_NEW_FAILURES])
-            self._learn(verdict.settings, verdict.failing, verdict.margin_hz, verdict.plain_margin_hz)
-        return replace(max(verdicts, key=lambda verdict: verdict.rank), problem=self.problem)
-
     def _learn_from_fastest(self) -> Floats:
         """Add the outages that are hard even for the fastest scheme, and return its genes to start a population from.
 
@@ -178,68 +146,25 @@ class SchemeSearch:
         """
         genes = fastest_guess(self.space)
         hardest = self._find_hard_events(self.space.settings(genes), SHORT_SEARCH)
-        self._add_events([*hardest, *starting_events(self.problem)])
+        self.add_events([*hardest, *starting_events(self.problem)])
         return genes
 
-    def _repair_until_no_outage_fails(self) -> None:
-        """Repair; then search for outages against the best scheme, and repair again while it fails in those."""
-        if not self._seeks_outages:
-            self.repair()
-            return
-        for number in range(MOST_OUTAGE_SEARCHES):
-            if number < SEARCHES_WITH_REPAIRS:
-                self.repair(most_repairs=2)
-                if self.best.score.shortfall_hz:
-                    self.repair()
-            if self.best.score.shortfall_hz > HARD_SPARE_HZ:  # with less, it may well pass, and shed far less
-                self._add_fallbacks()
-            if self.best.settings in self._searched or self.best.score.plain_shortfall_hz > HARD_SPARE_HZ:
-                return
-            self._seek_failures(self.best.settings)
-
-    def _seek_failures(self, settings: Settings) -> None:
-        """Look for a scheme's failures in three ways. Stop once another scheme is the best."""
-        if self._stall_searches < MOST_STALL_SEARCHES:
-            self._stall_searches += 1
-            self._add_events(find_stalling_events(self.problem, settings, self._stall_searches, self.runner))
-        if self.best.settings != settings:
-            return
-        self._seek_outages(settings, LONG_SEARCH)
-        self._searched.add(settings)
-        if self.best.settings == settings:
-            self._try_at_full_step(settings)
-
-    def _add_fallbacks(self) -> None:
-        """Add cautious schemes, for when each one that evolves fits the outages found so far, and fails the next."""
-        if self._lacks_fallbacks:
-            self._lacks_fallbacks = False
-            self.consider([self.space.settings(genes) for genes in cautious_guesses(self.space)])
-
-    def _try_at_full_step(self, settings: Settings) -> None:
-        """Try a scheme without errors and in its tightest trials, which is far quicker than a verdict that fails."""
-        problem = self.problem
-        batch = SchemeBatch.from_settings(problem, settings)
-        stated = problem.trials(problem.patterns.stated)
-        (coarse,) = self.runner.simulate(problem, [TrialJob(batch, stated)], problem.search_step_s)
-        tightest = stated[np.argsort(coarse.margin_hz[0], kind="stable")[:TIGHTEST_TRIALS]]
-        trials = np.vstack([problem.trials([NO_ERROR]), tightest])
-        (results,) = self.runner.simulate(problem, [TrialJob(batch, trials)], STEP_S)
-        margin_hz = results.margin_hz[0] + spare_hz(problem, trials)
-        if margin_hz.min() < 0:
-            plain_hz = margin_hz[trials[:, PATTERN] == NO_ERROR].min()
-            self._learn(settings, hardest_trials(trials, margin_hz, below_hz=0, most=8), margin_hz.min(), plain_hz)
-
-    def _seek_outages(self, settings: Settings, size: SearchSize) -> None:
+    def seek_outages(self, settings: Settings, size: SearchSize) -> None:
         """Add the hardest outages for a scheme that lie outside the sample."""
-        if not self._seeks_outages:
+        if not self.seeks_outages:
             return
-        self._add_events(self._find_hard_events(settings, size))
+        self.add_events(self._find_hard_events(settings, size))
+
+    def seek_stalls(self, settings: Settings) -> None:
+        """Add the outages in which a scheme comes nearest to stalling outside the settling band."""
+        self._outage_searches += 1
+        self.add_events(find_stalling_events(self.problem, settings, self._outage_searches, self.runner))
 
     def _find_hard_events(self, settings: Settings, size: SearchSize) -> list[Event]:
         self._outage_searches += 1
         return find_hard_events(self.problem, settings, size, self._outage_searches, self.runner)
 
-    def _add_events(self, events: Sequence[Event]) -> None:
+    def add_events(self, events: Sequence[Event]) -> None:
         """Add events to the problem, and bring every score up to date."""
         first_new_event = len(self.problem.events)
         if events:
@@ -254,7 +179,7 @@ class SchemeSearch:
             if candidate.population:
                 candidate.population.remember(candidate.score.hardest)
 
-    def _learn(self, settings: Settings, failing: Indices, margin_hz: float, plain_margin_hz: float) -> None:
+    def learn(self, settings: Settings, failing: Indices, margin_hz: float, plain_margin_hz: float) -> None:
         """Hand a scheme's failures at the full step to every population, and correct that scheme's score."""
         self.problem = with_fine_events(self.problem, failing)
         for index, candidate in enumerate(self.candidates):
@@ -310,7 +235,7 @@ class SchemeSearch:
         kept = populations[:count]
         shortfall_hz = {candidate.population: candidate.score.shortfall_hz for candidate in self.candidates}
         nearest = min(populations, key=shortfall_hz.__getitem__)
-        if self._seeks_outages and nearest not in kept and min(shortfall_hz[each] for each in kept) > NEARLY_PASSING_HZ:
+        if self.seeks_outages and nearest not in kept and min(shortfall_hz[each] for each in kept) > NEARLY_PASSING_HZ:
             kept[-1] = nearest
         return kept
 

@@ -16,6 +16,7 @@ from ufls_core.records.grid import Floats
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import Check, OutageResult, check_with_voltages, mean_shed_mw
 from ufls_planner.design.best_scheme import complete_verdict
+from ufls_planner.design.confirmation import judge_best
 from ufls_planner.design.diagnosis import Obstacle
 from ufls_planner.design.evidence import conventional_scheme
 from ufls_planner.design.judge import Verdict, judge_scheme, settings_at
@@ -127,7 +128,7 @@ class _Repair:
             criteria = _tightened(criteria, latest)
             search = self._search(floor_shift, criteria)
             search.explore([latest.dc.settings], variant.genes, short=True)
-            searched = search.judge_best()
+            searched = judge_best(search)
             latest = self.judge_scheme(searched.settings)
             latest = replace(latest, dc=replace(latest.dc, genes=searched.genes))
             found = [latest]
