@@ -2,19 +2,41 @@
 
 import json
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.commands import DC_ONLY, GRIDS, ufls
+from benchmarks.commands import CASES, DC_ONLY, GRIDS, ufls
 from benchmarks.measure import Rows, run_python
-from ufls_core import Settings, load_grid, write_settings
+from ufls_core import DesignOptions, Settings, check, cut_area, enumerate_outages, load_grid, write_settings
+from ufls_planner.checking.outage_search import SearchSize
+from ufls_planner.design.hard_events import find_hard_events, starting_events, with_events
+from ufls_planner.design.robust import state_problem
+from ufls_planner.design.runner import Runner
 from ufls_planner.formats.settings_file import read_settings
 from ufls_planner.formats.tables.writer import csv_text
 
+
+class Study(NamedTuple):
+    """A case, or some of its areas, and the largest loss to design for."""
+
+    case: str
+    area: str = ""
+    max_imbalance_pct: float = 25.0
+
+
+# At 25 % no scheme passes on NPCC, so it is also designed for a little less than the smallest outage past saving.
+UNSEEN_STUDIES = (
+    Study("Hawaii40"),
+    Study("NPCC"),
+    Study("NPCC", "1,2"),
+    Study("NPCC", max_imbalance_pct=16.0),
+    Study("NPCC", "1,2", 21.0),
+)
 NPCC_ISLANDS = {"NPCC": GRIDS["NPCC"], "NPCC, areas 1 and 2": (*GRIDS["NPCC"], "--area", "1,2")}
 OTHER_SEED = 100  # is added to a design's seed, for outages that it never saw
 OTHER_OUTAGES = 5000
@@ -48,18 +70,39 @@ def whole_feeders(counts: Iterable[int] = (168, 50_000)) -> Rows:
             yield {"feeders": len(rows), **_figures(*_design(folder, "ieee39_textbook", "--feeders", path))}
 
 
-def unseen_outages(names: Iterable[str] = NPCC_ISLANDS, seeds: Iterable[int] = (0, 1, 2)) -> Rows:
+def unseen_outages(studies: Iterable[Study] = UNSEEN_STUDIES, seeds: Sequence[int] = (0, 1, 2)) -> Rows:
     """Check each design on a large sample with another seed, and so with another search for the worst outage."""
-    for name in names:
-        for seed in seeds:
-            with tempfile.TemporaryDirectory() as folder:
-                figures = _figures(*_design(folder, *NPCC_ISLANDS[name], "--seed", seed))
-                scheme = (*NPCC_ISLANDS[name], *DC_ONLY, "--settings", Path(folder, "settings.csv"))
-                found = ufls("check", *scheme, "--seed", seed + OTHER_SEED, "--max-outages", OTHER_OUTAGES)[1]
+    for study, seed in product((each for each in studies if each.case in GRIDS), seeds):
+        area = ("--area", study.area) if study.area else ()
+        grid = (*GRIDS[study.case], *area, "--max-imbalance", study.max_imbalance_pct)
+        with tempfile.TemporaryDirectory() as folder:
+            figures = _figures(*_design(folder, *grid, "--seed", seed))
+            settings = Path(folder, "settings.csv")
+            sample = ("--seed", seed + OTHER_SEED, "--max-outages", OTHER_OUTAGES)
+            found = ufls("check", *grid, *DC_ONLY, "--settings", settings, *sample).json
             others = {
-                f"other_{key}": found[key] for key in ("failed", "margin_hz", "searched_outages", "searched_margin_hz")
+                "sample_failed": found["failed"] - (found["outages"] - OTHER_OUTAGES),
+                "search_failed": found["outages"] - OTHER_OUTAGES,
+                "other_margin_hz": found["margin_hz"] if found["failed"] else found["searched_margin_hz"],
+                "served_margin_hz": None
+                if figures["passed"]
+                else _served_margin_hz(study, settings, seed + OTHER_SEED),
             }
-            yield {"grid": name, "seed": seed, **figures, **others}
+        yield {**study._asdict(), "seed": seed, **figures, **others}
+
+
+def _served_margin_hz(study: Study, path: Path, seed: int) -> float:
+    """Search anew among the outages that a design does not give up. A check's search stops at those that it does."""
+    grid = load_grid(*CASES[study.case])
+    grid = cut_area(grid, study.area) if study.area else grid
+    settings = read_settings(path)
+    sample = enumerate_outages(grid, study.max_imbalance_pct, seed=seed)
+    runner = Runner()
+    problem = state_problem(grid, sample, DesignOptions(seed=seed), None, "removed")
+    problem = with_events(problem, starting_events(problem), runner)
+    found = find_hard_events(problem, settings, SearchSize(runs=4000, rounds=20), 0, runner)
+    served = [event.outage for event in with_events(problem, found, runner).events]
+    return min(result.margin_hz for result in check(grid, settings, served, network="dc").results)
 
 
 def spoilt_relays() -> Rows:

@@ -22,6 +22,7 @@ TRAINING_CURVE_HZ = 0.075
 TRAINING_BAND_HZ = 0.03
 FINE_STEP_S = 0.025  # within about 0.01 Hz of the verdict, even in a small machine's swing of several hertz
 FINE_START_S = 3.0
+BELOW_NOMINAL_HZ = 1e-6
 DECIMALS = 7
 
 
@@ -58,7 +59,8 @@ def simulate_trials(
         shed_mw *= der_mw * (1 + problem.error_sizes.der) < shed_mw
     bank = RelayBank(
         bus=bus,
-        threshold_hz=batch.threshold_hz[schemes] + errors.threshold_hz,
+        # Above nominal, the simulator would take it for an over-frequency relay.
+        threshold_hz=np.minimum(batch.threshold_hz[schemes] + errors.threshold_hz, grid.nominal_hz - BELOW_NOMINAL_HZ),
         shed_mw=shed_mw,
         relief_mw=shed_mw - der_mw * (1 + errors.der),
         pickup_s=np.maximum(batch.pickup_s[schemes] + errors.pickup_s, 0),

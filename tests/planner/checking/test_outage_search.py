@@ -3,17 +3,21 @@
 import csv
 from dataclasses import replace
 from importlib.resources import files
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cli_support import ufls
 from design_support import QUICK, SHORT, many_unit_grid, quick_design
 
-from ufls_core import cut_area, load_grid, load_settings
+from ufls_core import Generator, Stage, cut_area, load_grid, load_settings, uniform_settings
 from ufls_core.records.outage import imbalance_pct
 from ufls_core.records.settings import Settings
 from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.checking.outage_search import find_deepest_swings
 from ufls_planner.checking.outage_sets import enumerate_outages
+from ufls_planner.checking.search_starts import find_steering_step_s
 from ufls_planner.checking.study import compare_checks
 from ufls_planner.formats.folder.grid_folder import write_grid
 from ufls_planner.formats.settings_file import write_settings
@@ -45,7 +49,7 @@ def tight(whole):
 def test_it_comes_close_to_the_worst_of_every_outage_for_each_limit(whole):
     assert whole.exhaustive and not whole.searched_outages and len(whole.results) > 1000
     sampled = check(GRID, SCHEME, SAMPLE, criteria=SHORT, jobs=1)
-    assert 0 < sampled.searched_outages <= 480 + 32
+    assert 0 < sampled.searched_outages <= 480 + 24
     for margin in ("lower_margin_hz", "upper_margin_hz", "settling_margin_hz"):
         found_hz = min(getattr(result, margin) for result in sampled.results + sampled.closest_searched)
         assert found_hz == pytest.approx(min(getattr(result, margin) for result in whole.results), abs=0.02)
@@ -115,3 +119,40 @@ def test_on_npcc_it_finds_the_outage_that_leaves_a_light_machine_alone():
     done = check(grid, preset_settings(grid), enumerate_outages(grid, max_outages=40), jobs=1)
     assert done.failures and all(result.searched for result in done.failures)
     assert min(result.nadir_hz for result in done.failures) < 57.8
+
+
+@pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_on_npcc_the_deepest_swings_are_found_whatever_the_seed(seed):
+    """Swapping units under the scheme alone came upon these in two searches of three."""
+    folder = files("andes") / "cases" / "npcc"
+    grid = cut_area(load_grid(str(folder / "npcc.raw"), str(folder / "npcc_full.dyr")), "1,2")
+    fastest = uniform_settings(grid, [Stage(hz, 7.5) for hz in (59.5, 59.35, 59.2, 59.05)])
+    swings = find_deepest_swings(grid, 25, 1000, np.random.default_rng(seed))
+    assert min(result.nadir_hz for result in check(grid, fastest, swings).results) < 57.85
+    assert find_steering_step_s(grid, 25) < 0.05 < find_steering_step_s(GRID, 25)
+
+
+def test_it_finds_a_stall_that_takes_the_loss_of_nearly_all_the_headroom():
+    """Only a narrow range of sizes stalls, and other outages that shed as much have less margin until the last MW."""
+    rng = np.random.default_rng(0)
+    small = [Generator(f"s{i}", "a", 6 + i / 7, 15, 2.0, 0, 0.04, 2.0, 14 + i / 7, 0.3, 0.3) for i in range(14)]
+    sizes_mw = rng.uniform(10, 70, 22)
+    sizes_mw *= (1000 - sum(unit.p_mw for unit in small)) / sizes_mw.sum()
+    full = [
+        Generator(f"f{i}", "b", mw, 1.2 * mw, rng.uniform(2, 8), 0, 0.05, 2.0, mw, 0.3, 0.3)
+        for i, mw in enumerate(sizes_mw)
+    ]
+    grid = replace(GRID, generators=(*small, *full))
+    scheme = uniform_settings(grid, [Stage(hz, 7) for hz in (59.5, 59.4, 59.3, 58.9)])
+
+    # The reference: lose every unit that has headroom, and each one or two of the others.
+    names = [unit.name for unit in small]
+    others = [*combinations((unit.name for unit in full), 1), *combinations((unit.name for unit in full), 2)]
+    listed = [outage for more in others if imbalance_pct(grid, outage := (*names, *more)) <= 25]
+    worst_hz = min(result.settling_margin_hz for result in check(grid, scheme, listed, jobs=1).results)
+    assert worst_hz < -0.1
+    for seed in range(3):
+        done = check(grid, scheme, enumerate_outages(grid, max_outages=100, seed=seed), jobs=1)
+        assert done.failures and all(result.searched for result in done.failures)
+        assert min(result.settling_margin_hz for result in done.failures) < worst_hz + 0.1

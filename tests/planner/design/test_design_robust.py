@@ -30,6 +30,8 @@ from ufls_planner.design import feeder_choice
 from ufls_planner.design import problem as design_problem
 from ufls_planner.design.lower_bound import least_shed_mw
 from ufls_planner.design.robust import state_problem
+from ufls_planner.design.runner import Runner, TrialJob
+from ufls_planner.design.scheme_batch import SchemeBatch
 from ufls_planner.design.space import SearchSpace
 from ufls_planner.design.starts import first_guess
 from ufls_planner.records.criteria import Piece
@@ -288,3 +290,13 @@ def test_an_outage_outside_the_sample_that_the_fastest_scheme_fails_is_named():
     design = quick_design(grid, outages=sample, criteria=criteria)
     assert design.check.results[0].passed and not design.passed
     assert design.obstacles[0].limit == "the first swing"
+
+
+def test_an_error_that_lifts_a_threshold_past_nominal_makes_the_relay_trip_at_once():
+    options = replace(QUICK, highest_threshold_hz=59.98, threshold_error_hz=0.05, timer_error_s=0)
+    problem = state_problem(GRID, ["g3"], options, SHORT, "removed")
+    scheme = uniform_settings(GRID, [Stage(59.98, 12)])
+    raised = np.flatnonzero(problem.patterns.table[:, 0] > 0)
+    job = TrialJob(SchemeBatch.from_settings(problem, scheme), problem.trials(raised))
+    (results,) = Runner().simulate(problem, [job], 0.01)
+    assert results.cost == pytest.approx(12)

@@ -8,6 +8,7 @@ from design_support import random_grid
 
 from ufls_planner.checking.areas import cut_area
 from ufls_planner.checking.check import check, mean_shed_mw
+from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.design.best_scheme import NO_MODEL_ERRORS
 from ufls_planner.design.robust import design_robust
 from ufls_planner.formats.sources import load_grid
@@ -35,6 +36,17 @@ def test_a_design_passes_and_sheds_a_fifth_less(name):
     print(f"\n{grid.name}: {mean_shed_mw(ours):.1f} MW against {mean_shed_mw(theirs):.1f} MW")
     assert ours.passed and design.with_errors.passed and theirs.passed
     assert mean_shed_mw(ours) <= 0.8 * mean_shed_mw(theirs)
+
+
+@pytest.mark.parametrize(("max_imbalance_pct", "can_pass"), [(21, True), (25, False)])
+def test_a_design_for_two_areas_of_npcc_passes_5000_other_outages(max_imbalance_pct, can_pass):
+    folder = Path(find_spec("andes").origin).parent / "cases" / "npcc"
+    grid = cut_area(load_grid(folder / "npcc.raw", folder / "npcc_full.dyr"), "1,2")
+    design = design_robust(grid, enumerate_outages(grid, max_imbalance_pct), network="dc")
+    again = check(grid, design.settings, enumerate_outages(grid, max_imbalance_pct, max_outages=5000, seed=100))
+    assert all(result.searched for result in again.failures)
+    assert design.passed == again.passed == can_pass
+    assert can_pass or design.obstacles[0].evidence.endswith("before any breaker can open")
 
 
 @pytest.mark.parametrize("name", ["case1", "case2", "case3"])
