@@ -16,7 +16,7 @@ from ufls_planner.design.diagnosis import (
     steady_state_obstacles,
     unit_trip_obstacles,
 )
-from ufls_planner.design.hard_events import with_swinging_events
+from ufls_planner.design.hard_events import with_smallest_breaches, with_swinging_events
 from ufls_planner.design.judge import Verdict, check_scheme, judge_scheme, try_errors_in_hopeless_events
 from ufls_planner.design.problem import Event, Problem
 from ufls_planner.design.relaxation import find_obstacles_by_relaxing
@@ -51,7 +51,9 @@ def prepare_problem(problem: Problem, runner: Runner) -> Problem:
     """Set aside the hopeless events. In a sample, also mark those that swing too fast for the search's time step."""
     listed = [Event(point, outage) for point, each in enumerate(problem.outage_sets) for outage in each.outages]
     problem = replace(problem, hopeless_events=tuple(find_hopeless_events(problem, listed, runner)))
-    return with_swinging_events(problem, problem.events) if problem.has_sample else problem
+    if not problem.has_sample:
+        return problem
+    return with_swinging_events(with_smallest_breaches(problem, runner), problem.events)
 
 
 def complete_verdict(verdict: Verdict, obstacles: list[Obstacle], runner: Runner) -> tuple[Verdict, list[Obstacle]]:

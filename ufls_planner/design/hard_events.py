@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from ufls_core.records.grid import Grid, Indices
-from ufls_core.records.outage import Outage, lost_mw
+from ufls_core.records.outage import Outage
 from ufls_core.records.settings import LOWEST_THRESHOLD_PU, Settings
 from ufls_planner.checking.outage_result import OutageResult
 from ufls_planner.checking.outage_search import (
@@ -147,14 +147,21 @@ def with_events(problem: Problem, events: Sequence[Event], runner: Runner) -> Pr
     hopeless = find_hopeless_events(problem, new, runner)
     hopeless |= find_too_fast_events(problem, [event for event in new if event not in hopeless], runner)
     if hopeless and not problem.has_hopeless_deficit:
-        examples = list({obstacle.limit: event for event, obstacle in hopeless.items()}.values())
-        if any(lost_mw(problem.points[point], outage) > 0 for point, outage in examples):
-            examples += find_smallest_early_breaches(problem, runner)
-        problem = replace(problem, hopeless_events=tuple(dict.fromkeys([*problem.hopeless_events, *examples])))
+        one_of_each_kind = {obstacle.limit: event for event, obstacle in hopeless.items()}.values()
+        problem = replace(problem, hopeless_events=(*problem.hopeless_events, *one_of_each_kind))
+        problem = with_smallest_breaches(problem, runner)
 
     left_out = {*hopeless, *_find_given_up(problem, new, runner)}
     hard = [event for event in new if event not in left_out]
     return with_swinging_events(replace(problem, hard_events=(*problem.hard_events, *hard)), hard)
+
+
+def with_smallest_breaches(problem: Problem, runner: Runner) -> Problem:
+    """If a loss is past saving, add the smallest such one that can be found. It tells the user what limit to try."""
+    if not problem.has_hopeless_deficit:
+        return problem
+    smallest = find_smallest_early_breaches(problem, runner)
+    return replace(problem, hopeless_events=tuple(dict.fromkeys([*problem.hopeless_events, *smallest])))
 
 
 def with_swinging_events(problem: Problem, events: Sequence[Event]) -> Problem:
