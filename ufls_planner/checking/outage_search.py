@@ -78,12 +78,25 @@ def search_worst_outages(
     rng = np.random.default_rng([sample.seed, 1])
     step_s = find_steering_step_s(grid, sample.max_imbalance_pct)
     swings = find_deepest_swings(grid, sample.max_imbalance_pct, min(runs, MOST_SWING_RUNS), rng)
-    found = simulate(list(_untried(swings, set(sample.outages))), step_s)
-    found += climb(grid, sample.max_imbalance_pct, [*known, *found], lambda some: simulate(some, step_s), size, rng)
 
-    repeated = {result.outage: None for result in found if not result.passed}
-    repeated |= {result.outage: None for result in _worst_for_any(found, limit_measures(grid), REPEATED)}
-    return SearchedOutages(len(found), simulate(list(repeated), STEP_S))
+    def steer(outages: Sequence[Outage]) -> list[OutageResult]:
+        return simulate(outages, step_s)
+
+    found = steer(list(_untried(swings, set(sample.outages))))
+    found += climb(grid, sample.max_imbalance_pct, [*known, *found], steer, size, rng)
+    closest = simulate(_worth_repeating(grid, found), STEP_S)
+    may_have_stopped = sum(not result.passed for result in found) >= ENOUGH_FAILURES
+    if may_have_stopped and all(result.passed for result in closest):  # only the coarse step failed them
+        more = climb(grid, sample.max_imbalance_pct, [*known, *found], steer, SearchSize(runs, ROUNDS), rng)
+        found += more
+        closest += simulate(_worth_repeating(grid, more), STEP_S)
+    return SearchedOutages(len(found), closest)
+
+
+def _worth_repeating(grid: Grid, found: Sequence[OutageResult]) -> list[Outage]:
+    failures = [result for result in found if not result.passed]
+    worst = _worst_for_any(found, limit_measures(grid), REPEATED)
+    return list(dict.fromkeys(result.outage for result in (*failures, *worst)))
 
 
 def find_deepest_swings(grid: Grid, max_imbalance_pct: float, runs: int, rng: np.random.Generator) -> list[Outage]:

@@ -14,8 +14,8 @@ from design_support import QUICK, SHORT, many_unit_grid, quick_design
 from ufls_core import Generator, Stage, cut_area, load_grid, load_settings, uniform_settings
 from ufls_core.records.outage import imbalance_pct
 from ufls_core.records.settings import Settings
-from ufls_planner.checking.check import check, mean_shed_mw
-from ufls_planner.checking.outage_search import find_deepest_swings
+from ufls_planner.checking.check import check, local_simulator, mean_shed_mw
+from ufls_planner.checking.outage_search import find_deepest_swings, search_worst_outages
 from ufls_planner.checking.outage_sets import enumerate_outages
 from ufls_planner.checking.search_starts import find_steering_step_s
 from ufls_planner.checking.study import compare_checks
@@ -156,3 +156,14 @@ def test_it_finds_a_stall_that_takes_the_loss_of_nearly_all_the_headroom():
         done = check(grid, scheme, enumerate_outages(grid, max_outages=100, seed=seed), jobs=1)
         assert done.failures and all(result.searched for result in done.failures)
         assert min(result.settling_margin_hz for result in done.failures) < worst_hz + 0.1
+
+
+def test_failures_that_only_the_coarse_step_shows_do_not_cut_the_search_short():
+    true = local_simulator(GRID, SCHEME, SHORT, "removed", jobs=1)
+
+    def simulate(outages, step_s):
+        results = true(outages, step_s)
+        return results if step_s == 0.01 else [replace(each, upper_margin_hz=-0.001) for each in results]
+
+    tried, closest = search_worst_outages(GRID, SAMPLE, true(SAMPLE.outages, 0.01), simulate)
+    assert tried > 400 and all(result.passed for result in closest)
