@@ -18,7 +18,7 @@ from ufls_core.records.grid import Floats, Grid
 from ufls_core.records.outage import Outage, imbalance_pct, leaves_no_machine, lost_mw
 from ufls_planner.checking.outage_result import OutageResult
 from ufls_planner.checking.outage_sets import OutageSet, always_lost, unit_pools
-from ufls_planner.checking.search_measures import Measure, limit_measures, worst_results
+from ufls_planner.checking.search_measures import CURVE_MEASURES, Measure, limit_measures, worst_results
 from ufls_planner.checking.search_moves import PoolMoves
 from ufls_planner.checking.search_starts import (
     STEERING_STEPS_S,
@@ -42,6 +42,10 @@ REPEATED = 8  # of the worst for each limit, besides all that fail
 EARLY_S = (0.5, 1.0)  # the times up to which the deepest swings are sought
 DEEPEST_SWINGS = 12  # for each
 MOST_SWING_RUNS = 2000
+
+REFINING_SHARE = 0.3  # of a search's runs, which follow it
+MOST_REFINING_RUNS = 600
+REFINING_ROUNDS = 10
 
 STARTING_SHARE = 0.15  # of the runs, for the starting outages
 MOST_KNOWN = 500  # of the results that it is given, for each limit
@@ -90,12 +94,16 @@ def search_worst_outages(
         more = climb(grid, sample.max_imbalance_pct, [*known, *found], steer, SearchSize(runs, ROUNDS), rng)
         found += more
         closest += simulate(_worth_repeating(grid, more), STEP_S)
+    if all(result.passed for result in closest):
+        more = refine(grid, sample.max_imbalance_pct, [*known, *found], steer, runs, rng)
+        found += more
+        closest += simulate(_worth_repeating(grid, more, CURVE_MEASURES), STEP_S)
     return SearchedOutages(len(found), closest)
 
 
-def _worth_repeating(grid: Grid, found: Sequence[OutageResult]) -> list[Outage]:
+def _worth_repeating(grid: Grid, found: Sequence[OutageResult], measures: Sequence[Measure] = ()) -> list[Outage]:
     failures = [result for result in found if not result.passed]
-    worst = _worst_for_any(found, limit_measures(grid), REPEATED)
+    worst = _worst_for_any(found, measures or limit_measures(grid), REPEATED)
     return list(dict.fromkeys(result.outage for result in (*failures, *worst)))
 
 
@@ -127,16 +135,21 @@ def climb(
     size: SearchSize,
     rng: np.random.Generator,
     measures: Sequence[Measure] = (),
+    *,
+    is_refining: bool = False,
 ) -> list[OutageResult]:
     """Return the results of new outages: the starting ones, and then rounds of moves from the worst so far.
 
-    Worst is by each of the `measures`, which by default are the margins to the limits.
+    Worst is by each of the `measures`, which by default are the margins to the limits. `refine` explains the last flag.
     """
     measures = measures or limit_measures(grid)
-    islands = [PoolMoves(pool, always_lost(grid), rng) for pool in unit_pools(grid, max_imbalance_pct)]
+    islands = [
+        PoolMoves(pool, always_lost(grid), rng, heeds_shed=not is_refining)
+        for pool in unit_pools(grid, max_imbalance_pct)
+    ]
     tried = {result.outage for result in known}
     starts = starting_outages(grid, max_imbalance_pct, round(STARTING_SHARE * size.runs), rng)
-    starts = list(_untried(starts, tried))
+    starts = [] if is_refining else list(_untried(starts, tried))
     found = steer(starts)
 
     latest = [*_worst_for_any(known, measures, MOST_KNOWN), *found]
@@ -149,6 +162,22 @@ def climb(
         latest = steer(_next_outages(islands, measures, runs_a_round, tried, rng))
         found += latest
     return found
+
+
+def refine(
+    grid: Grid,
+    max_imbalance_pct: float,
+    known: Sequence[OutageResult],
+    steer: Steer,
+    runs: int,
+    rng: np.random.Generator,
+) -> list[OutageResult]:
+    """Follow a search of `runs` with a shorter one, from the few worst outages for each curve, whatever they shed.
+
+    An overshoot grows as more relays trip, which moves within one band of load shed are slow to learn.
+    """
+    size = SearchSize(min(round(REFINING_SHARE * runs), MOST_REFINING_RUNS), REFINING_ROUNDS, ENOUGH_FAILURES)
+    return climb(grid, max_imbalance_pct, known, steer, size, rng, CURVE_MEASURES, is_refining=True)
 
 
 def _worst_for_any(results: Sequence[OutageResult], measures: Sequence[Measure], count: int) -> list[OutageResult]:

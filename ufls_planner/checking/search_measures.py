@@ -13,12 +13,12 @@ from ufls_planner.checking.outage_result import OutageResult
 from ufls_planner.checking.search_starts import SETTLING_FALL_PU, response_mw
 
 Measure = Callable[[OutageResult], float]  # a margin in Hz
+CURVE_MEASURES: tuple[Measure, ...] = (attrgetter("lower_margin_hz"), attrgetter("upper_margin_hz"))
 
 
 def limit_measures(grid: Grid) -> list[Measure]:
     """Return the margins that the search drives down."""
-    curves: list[Measure] = [attrgetter("lower_margin_hz"), attrgetter("upper_margin_hz")]
-    return [*curves, *settling_measures(grid), *_unit_trip_measures(grid)]
+    return [*CURVE_MEASURES, *settling_measures(grid), *_unit_trip_measures(grid)]
 
 
 def settling_measures(grid: Grid) -> list[Measure]:

@@ -27,8 +27,9 @@ DECIDES = 1000  # a score that outweighs every other
 class PoolMoves:
     """The results so far in one island, and the moves from any of them."""
 
-    def __init__(self, pool: UnitPool, always_lost: Outage, rng: np.random.Generator) -> None:
+    def __init__(self, pool: UnitPool, always_lost: Outage, rng: np.random.Generator, *, heeds_shed: bool) -> None:
         self.pool = pool
+        self._heeds_shed = heeds_shed
         self.results: list[OutageResult] = []
         self._always_lost = always_lost
         self._rng = rng
@@ -36,7 +37,7 @@ class PoolMoves:
         self._size = np.array([unit.p_mw for unit in pool.units]) / pool.room_mw
         self._traits = unit_traits(pool.units)
         self._is_lost = np.zeros((0, len(pool.units)), dtype=bool)  # (results, units)
-        self.shed = np.zeros(0)  # in each result, as a share of the largest loss
+        self.shed = np.zeros(0)  # in each result, as a share of the largest loss; 0 if it is not heeded
 
     def add(self, results: Sequence[OutageResult]) -> None:
         """Take in those of the results whose outages lie in this island."""
@@ -46,7 +47,8 @@ class PoolMoves:
             row[[self._place_of[name] for name in result.outage if name in self._place_of]] = True
         self.results += own
         self._is_lost = np.vstack([self._is_lost, is_lost])
-        self.shed = np.append(self.shed, [result.shed_mw / self.pool.room_mw for result in own])
+        shed_mw = [result.shed_mw if self._heeds_shed else 0.0 for result in own]
+        self.shed = np.append(self.shed, np.divide(shed_mw, self.pool.room_mw))
 
     def fit_harm(self, parent: int, margin_hz: Floats) -> Floats:
         """Estimate how much each unit's loss lowers the margin, for each MW, in outages like the parent.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ufls_planner.checking.outage_search import (
     Simulate,
     climb,
     find_deepest_swings,
+    refine,
 )
 from ufls_planner.checking.search_measures import Measure, limit_measures, settling_measures, worst_results
 from ufls_planner.checking.search_starts import find_steering_step_s, hides_swing, starting_outages
@@ -78,6 +80,10 @@ def find_hard_events(
         # A failure that is barely worse than a pass, or has no margin to show it.
         if all(result.passed for result in known):
             worse += [result for result in found if not result.passed][-1:]
+        if size == LONG_SEARCH and all(result.passed for result in found):
+            refined = refine(grid, limit_pct, [*known, *found], steer, size.runs, rng)
+            failures = (result for result in refined if not result.passed)
+            worse += worst_results(failures, attrgetter("margin_hz"), WORST_A_LIMIT)
         events |= {Event(point, result.outage): None for result in worse}
     return list(events)
 

@@ -49,7 +49,7 @@ def tight(whole):
 def test_it_comes_close_to_the_worst_of_every_outage_for_each_limit(whole):
     assert whole.exhaustive and not whole.searched_outages and len(whole.results) > 1000
     sampled = check(GRID, SCHEME, SAMPLE, criteria=SHORT, jobs=1)
-    assert 0 < sampled.searched_outages <= 480 + 24
+    assert 0 < sampled.searched_outages <= 1.3 * 480 + 24
     for margin in ("lower_margin_hz", "upper_margin_hz", "settling_margin_hz"):
         found_hz = min(getattr(result, margin) for result in sampled.results + sampled.closest_searched)
         assert found_hz == pytest.approx(min(getattr(result, margin) for result in whole.results), abs=0.02)
@@ -167,3 +167,12 @@ def test_failures_that_only_the_coarse_step_shows_do_not_cut_the_search_short():
 
     tried, closest = search_worst_outages(GRID, SAMPLE, true(SAMPLE.outages, 0.01), simulate)
     assert tried > 400 and all(result.passed for result in closest)
+
+
+@pytest.mark.filterwarnings("ignore::ufls_core.errors.UflsWarning")
+def test_on_nordic_44_it_finds_the_overshoot_after_a_regional_swing_trips_too_many_relays():
+    folder = files("andes") / "cases" / "nordic44"
+    grid = load_grid(str(folder / "N44_BC.raw"), str(folder / "N44_BC.dyr"))
+    done = check(grid, preset_settings(grid, "gb"), network="dc", jobs=1)
+    assert done.failures and all(result.searched for result in done.failures)
+    assert max(result.peak_hz for result in done.failures) > 51.6
